@@ -21,7 +21,7 @@ def groups(*names: str) -> list[str]:
 
 
 def install_for_tests(session: nox.Session, extras: str = "all") -> None:
-    """With both plugins, so that the tests over every registered part cover them."""
+    """With the plugins, so that the tests over every registered part cover them."""
     session.install(*groups("test", "pot-prw"), "-e", f".[{extras}]")
     session.install("--no-deps", *PLUGINS)  # or pip may look for prwkit on an index
 
@@ -42,11 +42,12 @@ def build(session: nox.Session, *projects: str) -> Path:
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Ruff on all code, and mypy on the source."""
+    """Ruff on all code; mypy and the layers of imports on the source."""
     session.install(*groups("lint"), "-e", ".[plot]")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+    session.run("lint-imports", "--no-cache")
 
 
 @nox.session
@@ -55,6 +56,13 @@ def tests(session: nox.Session) -> None:
     install_for_tests(session)
     pytest(session)
     pytest(session, "--backend=torch32", "--backend=torch64", "--backend=strict")
+
+
+@nox.session(default=False, reuse_venv=True)
+def quick(session: nox.Session) -> None:
+    """The tests that are not marked slow, on NumPy. With -R, a second run skips the install."""
+    install_for_tests(session)
+    pytest(session, "-m", "not slow")
 
 
 @nox.session

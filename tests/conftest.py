@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from prwkit._backend import device, to_host
+from prwkit._base._backend import device, to_host
 
 matplotlib.use("agg")
 

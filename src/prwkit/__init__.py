@@ -3,12 +3,15 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import ascent, datasets, inner, regularizers, retractions, stiefel, stopping
-from ._clouds import ProjectedClouds
-from ._coupling import Coupling, DenseCoupling
-from ._documents import Document, read_documents
-from ._interfaces import (
+from . import ascent, datasets, initializers, inner, methods, regularizers, retractions, stiefel, stopping
+from ._base import _paths
+from ._base._warnings import ConvergenceWarning
+from ._core._blame import PluginError
+from ._core._clouds import ProjectedClouds
+from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
+from ._core._interfaces import (
     AscentRule,
+    Initializer,
     InnerOTSolver,
     Objective,
     Point,
@@ -18,46 +21,56 @@ from ._interfaces import (
     Stop,
     StoppingCriterion,
 )
-from ._loss import WarmStart, prw_loss
-from ._methods import RAGAS, RGAS, RSGAN, theoretical_solver
-from ._monitor import Iterate, Step
-from ._pairwise import pairwise
-from ._profile import Profile, k_profile
-from ._prw import prw
-from ._registry import PluginError, available, get_part, register
-from ._result import Result
-from ._shares import CostShares, cost_shares
-from ._solver import Solver
-from ._srw import SRWResult, srw
-from ._storage import load_result
-from ._two_sample import TwoSampleResult, two_sample_test
+from ._core._loop import Ascent
+from ._core._method import Candidate, Method
+from ._core._monitor import Iterate, Step
+from ._core._problem import Problem
+from ._core._registry import available, get_part, register
+from ._core._run import Run
+from ._distances._prw import prw
+from ._distances._result import Result, load_result
+from ._distances._srw import SRWResult, srw
+from ._distances._wasserstein import WassersteinResult, wasserstein
+from ._readers._documents import Document, read_documents
+from ._tools._loss import WarmStart, prw_loss
+from ._tools._pairwise import pairwise
+from ._tools._profile import Profile, k_profile
+from ._tools._shares import CostShares, cost_shares
+from ._tools._two_sample import TwoSampleResult, two_sample_test
 from ._version import __version__
-from ._warnings import ConvergenceWarning
-from ._wasserstein import WassersteinResult, wasserstein
+from .methods import RAGAS, RGAS, RSGAN, Search, Solver, theoretical_solver
 
 __all__ = [
     "RAGAS",
     "RGAS",
     "RSGAN",
+    "Ascent",
     "AscentRule",
+    "Candidate",
     "ConvergenceWarning",
     "CostShares",
     "Coupling",
     "DenseCoupling",
     "Document",
+    "Initializer",
     "InnerOTSolver",
     "Iterate",
+    "Method",
     "Objective",
     "PluginError",
     "Point",
+    "Problem",
     "Profile",
     "Progress",
     "ProjectedClouds",
     "Regularizer",
     "Result",
     "Retraction",
+    "Run",
     "SRWResult",
+    "Search",
     "Solver",
+    "SparseCoupling",
     "Step",
     "Stop",
     "StoppingCriterion",
@@ -70,9 +83,11 @@ __all__ = [
     "cost_shares",
     "datasets",
     "get_part",
+    "initializers",
     "inner",
     "k_profile",
     "load_result",
+    "methods",
     "pairwise",
     "prw",
     "prw_loss",
@@ -87,6 +102,10 @@ __all__ = [
     "two_sample_test",
     "wasserstein",
 ]
+
+for _module in ("", ".ascent", ".initializers", ".inner", ".retractions", ".stopping"):
+    _paths.publish(__name__ + _module)
+_paths.keep_old_paths()
 
 # These load on first use, since some need an extra.
 if _typing.TYPE_CHECKING:

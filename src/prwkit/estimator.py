@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._backend import Array, cast, indices_like, is_array, namespace, to_host
-from ._extras import missing_extra
-from ._prw import prw
-from ._settings import check_count
-from ._solver import Solver
+from ._base._backend import Array, cast, indices_like, is_array, namespace, to_host
+from ._base._extras import missing_extra
+from ._base._settings import check_count
+from ._core._method import Method
+from ._distances._prw import prw
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -64,7 +64,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         self,
         n_components: int = 2,
         *,
-        method: str | Solver = "auto",
+        method: str | Method = "auto",
         n_starts: int | None = None,
         random_state: Any = 0,
     ) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ._backend import Array, dot, eye, namespace
+from ._base._backend import Array, dot, eye, namespace
 
 __all__ = ["orthonormalize", "projection", "subspace_distance"]
 

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._registry import PluginError
+from .._core._blame import PluginError
 from .._version import __version__
 from . import _distance, _info, _matrix
 from ._inputs import printable

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._documents import Document
-from .._prw import prw
-from .._result import Result
-from .._shares import cost_shares
+from .._distances._prw import prw
+from .._distances._result import Result
+from .._readers._documents import Document
+from .._tools._shares import cost_shares
 from ._inputs import FILE_HELP, Inputs, add_options, printable, read_inputs, search_options
 from ._outputs import check_outputs, new_figure, save_figure
 
@@ -86,7 +86,7 @@ def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -
 
 
 def _plot(result: Result, inputs: Inputs, path: str) -> None:
-    from .. import plot
+    import prwkit.plot as plot  # needs matplotlib
 
     if inputs.documents is None:
         figure = new_figure(10, 4.8)

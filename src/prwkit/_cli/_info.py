@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._prw import prw
-from .._registry import KINDS, PluginError, entries, get_part
+from .._core._blame import PluginError
+from .._core._registry import KINDS, entries, get_part
+from .._distances._prw import prw
 from ..datasets import fragmented_hypercube
 from ..stiefel import subspace_distance
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._documents import Document, count_words, read_documents
-from .._methods import NAMED_METHODS
-from .._tables import Choice, Format, Sample, read_samples
+from .._readers import Choice, Format, Sample, read_samples
+from .._readers._documents import Document, count_words, read_documents
+from ..methods._named import method_name
 
 FILE_HELP = "CSV, TSV, .npy, FILE.npz:NAME or FILE.mat:NAME; with --vectors, plain text"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -31,8 +31,9 @@ class Inputs:
 def add_options(parser: argparse.ArgumentParser) -> None:
     solver = parser.add_argument_group("the search")
     solver.add_argument("-k", type=int, default=2, help="the dimension of the subspace (default: 2)")
-    methods = ["auto", *NAMED_METHODS]
-    solver.add_argument("--method", type=str.lower, choices=methods, default="auto", help="(default: auto)")
+    solver.add_argument(
+        "--method", type=_method, default="auto", metavar="NAME", help="see 'prwkit plugins' (default: auto)"
+    )
     solver.add_argument("--n-starts", type=int, metavar="N", help="more starts can find a higher value")
     solver.add_argument("--seed", type=int, default=0, metavar="N")
     solver.add_argument("--time-limit", type=float, metavar="SECONDS", help="end each search with its best so far")
@@ -52,6 +53,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     texts.add_argument("--vectors", metavar="FILE", help="word vectors in the fastText or word2vec text format")
     texts.add_argument("--stop-words", metavar="FILE", help="a text file of words to leave out")
     texts.add_argument("--drop-common", type=_count, metavar="N", help="leave out the N commonest words of the texts")
+
+
+def _method(text: str) -> str:
+    try:
+        return method_name(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
 
 
 def _split_list(text: str) -> list[str]:

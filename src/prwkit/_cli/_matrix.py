@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._files import atomic_write
-from .._pairwise import pairwise
+from .._base._files import atomic_write
+from .._tools._pairwise import pairwise
 from ._inputs import FILE_HELP, add_options, printable, read_inputs, search_options
 from ._outputs import check_outputs, new_figure, save_figure
 

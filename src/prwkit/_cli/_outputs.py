@@ -7,7 +7,7 @@ import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._files import atomic_write
+from .._base._files import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,9 +3,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._backend import Array, full, namespace
-from .._interfaces import AscentRule, Objective, Point
-from .._settings import check_number
+from .._base._backend import Array, full, namespace
+from .._base._settings import check_number
+from .._core._interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._backend import dot
-from .._interfaces import AscentRule, Objective, Point
-from .._settings import check_number
+from .._base._backend import dot
+from .._base._settings import check_number
+from .._core._interfaces import AscentRule, Objective, Point
 
 
 @dataclass(frozen=True)

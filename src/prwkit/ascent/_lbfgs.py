@@ -3,9 +3,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._backend import Array, at_least, dot, namespace
-from .._interfaces import AscentRule, Objective, Point
-from .._settings import check_count
+from .._base._backend import Array, at_least, dot, namespace
+from .._base._settings import check_count
+from .._core._interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
 
 _LONGEST_STEP = 1.0

@@ -5,6 +5,7 @@ from ._network_simplex import NetworkSimplex
 from ._quantized import Quantized
 from ._regularized import Regularized
 from ._sinkhorn import Sinkhorn
+from ._smoothed import SmoothedSolver
 from ._sorted import Sorted1D
 
-__all__ = ["Grid", "NetworkSimplex", "Quantized", "Regularized", "Sinkhorn", "Sorted1D"]
+__all__ = ["Grid", "NetworkSimplex", "Quantized", "Regularized", "Sinkhorn", "SmoothedSolver", "Sorted1D"]

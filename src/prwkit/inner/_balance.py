@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._backend import Array, at_least, epsilon, eye, namespace
-from .._clouds import ProjectedClouds
+from .._base._backend import Array, at_least, epsilon, eye, namespace
+from .._core._clouds import ProjectedClouds
 
 
 class Balance(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .._backend import Array, asarray_like, at_least, cast, device, dot, epsilon, namespace, scatter_add, smallest
+from .._base._backend import Array, asarray_like, at_least, cast, device, dot, epsilon, namespace, scatter_add, smallest
 
 _SPLIT_SHARE = 0.3  # of the largest cell's variance, above which a cell is split in the same round
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._backend import Array, at_least, epsilon, namespace, smallest
-from .._clouds import ProjectedClouds
-from .._coupling import RoundedCoupling
-from .._settings import check_count
+from .._base._backend import Array, at_least, epsilon, namespace, smallest
+from .._base._settings import check_count
+from .._core._clouds import ProjectedClouds
+from .._core._coupling import RoundedCoupling
 from ._balance import Balance
 from ._lattice import Lattice, Stencil, bounds_of
 from ._node_transport import NodeTransport, OccupiedTransport, SeparableTransport, X, Y, axis_kernels

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._clouds import ProjectedClouds
-from .._memory import blocks
+from .._base._memory import blocks
+from .._core._clouds import ProjectedClouds
 from ._sinkhorn import Sinkhorn
 from ._sorted import monotone_plan
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._backend import Array, cast, device, namespace, scatter_add
-from .._memory import blocks
+from .._base._backend import Array, cast, device, namespace, scatter_add
+from .._base._memory import blocks
 
 _MARGIN = 0.06  # of the width, on each side, so that one lattice serves several steps
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._backend import Array, asarray_like, indices_like, to_host
-from .._clouds import ProjectedClouds
-from .._coupling import SparseCoupling
-from .._interfaces import InnerOTSolver
-from .._memory import require_dense
+from .._base._backend import Array, asarray_like, indices_like, to_host
+from .._base._memory import require_dense
+from .._core._clouds import ProjectedClouds
+from .._core._coupling import SparseCoupling
+from .._core._interfaces import InnerOTSolver
 from ._host_simplex import solve_exactly
 
 BYTES_PER_ENTRY = 48  # costs, plan and arcs, should the shortlist fail
@@ -20,6 +20,9 @@ class NetworkSimplex(InnerOTSolver):
 
     The warm start is the potential at the points y. It changes the time, never the value.
     """
+
+    def warm_start_at(self, potential: Array) -> Array:
+        return potential
 
     def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> SparseCoupling:
         require_exact_fits(*clouds.shape)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
-from .._backend import Array, at_least, dot, ignore_overflow, namespace, scatter_add, smallest
-from .._clouds import ProjectedClouds
+from .._base._backend import Array, at_least, dot, ignore_overflow, namespace, scatter_add, smallest
+from .._core._clouds import ProjectedClouds
 from ._lattice import Lattice
 from ._scaling import scale_kernel
 from ._sinkhorn import Sinkhorn

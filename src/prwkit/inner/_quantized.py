@@ -3,10 +3,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._backend import Array, scatter_add
-from .._clouds import ProjectedClouds
-from .._coupling import Coupling
-from .._settings import check_count
+from .._base._backend import Array, scatter_add
+from .._base._settings import check_count
+from .._core._clouds import ProjectedClouds
+from .._core._coupling import Coupling
 from ._balance import Balance
 from ._cells import Cells, Tree, grow_tree
 from ._sinkhorn import Sinkhorn
@@ -103,7 +103,7 @@ class _CellCoupling(Coupling):
         self, clouds: ProjectedClouds, linear_cost: float, pair: _CellPair, between: Coupling, warm_start: _WarmStart
     ) -> None:
         super().__init__(clouds, linear_cost + between.objective, warm_start=warm_start, warning=between.warning)
-        self._pair, self._between = pair, between
+        self._pair, self._between, self._balance = pair, between, warm_start.frame.balance
 
     def apply(self, B: Array) -> Array:
         means = self.clouds.xp.take(self._pair.y_cells.means(B), self._pair.y_used, axis=0)
@@ -116,4 +116,4 @@ class _CellCoupling(Coupling):
     def displacements(self) -> tuple[Array, Array]:
         x_totals, y_totals = self._between.displacements()
         offsets = self._pair.to_x(x_totals), self._pair.to_y(y_totals)
-        return self.warm_start.frame.balance.displacements(self.clouds, *offsets)
+        return self._balance.displacements(self.clouds, *offsets)

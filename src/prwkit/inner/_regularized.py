@@ -4,12 +4,12 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, cast
 
-from .._backend import Array, at_least, dot, epsilon, ignore_overflow, namespace
-from .._clouds import DENSE_ALTERNATIVE, ProjectedClouds
-from .._coupling import DenseCoupling
-from .._interfaces import Regularizer
-from .._memory import require_dense
-from .._registry import resolve
+from .._base._backend import Array, at_least, dot, epsilon, ignore_overflow, namespace
+from .._base._memory import require_dense
+from .._core._clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from .._core._coupling import DenseCoupling
+from .._core._interfaces import Regularizer
+from .._core._registry import resolve
 from ._smoothed import SmoothedSolver, cooling_schedule
 
 _CG_ITERATIONS = 200
@@ -53,12 +53,16 @@ class Regularized(SmoothedSolver):
             best = _Dual(phi, cost / reg, clouds.a, clouds.b).maximise(warm_start / reg, tol, self.max_iter)
         plan = clouds.a[:, None] * best.density * clouds.b
         warning = self._shortfall(best.error, tol)
-        return _DualCoupling(clouds, plan, reg * best.value, warm_start=reg * best.h, warning=warning)
+        coupling = _DualCoupling(clouds, plan, reg * best.value, warm_start=reg * best.h, warning=warning)
+        coupling.column_potential = reg * best.h[clouds.shape[0] :]
+        return coupling
 
 
 class _DualCoupling(DenseCoupling):
-    def potential(self) -> Array:
-        return self.warm_start[self.clouds.shape[0] :]
+    column_potential: Array | None = None
+
+    def potential(self) -> Array | None:
+        return self.column_potential
 
 
 class _Iterate(NamedTuple):

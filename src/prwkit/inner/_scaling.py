@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._backend import Array, ignore_overflow, largest, namespace, smallest
+from .._base._backend import Array, ignore_overflow, largest, namespace, smallest
 
 _MAX_RELAXATION = 1.9
 

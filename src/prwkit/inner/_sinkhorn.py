@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .._backend import Array, at_least, cast, dot, epsilon, floored_exp_, largest, smallest, with_ones
-from .._clouds import DENSE_ALTERNATIVE, ProjectedClouds
-from .._coupling import DenseCoupling
-from .._memory import require_dense
+from .._base._backend import Array, at_least, cast, dot, epsilon, floored_exp_, largest, smallest, with_ones
+from .._base._memory import require_dense
+from .._core._clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from .._core._coupling import DenseCoupling
 from ._scaling import Scaling, scale_kernel
 from ._smoothed import SmoothedSolver, cooling_schedule
 
@@ -39,6 +39,9 @@ class Sinkhorn(SmoothedSolver):
     max_iter : int
         The most iterations for one solve.
     """
+
+    def warm_start_at(self, potential: Array) -> Array:
+        return potential
 
     def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> _KernelCoupling:
         reg, tol = self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
@@ -73,7 +76,7 @@ class _KernelCoupling(DenseCoupling):
         return super()._rounding
 
     def potential(self) -> Array:
-        return self.warm_start
+        return self.potentials[1]
 
 
 def _solve(clouds: ProjectedClouds, reg: float, g: Array, tol: float, max_iter: int) -> _Solution:

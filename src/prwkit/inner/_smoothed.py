@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .._backend import epsilon
-from .._clouds import ProjectedClouds, reach
-from .._interfaces import InnerOTSolver
-from .._settings import check_count, check_number
+from .._base._backend import epsilon
+from .._base._settings import check_count, check_number
+from .._core._clouds import ProjectedClouds, reach
+from .._core._interfaces import InnerOTSolver
 
 _EASY_REG = 0.02  # as a share of the spread: a cold start converges quickly from here up
 _EASY_REG_FOR_OUTLIERS = 1e-2  # likewise, as a share of the farthest points' squared norms
@@ -17,6 +17,16 @@ _COOLING = 4.0
 
 @dataclass(frozen=True, kw_only=True)
 class SmoothedSolver(InnerOTSolver):
+    """A base for inner solvers with a smoothing strength. It derives a missing `reg`, and lets `Search` anneal it.
+
+    Parameters
+    ----------
+    reg : float, optional
+        The strength, in the data's squared units. Annealing never goes below one that is given.
+    max_iter : int
+        The most iterations for one solve.
+    """
+
     reg: float | None = None
     max_iter: int = 2000
 
@@ -26,6 +36,9 @@ class SmoothedSolver(InnerOTSolver):
 
     def calibrate(self, clouds: ProjectedClouds) -> Self:
         return self if self.reg else replace(self, reg=clouds.default_reg)
+
+    def annealed(self, reg: float) -> Self:
+        return replace(self, reg=max(reg, self.reg or 0.0))
 
     def _reg(self, clouds: ProjectedClouds) -> float:
         """The strength to use. Below the floor, rounding errors in the costs would swamp the exponents."""

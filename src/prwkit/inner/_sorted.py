@@ -2,10 +2,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._backend import Array, namespace
-from .._clouds import ProjectedClouds
-from .._coupling import SparseCoupling
-from .._interfaces import InnerOTSolver
+from .._base._backend import Array, namespace
+from .._core._clouds import ProjectedClouds
+from .._core._coupling import SparseCoupling
+from .._core._interfaces import InnerOTSolver
 
 
 @dataclass(frozen=True)

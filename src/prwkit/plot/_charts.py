@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from .._backend import is_array, to_host
-from .._profile import Profile
-from .._result import Result
-from .._shares import cost_shares
+from .._base._backend import is_array, to_host
+from .._distances._result import Result
+from .._tools._profile import Profile
+from .._tools._shares import cost_shares
 from ._style import FIRST, GREY, axes_or_new, plain, require
 
 _ANNOTATE_UP_TO, _LABEL_UP_TO = 12, 60  # measures

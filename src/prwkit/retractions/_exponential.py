@@ -3,8 +3,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from .._backend import Array, dot, eye, namespace
-from .._interfaces import Retraction
+from .._base._backend import Array, dot, eye, namespace
+from .._core._interfaces import Retraction
 from ..stiefel import _remove_drift
 
 

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._backend import Array, namespace
-from .._interfaces import Retraction
+from .._base._backend import Array, namespace
+from .._core._interfaces import Retraction
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._backend import Array
-from .._interfaces import Retraction
+from .._base._backend import Array
+from .._core._interfaces import Retraction
 from ..stiefel import orthonormalize
 
 

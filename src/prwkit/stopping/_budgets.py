@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._interfaces import Progress, Stop, StoppingCriterion
-from .._settings import check_count, check_number
+from .._base._settings import check_count, check_number
+from .._core._interfaces import Progress, Stop, StoppingCriterion
 
 
 @dataclass(frozen=True)

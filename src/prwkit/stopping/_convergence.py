@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._backend import dot
-from .._interfaces import Progress, Stop, StoppingCriterion
-from .._settings import check_count, check_number
+from .._base._backend import dot
+from .._base._settings import check_count, check_number
+from .._core._interfaces import Progress, Stop, StoppingCriterion
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import dataclasses
 
 import numpy as np
 
-from .._backend import Array, to_host
-from .._interfaces import AscentRule, Objective, Point, Progress, Stop, StoppingCriterion
-from .._objective import PRWObjective
-from .._problem import Problem
+from .._base._backend import Array, to_host
+from .._core._interfaces import AscentRule, Objective, Point, Progress, Stop, StoppingCriterion
+from .._core._objective import PRWObjective
+from .._core._problem import Problem
 from ..ascent import Fixed
 from ..inner import Sinkhorn
 from ..retractions import Polar

@@ -6,15 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._backend import Array, asarray_like, device, epsilon, is_array, library_name, to_host
-from .._registry import resolve
+from .._base._backend import Array, asarray_like, device, epsilon, is_array, library_name, to_host
+from .._core._registry import resolve
 
 
 class Bench:
     """As a context manager, it also checks that the part changed neither itself nor the arrays that it was given."""
 
     def __init__(self, kind: str, part: Any, like: Array | None) -> None:
-        self.part = resolve(kind, part, "part")
+        self.given = resolve(kind, part, "part")
+        self.part = self.given.seeded(np.random.default_rng(0))
         self.like = np.empty(0) if like is None else like
         self.rng = np.random.default_rng(0)
         self.eps = epsilon(self.like)
@@ -23,7 +24,7 @@ class Bench:
         self._given: list[tuple[Array, np.ndarray]] = []
 
     def _snapshot(self) -> str:
-        return repr((self.part, getattr(self.part, "__dict__", None)))
+        return repr([(part, getattr(part, "__dict__", None)) for part in (self.given, self.part)])
 
     def __enter__(self) -> Self:
         return self
@@ -38,7 +39,9 @@ class Bench:
         self.require(unchanged, "must not change its arguments in place")
 
     def array(self, values: Any) -> Array:
-        array = asarray_like(np.array(values), self.like)
+        return self.watch(asarray_like(np.array(values), self.like))
+
+    def watch(self, array: Array) -> Array:
         self._given.append((array, to_host(array).copy()))
         return array
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._backend import Array
-from .._clouds import ProjectedClouds
-from .._coupling import Coupling
-from .._interfaces import InnerOTSolver
+from .._base._backend import Array
+from .._core._clouds import ProjectedClouds
+from .._core._coupling import Coupling
+from .._core._interfaces import InnerOTSolver
 from ..inner import NetworkSimplex
 from ._bench import Bench
 

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._backend import Array, ignore_overflow
-from .._interfaces import Regularizer
+from .._base._backend import Array, ignore_overflow
+from .._core._interfaces import Regularizer
 from ..inner import Regularized
 from ._bench import Bench
 from ._inner import check_inner_solver

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._backend import Array
-from .._interfaces import Retraction
+from .._base._backend import Array
+from .._core._interfaces import Retraction
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench
 

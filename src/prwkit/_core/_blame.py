@@ -1,0 +1,46 @@
+"""Checks on what methods and initializers return, with errors that name the one at fault."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like
+from ._interfaces import Initializer
+from ._problem import Problem
+from ._validation import check_init
+
+
+class PluginError(RuntimeError):
+    """A plugin that was asked for is broken, or shares its name with another."""
+
+
+@contextmanager
+def blaming(label: str, check: str) -> Iterator[None]:
+    try:
+        yield
+    except (PluginError, MemoryError):
+        raise
+    except Exception as error:
+        raise PluginError(
+            f"{label} failed with {type(error).__name__}: {str(error).rstrip('.')}. Try it with prwkit.testing.{check}."
+        ) from error
+
+
+def check_frame(U: Any, problem: Problem, k: int, name: str) -> Array:
+    """An orthonormal basis of a subspace that a part proposed. A NumPy array is moved to the problem's device."""
+    if isinstance(U, np.ndarray) and U.dtype.kind in "biuf":
+        U = asarray_like(U.astype(float), problem.shift)
+    return check_init(U, problem.X, k, name)
+
+
+def checked_frames(initializer: Initializer, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+    with blaming(f"The initializer {initializer!r}", "check_initializer"):
+        count = 0
+        for count, U in enumerate(initializer.starts(problem, k, rng), 1):
+            yield check_frame(U, problem, k, f"start {count}")
+        if not count:
+            raise ValueError("it yields no start, and must yield at least one")

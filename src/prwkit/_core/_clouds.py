@@ -1,0 +1,69 @@
+"""The optimal transport problem that an inner solver sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .._base._backend import Array, at_least, dot, largest, namespace
+from .._base._memory import require_dense
+
+_DEFAULT_REG = 0.02
+DENSE_ALTERNATIVE = "Use method='auto', or the inner solver 'quantized', which need no n × m matrix."
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedClouds:
+    """Two weighted clouds after projection, to be coupled at least squared Euclidean cost.
+
+    All four arrays share one library, device and dtype. The ascent loop centres each cloud, which changes no plan.
+
+    Attributes
+    ----------
+    x, y : array, n × k and m × k
+        The points, in the data's units.
+    a, b : array, n and m
+        Positive weights that sum to 1.
+    """
+
+    x: Array
+    y: Array
+    a: Array
+    b: Array
+
+    @property
+    def xp(self) -> Any:
+        """The array API namespace of the arrays."""
+        return namespace(self.x)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(n, m), the shape of a plan."""
+        return self.x.shape[0], self.y.shape[0]
+
+    @property
+    def k(self) -> int:
+        """The dimension of the points."""
+        return self.x.shape[1]
+
+    @cached_property
+    def spread(self) -> float:
+        """The summed second moments of the two clouds: the natural unit of cost."""
+        return dot(self.a[:, None] * self.x, self.x) + dot(self.b[:, None] * self.y, self.y)
+
+    @property
+    def default_reg(self) -> float:
+        """A regularisation strength that suits these clouds' units: 0.02 spread / k."""
+        return _DEFAULT_REG * self.spread / self.k or 1.0
+
+    def cost_matrix(self) -> Array:
+        """The n × m squared distances. Raises MemoryError at once if they cannot fit."""
+        require_dense(*self.shape, 24, "A dense cost matrix", DENSE_ALTERNATIVE)
+        xp, x, y = self.xp, self.x, self.y
+        return at_least(xp.sum(x * x, axis=1)[:, None] + xp.sum(y * y, axis=1) - 2 * (x @ y.T), 0.0)
+
+
+def reach(clouds: ProjectedClouds) -> float:
+    """The summed squared norms of the farthest point of each cloud."""
+    return sum(largest(clouds.xp.sum(points * points, axis=1)) for points in (clouds.x, clouds.y))

@@ -1,0 +1,184 @@
+"""Transport plans as operators, so that dense, sparse and binned plans fit one ascent loop."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+from .._base._backend import Array, at_least, at_most, cast, dot, eye, full, scatter_add, smallest, with_ones
+from .._base._memory import require_dense
+from ._clouds import ProjectedClouds
+
+
+class Coupling(ABC):
+    """A non-negative n × m plan π with marginals a and b, known through its products.
+
+    Attributes
+    ----------
+    clouds : ProjectedClouds
+        The problem that the plan solves.
+    objective : float
+        The minimum that the solver found: the transport cost, plus any regularisation.
+    warm_start : object
+        Handed back to the solver with the next, similar, problem.
+    warning : str or None
+        Why the plan falls short of the accuracy that was asked for, and what to change. A run that ends on such a
+        plan has not converged.
+    """
+
+    def __init__(
+        self, clouds: ProjectedClouds, objective: float, *, warm_start: Any = None, warning: str | None = None
+    ) -> None:
+        self.clouds = clouds
+        self.objective = objective
+        self.warm_start = warm_start
+        self.warning = warning
+
+    @abstractmethod
+    def apply(self, B: Array) -> Array:
+        """π B, for an m × p matrix B."""
+
+    @abstractmethod
+    def apply_transpose(self, B: Array) -> Array:
+        """πᵀ B, for an n × p matrix B."""
+
+    def marginals(self) -> tuple[Array, Array]:
+        """The row sums and the column sums."""
+        (n, m), like = self.clouds.shape, self.clouds.x
+        return self.apply(full((m, 1), 1.0, like))[:, 0], self.apply_transpose(full((n, 1), 1.0, like))[:, 0]
+
+    def displacements(self) -> tuple[Array, Array]:
+        """Half the gradient of `objective` in x and in y: Σⱼ πᵢⱼ (xᵢ − yⱼ) and Σᵢ πᵢⱼ (yⱼ − xᵢ)."""
+        c = self.clouds
+        return c.a[:, None] * c.x - self.apply(c.y), c.b[:, None] * c.y - self.apply_transpose(c.x)
+
+    def potential(self) -> Array | None:
+        """The dual potential at the points y, if the solver has one. It speeds up the final exact solve."""
+        return None
+
+    def to_dense(self) -> Array:
+        """The n × m matrix."""
+        n, m = self.clouds.shape
+        require_dense(n, m, 48, "A dense plan", "Use its apply method.")
+        return self.apply(eye(m, self.clouds.x)) if m <= n else self.apply_transpose(eye(n, self.clouds.x)).T
+
+
+class RoundedCoupling(Coupling):
+    """An operator with approximate marginals, rounded to exact ones on first use.
+
+    The rounding is Algorithm 2 of Altschuler, Weed and Rigollet (2017): scale down the rows and then the columns that
+    carry too much, and spread what is missing as a rank-one term.
+    """
+
+    @abstractmethod
+    def _unrounded(self, B: Array) -> Array: ...
+
+    @abstractmethod
+    def _unrounded_transpose(self, B: Array) -> Array: ...
+
+    @cached_property
+    def _rounding(self) -> tuple[Array, Array, Array, Array]:
+        a, b = self.clouds.a[:, None], self.clouds.b[:, None]
+        xp, tiny = self.clouds.xp, smallest(a)
+        row_scale = at_most(a / at_least(self._unrounded(xp.ones_like(b)), tiny), 1.0)
+        column_sums = self._unrounded_transpose(row_scale)
+        column_scale = at_most(b / at_least(column_sums, tiny), 1.0)
+        row_gap = at_least(a - row_scale * self._unrounded(column_scale), 0.0)
+        column_gap = at_least(b - column_scale * column_sums, 0.0)
+        return row_scale, column_scale, row_gap / max(float(xp.sum(row_gap)), tiny), column_gap
+
+    def apply(self, B: Array) -> Array:
+        row_scale, column_scale, row_gap, column_gap = self._rounding
+        return row_scale * self._unrounded(column_scale * B) + row_gap @ (column_gap.T @ B)
+
+    def apply_transpose(self, B: Array) -> Array:
+        row_scale, column_scale, row_gap, column_gap = self._rounding
+        return column_scale * self._unrounded_transpose(row_scale * B) + column_gap @ (row_gap.T @ B)
+
+
+class DenseCoupling(RoundedCoupling):
+    """A plan held as an n × m matrix. Small errors in its marginals are rounded away.
+
+    Parameters
+    ----------
+    clouds : ProjectedClouds
+    plan : array, n × m
+    objective, warm_start, warning
+        See `Coupling`.
+    """
+
+    def __init__(
+        self,
+        clouds: ProjectedClouds,
+        plan: Array,
+        objective: float,
+        *,
+        warm_start: Any = None,
+        warning: str | None = None,
+    ) -> None:
+        super().__init__(clouds, objective, warm_start=warm_start, warning=warning)
+        self._matrix = plan
+
+    def _unrounded(self, B: Array) -> Array:
+        return cast(self._matrix @ cast(B, self._matrix.dtype), B.dtype)
+
+    def _unrounded_transpose(self, B: Array) -> Array:
+        return cast((cast(B, self._matrix.dtype).T @ self._matrix).T, B.dtype)
+
+    def _unrounded_dense(self) -> Array:
+        return self._matrix
+
+    def to_dense(self) -> Array:
+        row_scale, column_scale, row_gap, column_gap = self._rounding
+        return row_scale * self._unrounded_dense() * column_scale.T + row_gap @ column_gap.T
+
+    def displacements(self) -> tuple[Array, Array]:
+        # Before rounding, the plan gives the exact gradient of the dual objective, and a more accurate one.
+        x, y = self.clouds.x, self.clouds.y
+        to_x, to_y = self._unrounded(with_ones(y)), self._unrounded_transpose(with_ones(x))
+        return to_x[:, -1:] * x - to_x[:, :-1], to_y[:, -1:] * y - to_y[:, :-1]
+
+
+class SparseCoupling(Coupling):
+    """An exact plan as a list of moves: mass[i] goes from x[rows[i]] to y[columns[i]].
+
+    Parameters
+    ----------
+    clouds : ProjectedClouds
+    rows, columns, mass : array
+        Two of integers, and one of floats, all of one length. The marginals must be exact.
+    potential : array, m, optional
+        The dual potential at the points y. It is also the `warm_start`.
+    """
+
+    _potential: Array | None = None
+
+    def __init__(
+        self, clouds: ProjectedClouds, rows: Array, columns: Array, mass: Array, potential: Array | None = None
+    ) -> None:
+        xp = clouds.xp
+        self.rows, self.columns, self.mass, self._potential = rows, columns, mass, potential
+        self.moves = xp.take(clouds.x, rows, axis=0) - xp.take(clouds.y, columns, axis=0)
+        super().__init__(clouds, dot(mass[:, None] * self.moves, self.moves), warm_start=potential)
+
+    def apply(self, B: Array) -> Array:
+        picked = self.clouds.xp.take(B, self.columns, axis=0)
+        return scatter_add(self.rows, self.mass[:, None] * picked, self.clouds.shape[0])
+
+    def apply_transpose(self, B: Array) -> Array:
+        picked = self.clouds.xp.take(B, self.rows, axis=0)
+        return scatter_add(self.columns, self.mass[:, None] * picked, self.clouds.shape[1])
+
+    def to_dense(self) -> Array:
+        n, m = self.clouds.shape
+        require_dense(n, m, 16, "A dense plan", "Use its apply method.")
+        return self.clouds.xp.reshape(scatter_add(self.rows * m + self.columns, self.mass, n * m), (n, m))
+
+    def displacements(self) -> tuple[Array, Array]:
+        n, m = self.clouds.shape
+        weighted = self.mass[:, None] * self.moves
+        return scatter_add(self.rows, weighted, n), -scatter_add(self.columns, weighted, m)
+
+    def potential(self) -> Array | None:
+        return self._potential

@@ -1,0 +1,268 @@
+"""The parts of a solver, and the values that pass between them.
+
+Every method is the same loop, which maximises f(U) = min over plans π of Σ πᵢⱼ |Uᵀxᵢ − Uᵀyⱼ|²::
+
+    point = evaluate(U)                                  # InnerOTSolver, perhaps with a Regularizer
+    while not stop.check(progress):                      # StoppingCriterion
+        point, state = ascent.step(objective, point, state)    # AscentRule, moving by a Retraction
+
+    RGAS    = Solver(inner="sinkhorn",        ascent="fixed")
+    RAGAS   = Solver(inner="sinkhorn",        ascent="adaptive")
+    RSGAN   = Solver(inner="network_simplex", ascent="diminishing")
+    default = Search(ascent="lbfgs"), which runs that loop from several starts and in stages
+
+A part is a frozen dataclass of settings. What changes during a run is a value that is passed in and returned, so one
+part can serve many solves and threads, and can be pickled.
+"""
+
+from __future__ import annotations
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._base._backend import Array, dot
+from ._clouds import ProjectedClouds
+from ._coupling import Coupling
+from ._part import Part
+from ._problem import Problem
+
+
+class Retraction(Part, ABC):
+    """Turns a tangent vector into a move along the Stiefel manifold.
+
+    Attributes
+    ----------
+    bounds : (float, float) or None
+        Constants L₁ and L₂, if known, with |Retr(ξ) − U| ≤ L₁|ξ| and |Retr(ξ) − U − ξ| ≤ L₂|ξ|².
+    """
+
+    bounds: ClassVar[tuple[float, float] | None] = None
+
+    @abstractmethod
+    def retract(self, U: Array, xi: Array) -> Array:
+        """A d × k matrix with orthonormal columns that equals U + xi to first order."""
+
+
+class InnerOTSolver(Part, ABC):
+    """Solves optimal transport between the projected clouds."""
+
+    def calibrate(self, clouds: ProjectedClouds) -> InnerOTSolver:
+        """This solver, with its data-dependent defaults fixed from `clouds`.
+
+        It is called once, at the start of a run, so that the run maximises one objective throughout.
+        """
+        return self
+
+    def annealed(self, reg: float) -> InnerOTSolver | None:
+        """This solver with its smoothing set to `reg`, in the data's squared units, or None if it has no smoothing."""
+        return None
+
+    def warm_start_at(self, potential: Array) -> Any:
+        """A warm start from the `Coupling.potential` that another solver found, or None if it is of no use."""
+        return None
+
+    @abstractmethod
+    def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> Coupling:
+        """The optimal coupling.
+
+        Parameters
+        ----------
+        clouds : ProjectedClouds
+        warm_start : object
+            The `warm_start` of this run's previous coupling, or None. It must not be changed in place.
+        tol : float
+            The L¹ error that is allowed in the marginals before rounding. It shrinks with the gradient.
+        """
+
+
+class Initializer(Part, ABC):
+    """Proposes subspaces to start from."""
+
+    @abstractmethod
+    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        """At least one d × k matrix of full rank, the most promising first. Only its span counts.
+
+        The sequence may be endless, and only as much of it is drawn as is needed. Take random numbers from `rng`.
+        """
+
+
+class Regularizer(Part, ABC):
+    """A convex penalty φ on the plan's density t = πᵢⱼ / (aᵢ bⱼ), for the inner solver `regularized`.
+
+    That solver minimises Σ πᵢⱼ Cᵢⱼ + reg · Σ aᵢ bⱼ φ(πᵢⱼ / (aᵢ bⱼ)). Choose φ strictly convex on t ≥ 0 with its minimum
+    φ(1) = 0; adding a linear term to φ changes no plan. All methods act elementwise, on arrays of any library.
+    """
+
+    @abstractmethod
+    def value(self, t: Array) -> Array:
+        """φ(t), for t ≥ 0."""
+
+    @abstractmethod
+    def conjugate(self, s: Array) -> Array:
+        """φ*(s), the supremum of s t − φ(t) over t ≥ 0. It may be infinite for large s."""
+
+    @abstractmethod
+    def conjugate_derivative(self, s: Array) -> Array:
+        """The derivative of φ* at s, which is the t that attains the supremum."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The objective, evaluated at one U.
+
+    Attributes
+    ----------
+    U : array, d × k
+    value : float
+        The inner solver's objective, in the data's units.
+    gradient : array, d × k
+        The Riemannian gradient: 2 V U, projected on the tangent space, where V = Σ πᵢⱼ (xᵢ − yⱼ)(xᵢ − yⱼ)ᵀ.
+    moment : array, k × k
+        Uᵀ V U.
+    coupling : Coupling
+    """
+
+    U: Array
+    value: float
+    gradient: Array
+    moment: Array
+    coupling: Coupling
+
+    @cached_property
+    def gradient_norm(self) -> float:
+        """The Frobenius norm of `gradient`."""
+        return dot(self.gradient, self.gradient) ** 0.5
+
+
+class Objective(ABC):
+    """The function that an `AscentRule` climbs. The loop provides it."""
+
+    @abstractmethod
+    def move(self, point: Point, xi: Array) -> Point:
+        """Retract from `point` along the tangent vector xi and evaluate there. Trial moves are welcome."""
+
+    @property
+    @abstractmethod
+    def max_cost(self) -> float:
+        """‖C‖∞, the largest squared distance between the clouds; for very large clouds, a bound on it."""
+
+    @property
+    @abstractmethod
+    def default_step(self) -> float:
+        """A cautious step size in the data's units: 1 / (2 λ), with λ the top eigenvalue of V at the plan a bᵀ."""
+
+
+class AscentRule(Part, ABC):
+    """Chooses the next iterate."""
+
+    def init(self, objective: Objective, point: Point) -> Any:
+        """The state for a run that starts at `point`."""
+        return None
+
+    @abstractmethod
+    def step(self, objective: Objective, point: Point, state: Any) -> tuple[Point, Any]:
+        """The next point, from `objective.move`, and the next state.
+
+        Return `point` itself to say that no step improves on it. The run then ends as converged.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A run so far, as a `StoppingCriterion` sees it.
+
+    Attributes
+    ----------
+    iteration : int
+        The number of steps taken, from 0.
+    point : Point
+    previous : Point or None
+        None before the first step.
+    values : sequence of float
+        The value at the start and after each step.
+    seconds : float
+        Time since the run began.
+    """
+
+    iteration: int
+    point: Point
+    previous: Point | None
+    values: Sequence[float]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a run ends. If it has not converged, `message` says what to change."""
+
+    converged: bool
+    message: str
+
+
+class StoppingCriterion(Part, ABC):
+    """Ends a run. `first | second` ends it when either does, and `first & second` when both do."""
+
+    @abstractmethod
+    def check(self, progress: Progress) -> Stop | None:
+        """The reason to stop now, or None to go on."""
+
+    @property
+    def is_budget(self) -> bool:
+        """Whether this is sure to end any run. If not, the solver adds a limit of 2,000 iterations."""
+        return False
+
+    def __or__(self, other: StoppingCriterion) -> StoppingCriterion:
+        return _Either(self, other) if isinstance(other, StoppingCriterion) else NotImplemented
+
+    def __and__(self, other: StoppingCriterion) -> StoppingCriterion:
+        return _Both(self, other) if isinstance(other, StoppingCriterion) else NotImplemented
+
+
+@dataclass(frozen=True, repr=False)
+class _Either(StoppingCriterion):
+    first: StoppingCriterion
+    second: StoppingCriterion
+
+    def check(self, progress: Progress) -> Stop | None:
+        stops = [stop for stop in (self.first.check(progress), self.second.check(progress)) if stop]
+        return max(stops, key=lambda stop: stop.converged, default=None)
+
+    @property
+    def is_budget(self) -> bool:
+        return self.first.is_budget or self.second.is_budget
+
+    def __repr__(self) -> str:
+        return f"({self.first!r} | {self.second!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.or_, (self.first, self.second)
+
+
+@dataclass(frozen=True, repr=False)
+class _Both(StoppingCriterion):
+    first: StoppingCriterion
+    second: StoppingCriterion
+
+    def check(self, progress: Progress) -> Stop | None:
+        first, second = self.first.check(progress), self.second.check(progress)
+        if not (first and second):
+            return None
+        # A budget joined by & is a minimum effort, so it does not cancel the other's convergence.
+        messages = [stop.message for stop in (first, second) if stop.converged] or [first.message, second.message]
+        return Stop(first.converged or second.converged, ", and ".join(messages))
+
+    @property
+    def is_budget(self) -> bool:
+        return self.first.is_budget and self.second.is_budget
+
+    def __repr__(self) -> str:
+        return f"({self.first!r} & {self.second!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.and_, (self.first, self.second)

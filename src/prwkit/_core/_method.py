@@ -1,0 +1,71 @@
+"""`Method`, the interface behind `method=`, and what passes between it and `prw`."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._base._backend import Array, is_array, namespace
+from ._blame import blaming, check_frame
+from ._interfaces import Stop
+from ._part import Part
+from ._problem import Problem
+from ._run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A subspace that is worth an exact evaluation.
+
+    Attributes
+    ----------
+    U : array, d × k
+    stop : Stop
+        How the climb to it ended.
+    potential : array, m, optional
+        The `Coupling.potential` at U. It speeds up the evaluation.
+    ceiling : float
+        A number that the exact cost at U cannot exceed. It spares the evaluation once another candidate is higher.
+    """
+
+    U: Array
+    stop: Stop
+    potential: Array | None = None
+    ceiling: float = math.inf
+
+
+class Method(Part, ABC):
+    """Searches for the subspace. `prw` evaluates the candidates by exact OT, and returns the best."""
+
+    @abstractmethod
+    def search(self, problem: Problem, k: int, run: Run) -> Iterable[Candidate]:
+        """At least one candidate, the most promising first. `run.starts` gives starts, and `Solver.climb` climbs."""
+
+
+def checked_candidates(method: Method, problem: Problem, k: int, run: Run) -> list[Candidate]:
+    """What the method finds, and the caller's own start if it is not among that."""
+    label, found = f"The method {method!r}", []
+    # The built-in methods raise errors of their own, which name the part or the argument at fault.
+    with nullcontext() if method.search.__module__.startswith("prwkit.") else blaming(label, "check_method"):
+        returned = list(method.search(problem, k, run))
+    with blaming(label, "check_method"):
+        for number, candidate in enumerate(returned, 1):
+            if not (isinstance(candidate, Candidate) and isinstance(candidate.stop, Stop)):
+                raise TypeError(f"it must return prwkit.Candidate(U, prwkit.Stop(...)), not {type(candidate).__name__}")
+            U = check_frame(candidate.U, problem, k, f"the U of candidate {number}")
+            found.append(replace(candidate, U=U, potential=_usable(candidate.potential, problem)))
+        if not found:
+            raise ValueError("it yields no candidate, and must yield at least one")
+    if run.init is not None and not any(candidate.U is run.init for candidate in returned):
+        found.append(Candidate(run.init, found[0].stop))
+    return found
+
+
+def _usable(potential: Any, problem: Problem) -> Array | None:
+    """A potential is only a hint, so one of the wrong kind is dropped."""
+    fits = is_array(potential) and tuple(potential.shape) == problem.shape[1:]
+    return potential if fits and namespace(potential).all(namespace(potential).isfinite(potential)) else None

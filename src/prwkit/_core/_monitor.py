@@ -1,0 +1,99 @@
+"""Watches all the runs of one call: history, callback, progress bar and time limit."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._base._backend import Array
+from ._interfaces import Point, Stop
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry of `Result.history`.
+
+    Attributes
+    ----------
+    start : int
+        Which start the step belongs to, from 0.
+    stage : int
+        The stage of annealing, from 0. Each stage has its own objective.
+    value : float
+        That objective after the step. It includes any regularisation, so it can exceed `Result.value`.
+    gradient_norm : float
+    """
+
+    start: int
+    stage: int
+    value: float
+    gradient_norm: float
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate(Step):
+    """What a callback receives: a `Step`, with these as well.
+
+    Attributes
+    ----------
+    iteration : int
+        The number of steps so far, over all starts and stages.
+    U : array, d × k
+    """
+
+    iteration: int
+    U: Array
+
+
+class Monitor:
+    def __init__(
+        self,
+        callback: Callable[[Iterate], object] | None = None,
+        progress: bool = False,
+        time_limit: float | None = None,
+    ) -> None:
+        self.history: list[Step] = []
+        self.start, self.stage = 0, 0
+        self.lift: Callable[[Array], Array] = lambda U: U  # from the search's coordinates to the data's
+        self._callback, self._progress, self._time_limit = callback, progress, time_limit
+        self._began = time.monotonic()
+        self._interruption: Stop | None = None
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        if self._progress:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc="prw", unit=" steps")
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def record(self, point: Point) -> None:
+        fields = self.start, self.stage, point.value, point.gradient_norm
+        self.history.append(Step(*fields))
+        if self._bar is not None:
+            self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{point.value:.6g}", refresh=False)
+            self._bar.update()
+        if self._callback is not None:
+            reply = self._callback(Iterate(*fields, len(self.history), self.lift(point.U)))
+            if isinstance(reply, bool | np.bool_) and reply:
+                self._interruption = Stop(False, "the callback asked to stop")
+
+    def interruption(self) -> Stop | None:
+        """Why every run must end now, if it must."""
+        limit = self._time_limit
+        if self._interruption is None and limit is not None and time.monotonic() - self._began >= limit:
+            self._interruption = Stop(False, f"reached time_limit={limit:g}; raise it to let the search finish")
+        return self._interruption
+
+    @property
+    def interrupted(self) -> Stop | None:
+        """The interruption that a run has already met."""
+        return self._interruption

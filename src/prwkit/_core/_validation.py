@@ -1,0 +1,210 @@
+"""Turns what users pass into checked arrays of one library and device. Nothing else validates data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import (
+    Array,
+    asarray_like,
+    cast,
+    detach,
+    device,
+    full,
+    is_array,
+    library_name,
+    namespace,
+    widest_float,
+)
+from .._base._memory import blocks
+from ..stiefel import orthonormalize
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """Two checked clouds, as the caller gave them, with weights that sum to 1."""
+
+    X: Array
+    Y: Array
+    a: Array
+    b: Array
+    dtype: Any  # of the arrays that the caller gets back
+    feature_names: tuple[str, ...] | None
+
+
+def check_measures(X: Any, Y: Any, a: Any = None, b: Any = None) -> Measures:
+    like = common_array({"X": X, "Y": Y, "a": a, "b": b})
+    x_names, y_names = column_names(X), column_names(Y)
+    X, Y = check_cloud(X, "X", like), check_cloud(Y, "Y", like)
+    Y = align_columns(Y, y_names, X, x_names, "Y", "X")
+    a, b = check_weights(a, "a", X, "X"), check_weights(b, "b", Y, "Y")
+    return Measures(X, Y, a, b, result_dtype(X, Y), x_names or y_names)
+
+
+def result_dtype(*clouds: Array) -> Any:
+    """The widest of the floating dtypes, but at least float32. Integers alone give the widest there is."""
+    xp = namespace(clouds[0])
+    bits = [xp.finfo(cloud.dtype).bits for cloud in clouds if xp.isdtype(cloud.dtype, "real floating")]
+    return xp.float32 if bits and max(bits) <= 32 else widest_float(clouds[0])
+
+
+def common_array(arguments: dict[str, Any]) -> Array:
+    """An array of the library and device that the arguments share. Lists and data frames follow the others."""
+    arrays = [(name, value) for name, value in arguments.items() if is_array(value)]
+    if not arrays:
+        return np.empty(0)
+    first_name, first = arrays[0]
+    for name, array in arrays[1:]:
+        if library_name(array) != library_name(first):
+            raise TypeError(
+                f"{first_name} is a {library_name(first)} array but {name} is a {library_name(array)} array. "
+                "Convert them to one library."
+            )
+        if device(array) != device(first):
+            raise ValueError(
+                f"{first_name} is on device {device(first)} but {name} is on {device(array)}. Move them to one device."
+            )
+    return first
+
+
+def column_names(table: Any) -> tuple[str, ...] | None:
+    columns = None if is_array(table) else getattr(table, "columns", None)
+    if columns is None or not all(isinstance(column, str) for column in columns):
+        return None
+    return tuple(columns)
+
+
+def align_columns(
+    cloud: Array,
+    names: tuple[str, ...] | None,
+    reference: Array,
+    reference_names: tuple[str, ...] | None,
+    label: str,
+    reference_label: str,
+) -> Array:
+    """`cloud` with its columns in the order of `reference`, where both have the same names."""
+    if cloud.shape[1] != reference.shape[1]:
+        raise ValueError(
+            f"{reference_label} has {reference.shape[1]} columns but {label} has {cloud.shape[1]}. "
+            "Both need the same features, with one row for each point."
+        )
+    if names is None or reference_names is None or names == reference_names or not set(names) & set(reference_names):
+        return cloud
+    if set(names) != set(reference_names) or len(set(names)) < len(names):
+        odd = sorted(set(names) ^ set(reference_names)) or sorted({name for name in names if names.count(name) > 1})
+        raise ValueError(
+            f"The columns of {reference_label} and {label} cannot be matched by name, because of {odd[:6]}. "
+            "Rename them, or pass plain arrays to match them by position."
+        )
+    xp, position = namespace(cloud), {name: index for index, name in enumerate(names)}
+    return xp.take(cloud, asarray_like([position[name] for name in reference_names], cloud, xp.int64), axis=1)
+
+
+def as_numbers(value: Any, name: str, like: Array) -> Array:
+    """`value` as a real, integer or boolean array. It is not copied if it is one already."""
+    if hasattr(value, "toarray"):
+        raise TypeError(f"{name} is a sparse matrix. Pass {name}.toarray().")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries. Drop or fill them.")
+    if not is_array(value) or (isinstance(value, np.ndarray) and value.dtype == object):
+        value = _from_python(value, name)
+        if library_name(like) != "numpy":
+            value = asarray_like(np.array(value), like, widest_float(like))
+    array = detach(value)
+    if not namespace(array).isdtype(array.dtype, ("real floating", "integral", "bool")):
+        raise TypeError(f"{name} must hold real numbers, but its dtype is {array.dtype}. Convert it to float.")
+    return array
+
+
+def _from_python(value: Any, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+        if array.dtype == object:
+            return np.asarray(_missing_as_nan(value), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must hold only numbers, in rows of equal length ({error}). Drop or encode the other columns."
+        ) from None
+    return array
+
+
+def _missing_as_nan(value: Any) -> Any:
+    """pandas marks gaps with an object of its own, which NumPy cannot convert."""
+    return value.astype("float64") if hasattr(value, "isna") else value
+
+
+def check_cloud(cloud: Any, name: str, like: Array) -> Array:
+    array = as_numbers(cloud, name, like)
+    if 0 in array.shape:
+        raise ValueError(f"{name} is empty: its shape is {tuple(array.shape)}. It needs at least one row and column.")
+    if array.ndim != 2:
+        mend = f"Use {name}.reshape(-1, 1) for a single feature." if array.ndim == 1 else "Flatten each point to a row."
+        raise ValueError(f"{name} must be 2-D, with one row for each point; its shape is {tuple(array.shape)}. {mend}")
+    xp = namespace(array)
+    if xp.isdtype(array.dtype, "real floating"):
+        for rows in blocks(*array.shape):
+            if not xp.all(finite := xp.isfinite(array[rows, :])):
+                row, column = (int(index[0]) for index in xp.nonzero(~finite))
+                what = "NaN" if xp.isnan(array[rows.start + row, column]) else "infinity"
+                raise ValueError(
+                    f"{name} has {what} in row {rows.start + row}, column {column} (counting from 0). "
+                    "Drop that row or fill in the value."
+                )
+    return array
+
+
+def check_weights(weights: Any, name: str, cloud: Array, cloud_name: str) -> Array:
+    xp, n, dtype = namespace(cloud), cloud.shape[0], widest_float(cloud)
+    if weights is None:
+        return full(n, 1 / n, asarray_like(0.0, cloud, dtype))
+    array = cast(as_numbers(weights, name, cloud), dtype)
+    if tuple(array.shape) != (n,):
+        hint = " To set the dimension, write k=..." if array.ndim == 0 else ""
+        raise ValueError(
+            f"{name} must hold one weight for each of the {n} rows of {cloud_name}; "
+            f"its shape is {tuple(array.shape)}.{hint}"
+        )
+    if xp.any(bad := ~(xp.isfinite(array) & (array >= 0))):
+        row = int(xp.nonzero(bad)[0][0])
+        value = float(array[row])
+        what = "NaN" if math.isnan(value) else "infinity" if math.isinf(value) else f"a negative weight, {value:g},"
+        raise ValueError(f"{name} has {what} in row {row} (counting from 0). Weights must be finite and at least 0.")
+    if (largest := float(xp.max(array))) == 0:
+        raise ValueError(f"{name} is all zero. Give at least one row of {cloud_name} a positive weight.")
+    array = array / largest
+    return array / xp.sum(array)
+
+
+def check_k(k: Any, d: int) -> int:
+    if isinstance(k, bool) or not isinstance(k, Integral):
+        raise TypeError(f"k must be an integer from 1 to the number of columns, {d}; got {k!r}.")
+    if not 1 <= int(k) <= d:
+        raise ValueError(f"k must be from 1 to the number of columns, {d}; got {k}.")
+    return int(k)
+
+
+def check_init(init: Any, X: Array, k: int, name: str = "init") -> Array:
+    """An orthonormal basis of the span of `init`, which is itself if it is orthonormal."""
+    common_array({"X": X, name: init})
+    U = as_numbers(init, name, X)
+    if tuple(U.shape) != (X.shape[1], k):
+        raise ValueError(f"{name} must be d × k, here {X.shape[1]} × {k}; its shape is {tuple(U.shape)}.")
+    U = cast(check_cloud(U, name, X), widest_float(X))
+    singular = namespace(U).linalg.svdvals(U)
+    if not float(singular[-1]) > 1e-7 * float(singular[0]):
+        raise ValueError(f"{name} has linearly dependent columns. Pass a basis of a k-dimensional subspace.")
+    return orthonormalize(U)
+
+
+def check_seed(seed: Any) -> np.random.Generator:
+    if isinstance(seed, np.random.RandomState):
+        seed = seed.randint(2**31)
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be an integer of at least 0, a NumPy Generator or None; got {seed!r}.") from None

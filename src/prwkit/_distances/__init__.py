@@ -1,0 +1,1 @@
+"""`prw`, `srw` and `wasserstein`, their results, and results on disk."""

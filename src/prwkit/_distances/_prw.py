@@ -1,0 +1,182 @@
+"""The entry point: validate, search, evaluate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import cast
+from .._base._settings import check_count, check_number
+from .._base._warnings import warn_unconverged
+from .._bracket._bounds import Bounds
+from .._bracket._estimate import estimate
+from .._bracket._evaluation import Evaluation, evaluate_exactly, exact_is_affordable
+from .._core._interfaces import Initializer
+from .._core._method import Candidate, Method, checked_candidates
+from .._core._moments import descending_eigh, fix_signs
+from .._core._monitor import Iterate, Monitor
+from .._core._problem import Problem, has_weight
+from .._core._registry import naming, resolve
+from .._core._run import Run
+from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
+from ..inner._network_simplex import require_exact_fits
+from ..methods._named import resolve_method
+from ._result import Result
+
+
+def prw(
+    X: Any,
+    Y: Any,
+    a: Any = None,
+    b: Any = None,
+    *,
+    k: int = 2,
+    method: str | Method = "auto",
+    init: Any = None,
+    n_starts: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+    exact: bool | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Iterate], object] | None = None,
+    progress: bool = False,
+) -> Result:
+    """The projection robust Wasserstein distance between two weighted point clouds.
+
+    Its square is the largest OT cost between the clouds projected on a k-dimensional subspace.
+
+    Parameters
+    ----------
+    X, Y : array, n × d and m × d
+        One row for each point: NumPy, PyTorch or CuPy arrays, data frames or lists. They are never changed. Data
+        frames with the same column names are matched by name.
+    a, b : array, n and m, optional
+        Weights or counts. They are scaled to sum to 1, and are equal by default.
+    k : int
+        The dimension of the subspace, from 1 to d.
+    method : str or Method
+        A name from `available("methods")`, a `Solver`, a `Search` or your own. The default, `Search()`, tries several
+        starts, anneals, and picks inner solvers to suit the data.
+    init : array, d × k, str or Initializer, optional
+        A basis of the subspace to start from; the result is never worse than it. Or an initializer, or its name from
+        `available("initializers")`, to draw the starts from.
+    n_starts : int, optional
+        The number of starts, `init` included. More can find a higher value. By default "auto" decides from the data,
+        and there is one start if `init` or another method is given.
+    seed : int, numpy.random.Generator or None
+        The same seed gives the same result. Global random state is not touched.
+    exact : bool, optional
+        By default `value` is exact for k = 1, and up to n · m = 25 million and n + m = 30,000. It is an estimate
+        beyond that. True insists on exact OT at any size that fits in memory. False allows the estimate at any size.
+    time_limit : float, optional
+        Seconds after which the search ends with its best subspace so far. The step under way and the final evaluation
+        of `value` come on top.
+    callback : callable, optional
+        Called with an `Iterate` after each step. If it returns True, the search ends.
+    progress : bool
+        Show a progress bar on stderr.
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run ended before it converged.
+
+    References
+    ----------
+    T. Lin, C. Fan, N. Ho, M. Cuturi and M. I. Jordan. Projection Robust Wasserstein Distance and Riemannian
+    Optimization. NeurIPS 2020.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> X, Y = prwkit.datasets.fragmented_hypercube(500, 10)  # the laws differ by 8, in two directions
+    >>> result = prwkit.prw(X, Y, k=2)
+    >>> round(result.value), result.U.shape, result.value <= result.upper_bound
+    (8, (10, 2), True)
+    """
+    chosen = resolve_method(method)
+    check_options(n_starts, exact, time_limit)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one argument, or None; got {callback!r}.")
+    monitor, rng = Monitor(callback, progress, time_limit), check_seed(seed)
+    measures = check_measures(X, Y, a, b)
+    k = check_k(k, measures.X.shape[1])
+    initializer = resolve("initializers", init, "init") if isinstance(init, str | type | Initializer) else None
+    start = None if init is None or initializer else check_init(init, measures.X, k)
+    problem = Problem.from_measures(measures)
+    settings = {
+        "k": k,
+        "method": method if isinstance(method, str) else repr(method),
+        "init": init is not None,
+        "n_starts": None if n_starts is None else int(n_starts),
+        "seed": int(seed) if isinstance(seed, Integral) else None,
+        "exact": None if exact is None else bool(exact),
+        "time_limit": None if time_limit is None else float(time_limit),
+    }
+    exact = _decide_exact(problem, k, exact)
+
+    with monitor, naming("method", method), naming("init", init):
+        run = Run(rng, start, initializer and initializer.seeded(rng), n_starts, monitor)
+        winner, evaluation = _best(problem, checked_candidates(chosen.seeded(rng), problem, k, run), exact)
+    result = _assemble(measures, problem, winner, evaluation, monitor, settings)
+    if not result.converged:
+        warn_unconverged(f"prw did not converge: {result.message}.")
+    return result
+
+
+def check_options(n_starts: Any, exact: Any, time_limit: Any) -> None:
+    check_count("n_starts", n_starts, optional=True)
+    check_number("time_limit", time_limit, zero=True, optional=True)
+    if exact is not None and not isinstance(exact, bool | np.bool_):
+        raise TypeError(f"exact must be True, False or None; got {exact!r}.")
+
+
+def _decide_exact(problem: Problem, k: int, exact: bool | None) -> bool:
+    if k == 1 or min(problem.shape) == 1:
+        return True
+    if exact:
+        require_exact_fits(*problem.shape)
+    return exact_is_affordable(*problem.shape, k) if exact is None else bool(exact)
+
+
+def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[Candidate, Evaluation]:
+    highest = -1.0
+    for candidate in candidates:
+        if candidate.ceiling > highest or highest < 0:
+            clouds = problem.project(candidate.U)
+            evaluation = evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
+            if (value := evaluation.cost + problem.shift_cost(candidate.U)) > highest:
+                highest, best = value, (candidate, evaluation)
+    return best
+
+
+def _assemble(
+    measures: Measures,
+    problem: Problem,
+    winner: Candidate,
+    evaluation: Evaluation,
+    monitor: Monitor,
+    settings: dict[str, Any],
+) -> Result:
+    shift = problem.shift @ winner.U
+    costs, rotation = descending_eigh(evaluation.moment + shift[:, None] * shift)
+    stop = monitor.interrupted or winner.stop
+    return Result(
+        value=evaluation.cost + problem.shift_cost(winner.U),
+        exact=evaluation.coupling is not None,
+        U=cast(fix_signs(winner.U @ rotation), measures.dtype),
+        converged=stop.converged,
+        message=stop.message,
+        history=tuple(monitor.history),
+        feature_names=measures.feature_names,
+        settings=settings,
+        _direction_costs=costs,
+        _plan=evaluation.plan.with_weightless_rows(has_weight(measures.a), has_weight(measures.b)),
+        _bounds=Bounds(problem, evaluation, settings["k"]),
+    )

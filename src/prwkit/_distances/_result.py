@@ -1,0 +1,165 @@
+"""What `prw` returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+from .._base._backend import Array
+from .._base._settings import check_count, check_number
+from .._base._warnings import warn_unconverged
+from .._bracket._bounds import Bounds
+from .._bracket._plan import Plan
+from .._core._monitor import Step
+from .._core._validation import check_cloud, common_array
+from ._pickling import plain_state, restore_state
+from ._storage import read_fields, save_result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A PRW distance, its subspace and plan, and how good the answer is. Made by `prw` and `load_result`.
+
+    Attributes
+    ----------
+    value : float
+        The squared distance: the exact, unregularised OT cost at U. The global optimum is at least this.
+    exact : bool
+        False if the clouds were too large for exact OT, so that `value` is an estimate of the cost at U.
+    U : array, d × k
+        Orthonormal columns in the caller's library, device and floating dtype. They are ordered by the cost that they
+        carry, and the largest entry of each is positive.
+    converged : bool
+    message : str
+        Why the run ended.
+    history : tuple of Step
+        One entry for each step, over all starts and stages.
+    feature_names : tuple of str, or None
+        The column names, if the input had them.
+    settings : dict
+        The arguments that the result came from.
+    """
+
+    value: float
+    exact: bool
+    U: Array
+    converged: bool
+    message: str
+    history: tuple[Step, ...]
+    feature_names: tuple[str, ...] | None
+    settings: dict[str, Any]
+    _direction_costs: Array
+    _plan: Plan
+    _bounds: Bounds | None = None  # absent from a result that was loaded
+    _known_bound: float | None = None
+
+    @property
+    def distance(self) -> float:
+        """The square root of `value`."""
+        return self.value**0.5
+
+    @property
+    def n_iter(self) -> int:
+        """The number of steps, over all starts and stages."""
+        return len(self.history)
+
+    @cached_property
+    def upper_bound(self) -> float:
+        """No k-dimensional subspace has a larger cost than this, even where `value` is an estimate.
+
+        It is computed on first use, at about the cost of one exact OT solve in the full space.
+        """
+        bound = cast(Bounds, self._bounds).quick() if self._known_bound is None else self._known_bound
+        return max(bound, self.value)
+
+    @cached_property
+    def plan(self) -> Array:
+        """The dense n × m plan behind `value`, built on first use. Raises MemoryError if it cannot fit."""
+        return self._plan.to_dense(self.U)
+
+    def transport(self, values: Any) -> Array:
+        """The barycentric map: for each point of X, the mean of `values` over the points of Y that it is sent to.
+
+        The plan is applied without being built, so this works at any size. Rows of X with zero weight get NaN.
+
+        Parameters
+        ----------
+        values : array, m × p
+            One row for each point of Y, such as Y itself or Y @ U.
+
+        Examples
+        --------
+        >>> import prwkit
+        >>> X, Y = [[0.0], [1.0]], [[11.0], [10.0]]
+        >>> prwkit.prw(X, Y, k=1).transport(Y)
+        array([[10.],
+               [11.]])
+        """
+        values = check_cloud(values, "values", common_array({"result.U": self.U, "values": values}))
+        if values.shape[0] != (m := self._plan.shape[1]):
+            raise ValueError(f"values must have one row for each of the {m} points of Y; it has {values.shape[0]}.")
+        return self._plan.average(values, self.U)
+
+    def tighten(self, *, tol: float = 5e-3, max_iter: int = 500) -> Result:
+        """A copy whose `upper_bound` is lowered to the SRW distance, the best bound that any plan gives.
+
+        It costs from a few to a few hundred exact OT solves. `tol` and `max_iter` are those of `srw`.
+
+        Examples
+        --------
+        >>> import prwkit
+        >>> result = prwkit.prw(*prwkit.datasets.wishart_gaussians(50, 10, noise=1), k=1)
+        >>> result.value <= result.tighten().upper_bound < result.upper_bound
+        True
+        """
+        check_number("tol", tol)
+        check_count("max_iter", max_iter)
+        if self._bounds is None:
+            raise ValueError("A loaded result has no points to tighten with. Use prwkit.srw(X, Y).value as the bound.")
+        solution = self._bounds.tightest(tol, max_iter)
+        if not solution.converged:
+            warn_unconverged("tighten did not converge, so the bound could be lower still; raise max_iter or tol.")
+        return replace(self, _known_bound=min(self.upper_bound, solution.upper))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, atomically, to a versioned .npz file for `load_result`. This computes `upper_bound`."""
+        save_result(self, path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return plain_state(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_state(self, state)
+
+    def __repr__(self) -> str:
+        note = "" if self.exact else " (an estimate)"
+        ending = "converged" if self.converged else "NOT converged"
+        return (
+            f"Result(k={self.U.shape[1]}, value={self.value:.6g}{note}, upper_bound={self.upper_bound:.6g}, "
+            f"distance={self.distance:.6g}, {ending} after {self.n_iter} steps: {self.message})"
+        )
+
+
+def load_result(path: str | os.PathLike[str], *, like: Array | None = None) -> Result:
+    """Read a file that `Result.save` wrote. Nothing is unpickled.
+
+    The result is whole, with its plan and upper bound. Only `tighten` is lost, since the file holds no points.
+
+    Parameters
+    ----------
+    path : str or path
+    like : array, optional
+        An array whose library and device the result's arrays should have. By default they are NumPy arrays.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, prwkit
+    >>> result = prwkit.prw(*prwkit.datasets.fragmented_hypercube())
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(pathlib.Path(folder) / "result.npz")
+    ...     prwkit.load_result(pathlib.Path(folder) / "result.npz").value == result.value
+    True
+    """
+    return Result(**read_fields(path, like))

@@ -1,0 +1,77 @@
+"""Results on disk. docs/file-format.md describes each version, and every version must keep opening."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like, indices_like, namespace, to_host, widest_float
+from .._base._files import atomic_write
+from .._bracket._plan import Plan
+from .._core._monitor import Step
+from .._version import __version__
+
+FORMAT_VERSION = 1
+_PLAN_FIELDS = ("x_cells", "x_shares", "y_cells", "y_shares", "rows", "columns", "mass")
+
+
+def save_result(result: Any, path: str | os.PathLike[str]) -> None:
+    record = {
+        "written_by": f"prwkit {__version__}",
+        **{name: getattr(result, name) for name in ("value", "upper_bound", "exact", "converged", "message")},
+        "feature_names": result.feature_names,
+        "settings": result.settings,
+    }
+    arrays: dict[str, Any] = {
+        "prwkit_format": np.int64(FORMAT_VERSION),
+        "record": np.str_(json.dumps(record)),
+        "U": to_host(result.U),
+        "direction_costs": to_host(result._direction_costs),
+        "history": np.array([dataclasses.astuple(step) for step in result.history], dtype=float).reshape(-1, 4),
+        **{f"plan_{name}": to_host(getattr(result._plan, name)) for name in _PLAN_FIELDS},
+    }
+    with atomic_write(path) as file:
+        np.savez_compressed(file, **arrays)
+
+
+def read_fields(path: str | os.PathLike[str], like: Array | None) -> dict[str, Any]:
+    """The fields of the `Result` in a file."""
+    damaged = f"{os.fspath(path)} is cut off, damaged, or not a prwkit result. Copy it again, or save it anew."
+    with open(path, "rb") as file:
+        try:
+            with np.load(file, allow_pickle=False) as stored:
+                version = int(stored["prwkit_format"])
+                arrays = dict(stored) if 1 <= version <= FORMAT_VERSION else {}
+        except Exception as error:  # zipfile, zlib and NumPy each have their own
+            raise ValueError(damaged) from error
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{os.fspath(path)} has format version {version}, and prwkit {__version__} reads up to {FORMAT_VERSION}. "
+            "Upgrade prwkit."
+        )
+    try:
+        return _from_version_1(arrays, np.empty(0) if like is None else like)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(damaged) from error
+
+
+def _from_version_1(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
+    def restore(array: np.ndarray) -> Array:
+        if array.dtype.kind == "i":
+            return indices_like(array, like)
+        return asarray_like(array, like, namespace(like).float32 if array.dtype == np.float32 else widest_float(like))
+
+    record = json.loads(str(arrays["record"]))
+    return dict(
+        **{name: record[name] for name in ("value", "exact", "converged", "message", "settings")},
+        U=restore(arrays["U"]),
+        history=tuple(Step(int(start), int(stage), *rest) for start, stage, *rest in arrays["history"].tolist()),
+        feature_names=None if record["feature_names"] is None else tuple(record["feature_names"]),
+        _direction_costs=restore(arrays["direction_costs"]),
+        _plan=Plan(*(restore(arrays[f"plan_{name}"]) for name in _PLAN_FIELDS)),
+        _known_bound=record["upper_bound"],
+    )

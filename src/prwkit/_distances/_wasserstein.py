@@ -1,0 +1,68 @@
+"""The plain Wasserstein distance, as a baseline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from .._base._backend import Array, asarray_like, dot
+from .._base._memory import require_dense
+from .._bracket._evaluation import exact_coupling, point_plan
+from .._bracket._plan import Plan
+from .._core._problem import Problem, has_weight
+from .._core._validation import check_measures
+from ..inner._network_simplex import BYTES_PER_ENTRY
+from ._pickling import plain_state, restore_state
+
+
+@dataclass(frozen=True, eq=False)
+class WassersteinResult:
+    """What `wasserstein` returns.
+
+    Attributes
+    ----------
+    value : float
+        The squared distance, by exact OT.
+    """
+
+    value: float
+    _plan: Plan = field(repr=False)
+    _like: Array = field(repr=False)
+
+    @property
+    def distance(self) -> float:
+        """The square root of `value`."""
+        return self.value**0.5
+
+    @cached_property
+    def plan(self) -> Array:
+        """The dense n × m optimal plan, built on first use."""
+        return self._plan.to_dense(self._like)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return plain_state(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_state(self, state)
+
+
+def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResult:
+    """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d = 1.
+
+    The arguments are those of `prw`.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> prwkit.wasserstein([[0, 0], [1, 0]], [[3, 4], [4, 4]]).distance
+    5.0
+    """
+    measures = check_measures(X, Y, a, b)
+    problem = Problem.from_measures(measures)
+    if problem.d > 1:
+        require_dense(*problem.shape, BYTES_PER_ENTRY, "Exact optimal transport", "Take a sample, or use prwkit.prw.")
+    coupling = exact_coupling(problem.unprojected())
+    plan = point_plan(coupling).with_weightless_rows(has_weight(measures.a), has_weight(measures.b))
+    like = asarray_like(0.0, problem.a, measures.dtype)
+    return WassersteinResult(coupling.objective + dot(problem.shift, problem.shift), plan, like)

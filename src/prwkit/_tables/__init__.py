@@ -1,6 +1,0 @@
-"""Users' tables and arrays as measures, for the command line. docs/files.md states the rules."""
-
-from ._delimited import Format
-from ._measures import Choice, Sample, read_samples
-
-__all__ = ["Choice", "Format", "Sample", "read_samples"]

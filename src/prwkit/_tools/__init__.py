@@ -1,0 +1,1 @@
+"""Uses of the distance: matrices, the loss, tests, profiles, shares and comparisons."""

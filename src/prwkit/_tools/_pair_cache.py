@@ -1,0 +1,53 @@
+"""Finished pairs on disk: one small file each, named by a hash of the data and the settings."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base._backend import Array, to_host
+from .._base._files import atomic_write
+
+
+class Outcome(NamedTuple):
+    value: float
+    exact: bool
+    converged: bool
+
+
+class PairCache:
+    def __init__(self, folder: str | os.PathLike[str], measures: list[tuple[Array, Array]], settings: str) -> None:
+        self._folder = Path(folder)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._settings = settings
+        self._digests = [_arrays_digest(*measure) for measure in measures]
+
+    def _path(self, i: int, j: int) -> Path:
+        key = f"1 {self._settings} {self._digests[i]} {self._digests[j]}"
+        return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.json"
+
+    def get(self, i: int, j: int) -> Outcome | None:
+        """None if the pair is missing or its file is damaged."""
+        try:
+            record = json.loads(self._path(i, j).read_bytes())
+            return Outcome(float(record["value"]), bool(record["exact"]), bool(record["converged"]))
+        except (FileNotFoundError, KeyError, TypeError, ValueError):
+            return None
+
+    def put(self, i: int, j: int, outcome: Outcome) -> None:
+        with atomic_write(self._path(i, j)) as file:
+            file.write(json.dumps(outcome._asdict()).encode())
+
+
+def _arrays_digest(*arrays: Array) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        host = np.ascontiguousarray(to_host(array))
+        digest.update(f"{host.dtype.str}{host.shape}".encode())
+        digest.update(host.data)
+    return digest.hexdigest()

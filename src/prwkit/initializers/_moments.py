@@ -1,0 +1,66 @@
+"""Starts from the moments of the two clouds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base._backend import Array, cast, dot
+from .._base._memory import blocks
+from .._core._interfaces import Initializer
+from .._core._problem import Problem
+from ..inner._balance import matrix_root
+from ._spectra import Spectrum, Summary, summarise
+
+
+def gaussian_spectrum(summary: Summary) -> Spectrum:
+    difference = matrix_root(summary.x_covariance) - matrix_root(summary.y_covariance)
+    return Spectrum(difference @ difference + summary.shift_moment, summary)
+
+
+@dataclass(frozen=True)
+class Gaussian(Initializer):
+    """`gaussian`: where the means and covariances differ most, then the next best directions, then mixtures."""
+
+    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        spectrum = gaussian_spectrum(summarise(problem, k, rng))
+        for skip in range(3):
+            yield spectrum.leading(k, skip)
+        while True:
+            yield spectrum.mix(k, rng)
+
+
+@dataclass(frozen=True)
+class Principal(Initializer):
+    """`principal`: where the clouds are widest, and so have the most room to differ."""
+
+    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        summary = summarise(problem, k, rng)
+        return Spectrum(summary.x_covariance + summary.y_covariance + summary.shift_moment, summary).starts(k, rng)
+
+
+@dataclass(frozen=True)
+class HigherMoments(Initializer):
+    """`higher_moments`: where the third and fourth moments differ."""
+
+    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        summary = summarise(problem, k, rng)
+        p = summary.problem
+        (x_third, x_fourth), (y_third, y_fourth) = (
+            _higher_moments(*side) for side in zip((p.X, p.Y), (p.a, p.b), p.squared_norms, strict=True)
+        )
+        third, fourth = x_third - y_third, x_fourth - y_fourth
+        variance = float(p.xp.linalg.trace(summary.x_covariance + summary.y_covariance)) / (2 * p.d) or 1.0
+        return Spectrum(fourth @ fourth / variance + 4 * third[:, None] * third, summary).starts(k, rng)
+
+
+def _higher_moments(cloud: Array, weights: Array, norms: Array) -> tuple[Array, Array]:
+    """E[r x] and E[r x xᵀ], where r is |x|² relative to its mean, less 1."""
+    excess = weights * (norms / (dot(weights, norms) or 1.0) - 1)
+    third, fourth = 0.0, 0.0
+    for rows in blocks(cloud.shape[0], min(cloud.shape[1], 512)):
+        block = cast(cloud[rows, :], weights.dtype)
+        third, fourth = third + excess[rows] @ block, fourth + (excess[rows][:, None] * block).T @ block
+    return third, fourth

@@ -1,0 +1,70 @@
+"""Directions ranked by the eigenvalues of a matrix, and the moments that the initializers share."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like, namespace
+from .._core._moments import covariance, descending_eigh
+from .._core._problem import Problem
+from .._core._reductions import in_basis, principal_basis
+from ..stiefel import orthonormalize
+
+_NARROW = 384  # wider problems take their spectra in a principal subspace of this size
+
+
+class Summary:
+    """A problem in at most a few hundred dimensions, and its covariances there."""
+
+    def __init__(self, problem: Problem, k: int, rng: np.random.Generator) -> None:
+        size, self.k = max(_NARROW, 3 * k), k
+        self.basis = principal_basis(problem, size, rng) if problem.d > 1.5 * size else None
+        # Never the problem itself, which would then keep its own entry in the cache alive.
+        self.problem = replace(problem) if self.basis is None else in_basis(problem, self.basis)
+        self.x_covariance = covariance(self.problem.X, problem.a)
+        self.y_covariance = covariance(self.problem.Y, problem.b)
+        self.shift_moment = self.problem.shift[:, None] * self.problem.shift
+
+    def lift(self, U: Array) -> Array:
+        return U if self.basis is None else self.basis @ U
+
+
+_summaries: WeakKeyDictionary[Problem, Summary] = WeakKeyDictionary()
+
+
+def summarise(problem: Problem, k: int, rng: np.random.Generator) -> Summary:
+    if problem not in _summaries or _summaries[problem].k != k:
+        _summaries[problem] = Summary(problem, k, rng)
+    return _summaries[problem]
+
+
+class Spectrum:
+    """Directions, best first, with how much each promises."""
+
+    def __init__(self, matrix: Array, summary: Summary) -> None:
+        self.values, self.vectors = descending_eigh(matrix)
+        self._lift = summary.lift
+
+    def leading(self, k: int, skip: int = 0) -> Array:
+        """The first k − 1 directions, and the one that comes `skip` places after the k-th."""
+        last = min(k - 1 + skip, self.vectors.shape[1] - 1)
+        return self._lift(
+            namespace(self.vectors).concat([self.vectors[:, : k - 1], self.vectors[:, last : last + 1]], axis=1)
+        )
+
+    def mix(self, k: int, rng: np.random.Generator, *, broad: bool = False) -> Array:
+        """A random subspace that leans on the leading directions, or, if `broad`, on nearly all."""
+        size = self.vectors.shape[1] if broad else min(max(10, 2 * k), self.vectors.shape[1])
+        lean = (self.values[:size] / (float(self.values[0]) or 1.0) + 1e-12) ** (0.25 if broad else 0.5)
+        draw = asarray_like(rng.standard_normal((size, k)), lean)
+        return self._lift(orthonormalize((self.vectors[:, :size] * lean) @ draw))
+
+    def starts(self, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        yield self.leading(k)
+        for turn in itertools.count():
+            yield self.mix(k, rng, broad=turn % 2 == 1)

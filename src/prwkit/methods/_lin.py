@@ -1,0 +1,127 @@
+"""Algorithms 1 to 3 of Lin, Fan, Ho, Cuturi and Jordan (2020), as choices of parts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .._base._settings import check_number
+from .._core._interfaces import Retraction, StoppingCriterion
+from .._core._problem import Problem
+from .._core._registry import resolve
+from .._core._validation import check_k, check_measures
+from ..ascent import Adaptive, Diminishing, Fixed
+from ..inner import NetworkSimplex, Sinkhorn
+from ..retractions import QR
+from ..stopping import GradientNorm, MaxIterations, Stagnation
+from ._solver import Solver
+
+_SETTLED = GradientNorm() | Stagnation()
+
+
+def RGAS(
+    *,
+    reg: float | None = None,
+    step: float | None = None,
+    retraction: Retraction | str = QR(),
+    stop: StoppingCriterion | str = _SETTLED,
+) -> Solver:
+    """Riemannian gradient ascent with Sinkhorn (Algorithm 1).
+
+    Parameters
+    ----------
+    reg, step : float, optional
+        The paper's η and γ, in the data's units. By default they are derived from the data.
+    retraction : str or Retraction
+    stop : str or StoppingCriterion
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> X, Y = prwkit.datasets.fragmented_hypercube(100, 10)
+    >>> prwkit.prw(X, Y, k=2, method=prwkit.RGAS(reg=0.2, step=0.01, retraction="cayley")).converged
+    True
+    """
+    check_number("step", step, optional=True)
+    return Solver(inner=Sinkhorn(reg=reg), ascent=Fixed(step), retraction=retraction, stop=stop)
+
+
+def RAGAS(
+    *,
+    reg: float | None = None,
+    step: float | None = None,
+    beta: float = 0.8,
+    alpha: float = 1e-6,
+    retraction: Retraction | str = QR(),
+    stop: StoppingCriterion | str = _SETTLED,
+) -> Solver:
+    """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).
+
+    The arguments are those of `RGAS`, and `beta` and `alpha` of `prwkit.ascent.Adaptive`. Here `step` has no unit.
+    """
+    check_number("step", step, optional=True)
+    return Solver(inner=Sinkhorn(reg=reg), ascent=Adaptive(step, beta, alpha), retraction=retraction, stop=stop)
+
+
+def RSGAN(
+    *, step: float | None = None, retraction: Retraction | str = QR(), stop: StoppingCriterion | str = _SETTLED
+) -> Solver:
+    """Riemannian supergradient ascent with the network simplex (Algorithm 3). The result is its best iterate.
+
+    The arguments are those of `RGAS`. `step` is the first step, γ₀.
+    """
+    check_number("step", step, optional=True)
+    return Solver(inner=NetworkSimplex(), ascent=Diminishing(step), retraction=retraction, stop=stop)
+
+
+def theoretical_solver(
+    method: str,
+    X: Any,
+    Y: Any,
+    *,
+    k: int = 2,
+    epsilon: float,
+    hoffman: float = 1.0,
+    alpha: float = 1e-6,
+    retraction: Retraction | str = QR(),
+    stop: StoppingCriterion | str = MaxIterations(),
+) -> Solver:
+    """One of the paper's methods with the η, γ and inner tolerance of its convergence theorems.
+
+    These steps are tiny, so they serve to study the theory and not to compute a distance.
+
+    Parameters
+    ----------
+    method : {"rgas", "ragas", "rsgan"}
+    X, Y : array
+        The clouds, which give ‖C‖∞ and n (the larger of the two sizes).
+    k : int
+    epsilon : float
+        The accuracy ε, in the data's squared units.
+    hoffman : float
+        The Hoffman constant θ̄, which cannot be computed in practice.
+    alpha : float
+        The α of RAGAS.
+    retraction : str or Retraction
+        It must state its `bounds`.
+    stop : str or StoppingCriterion
+    """
+    if method not in ("rgas", "ragas", "rsgan"):
+        raise ValueError(f"method must be one of rgas, ragas, rsgan; got {method!r}.")
+    for name, number in (("epsilon", epsilon), ("hoffman", hoffman), ("alpha", alpha)):
+        check_number(name, number)
+    problem = Problem.from_measures(check_measures(X, Y))
+    k, C = check_k(k, problem.d), problem.max_cost or 1.0
+    if method == "rsgan":
+        return RSGAN(step=1 / (k * C), retraction=retraction, stop=stop)
+    if (bounds := resolve("retractions", retraction, "retraction").bounds) is None:
+        raise ValueError(f"retraction={retraction!r} does not state its constants L₁ and L₂. Give it `bounds`.")
+    L1, L2 = bounds
+    eta = epsilon * min(1, 1 / hoffman) / (40 * math.log(max(*problem.shape, 2)))
+    ascent: Fixed | Adaptive
+    if method == "rgas":
+        ascent, tol = Fixed(1 / ((8 * L1**2 + 16 * L2) * C + 16 * L1**2 * C**2 / eta)), epsilon / (10 * C)
+    else:
+        ascent = Adaptive(alpha / (16 * L1**2 + 32 * L2 + 32 * L1**2 * C / eta), alpha=alpha)
+        tol = epsilon * math.sqrt(alpha) / (20 * C)
+    return Solver(inner=Sinkhorn(reg=eta), ascent=ascent, retraction=retraction, stop=stop, inner_tol=tol)

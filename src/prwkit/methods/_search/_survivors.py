@@ -1,0 +1,85 @@
+"""Who goes on: when a climb is given up, and which of its results are worth the next stage."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..._base._backend import Array
+from ..._core._interfaces import Point, Progress, Stop, StoppingCriterion
+from ..._core._moments import operator_moment
+from ..._core._problem import Problem
+from ...stiefel import subspace_distance
+
+_NEGLIGIBLE = 2e-4  # of the value
+_HORIZON = 40  # steps
+_CERTIFY_UP_TO = 64  # dimensions
+
+DROPPED = Stop(True, "met an earlier start, or fell behind it")
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    start: int
+    U: Array
+    stop: Stop = DROPPED
+    potential: Array | None = None
+    value: float = 0.0  # a guess at the exact cost
+    spread: float = 0.0
+    blur: float = 0.0  # k · reg. Smoothing adds up to half of this to the plan's cost
+    objective: float = 0.0
+    unrivalled: bool = False  # its plan rules out any better subspace far from it
+
+
+@dataclass(frozen=True, eq=False)
+class Meets(StoppingCriterion):
+    others: Sequence[Entrant]
+    within: float
+
+    def check(self, progress: Progress) -> Stop | None:
+        met = any(subspace_distance(progress.point.U, other.U) < self.within for other in self.others)
+        return DROPPED if met else None
+
+
+@dataclass(frozen=True)
+class Trails(StoppingCriterion):
+    """At its recent pace, the run would not reach `lead` within the horizon."""
+
+    lead: float
+
+    def check(self, progress: Progress) -> Stop | None:
+        values = progress.values
+        hopeless = len(values) > 8 and values[-1] + _HORIZON * (values[-1] - values[-6]) / 5 < self.lead
+        return DROPPED if hopeless else None
+
+
+def rules_out_others(problem: Problem, point: Point, blur: float) -> bool:
+    """Whether more starts cannot help.
+
+    Any plan bounds the cost of every subspace. If U holds the top eigenvectors of this plan's V, with a gap well above
+    the blur, then a subspace far from U costs less than U does.
+    """
+    if problem.d > _CERTIFY_UP_TO:
+        return False
+    xp, k = problem.xp, point.U.shape[1]
+    least_inside = float(xp.linalg.eigvalsh(point.moment)[0])
+    spectrum = xp.linalg.eigvalsh(operator_moment(problem, point.coupling.apply))
+    return least_inside - float(spectrum[-k - 1]) > max(1.5 * blur, 0.2 * least_inside)
+
+
+def ranked(field: list[Entrant]) -> list[Entrant]:
+    return sorted(field, key=lambda candidate: -candidate.value)
+
+
+def distinct_values(field: list[Entrant]) -> int:
+    """Maxima of nearly one value are a plateau, where more starts would gain nothing."""
+    return 1 + sum(high.value - low.value > 5 * _NEGLIGIBLE * high.value for high, low in itertools.pairwise(field))
+
+
+def contenders(field: list[Entrant], share_of_blur: float) -> list[Entrant]:
+    """The leader, and those whom smoothing may keep from a worthwhile lead."""
+    leader = field[0]
+    ahead_of = leader.value * (1 + _NEGLIGIBLE)
+    rivals = [each for each in field[1:] if each.value + share_of_blur * max(each.blur, leader.blur) > ahead_of]
+    return [leader, *rivals]

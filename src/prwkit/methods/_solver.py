@@ -1,0 +1,87 @@
+"""`Solver`: one choice of parts, run as given."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, cast
+
+from .._base._backend import Array
+from .._base._settings import check_number
+from .._core._interfaces import AscentRule, InnerOTSolver, Retraction, StoppingCriterion
+from .._core._loop import Ascent, ascend
+from .._core._method import Candidate, Method
+from .._core._objective import PRWObjective
+from .._core._problem import Problem
+from .._core._registry import resolve
+from .._core._run import Run
+from ..ascent import LBFGS
+from ..initializers import Gaussian, Principal
+from ..inner import Sinkhorn
+from ..retractions import QR
+from ..stopping import GradientNorm, MaxIterations
+
+_KIND_OF_FIELD = {
+    "inner": "inner_solvers",
+    "ascent": "ascent_rules",
+    "retraction": "retractions",
+    "stop": "stopping_criteria",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(Method):
+    """A method composed of parts, for `prw(..., method=solver)`. It runs as given.
+
+    Each part is an instance or a name from `available`. Names are looked up at once, so the solver can be sent to
+    another process.
+
+    Parameters
+    ----------
+    inner : str or InnerOTSolver
+    ascent : str or AscentRule
+    retraction : str or Retraction
+    stop : str or StoppingCriterion
+        If it holds no budget of iterations or time, a run ends after 2,000 iterations at most.
+    inner_tol : float, optional
+        A fixed tolerance for the inner solver. By default the tolerance follows the gradient.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> from prwkit.stopping import GradientNorm, TimeLimit
+    >>> solver = prwkit.Solver(ascent="adaptive", retraction="cayley", stop=GradientNorm(1e-2) | TimeLimit(60))
+    >>> X, Y = prwkit.datasets.fragmented_hypercube(100, 10)
+    >>> prwkit.prw(X, Y, k=2, method=solver).converged
+    True
+    """
+
+    inner: InnerOTSolver | str = Sinkhorn()
+    ascent: AscentRule | str = LBFGS()
+    retraction: Retraction | str = QR()
+    stop: StoppingCriterion | str = GradientNorm()
+    inner_tol: float | None = None
+
+    def __post_init__(self) -> None:
+        for field, kind in _KIND_OF_FIELD.items():
+            object.__setattr__(self, field, resolve(kind, getattr(self, field), field))
+        check_number("inner_tol", self.inner_tol, optional=True)
+
+    def climb(
+        self, problem: Problem, U: Array, run: Run, *, warm_start: Any = None, start: int = 0, stage: int = 0
+    ) -> Ascent:
+        """One ascent from the orthonormal U, for use in a `Method`. `start` and `stage` label its steps."""
+        criterion, monitor = cast(StoppingCriterion, self.stop), run._monitor
+        monitor.start, monitor.stage = start, stage
+        inner = cast(InnerOTSolver, self.inner).calibrate(problem.project(U))
+        objective = PRWObjective(problem, inner, cast(Retraction, self.retraction), self.inner_tol)
+        criterion = criterion if criterion.is_budget else criterion | MaxIterations()
+        return ascend(objective, cast(AscentRule, self.ascent), criterion, U, monitor, warm_start)
+
+    def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
+        for start, U in enumerate(itertools.islice(run.starts(problem, k, Gaussian(), Principal()), run.n_starts or 1)):
+            ascent = self.climb(problem, U, run, start=start)
+            yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
+            if run.interrupted:
+                break

@@ -1,0 +1,70 @@
+"""Checks for initializers and methods."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like, to_host
+from .._base._warnings import ConvergenceWarning
+from .._core._blame import PluginError, checked_frames
+from .._core._interfaces import Initializer
+from .._core._method import Method
+from .._core._problem import Problem
+from .._core._validation import check_measures
+from .._distances._prw import prw
+from .._distances._result import Result
+from ._bench import Bench
+
+_SHAPES = [(30, 22, 6, 2), (25, 25, 4, 1), (9, 12, 5, 4), (5, 4, 14, 3)]  # n, m, d, k
+
+
+def check_initializer(part: Initializer | str, *, like: Array | None = None) -> None:
+    """Check that starts are d × k, finite and of full rank, depend on `rng` alone, and leave the problem unchanged."""
+    with Bench("initializers", part, like) as bench:
+        for n, m, d, k in _SHAPES:
+            X, Y = bench.rng.standard_normal((n, d)), 2 * bench.rng.standard_normal((m, d)) + 1
+            problem = Problem.from_measures(check_measures(*map(bench.array, (X, Y, bench.rng.uniform(1, 2, n)))))
+            for array in (problem.X, problem.Y, problem.a, problem.b, problem.shift):
+                bench.watch(array)
+            first, again = (_projectors(bench, problem, k) for _ in range(2))
+            bench.check_inputs()
+            same = len(first) == len(again) and np.allclose(first, again, atol=bench.tol**0.5)
+            bench.require(same, "must give the same starts for the same rng; take all random numbers from it")
+
+
+def _projectors(bench: Bench, problem: Problem, k: int) -> list[np.ndarray]:
+    rng = np.random.default_rng(1)
+    try:
+        starts = list(itertools.islice(checked_frames(bench.given.seeded(rng), problem, k, rng), 4))
+    except PluginError as error:
+        raise AssertionError(str(error).rpartition(" Try it")[0]) from error
+    return [to_host(U @ U.T) for U in starts]
+
+
+def check_method(part: Method | str, *, like: Array | None = None) -> None:
+    """Check that a method reaches a known maximum within 1%, follows the seed, and stops when it is asked to."""
+    with Bench("methods", part, like) as bench, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        # With uncorrelated columns, a stretch by 1 + s along each is at the sum of the k largest s².
+        points = np.linalg.qr(np.c_[np.ones(40), bench.rng.standard_normal((40, 5))])[0][:, 1:] * 40**0.5
+        stretch, turn = np.array([2.0, 1.4, 0.3, 0.1, 0.0]), np.linalg.qr(bench.rng.standard_normal((5, 5)))[0]
+        X, Y = bench.array(points @ turn), bench.array(points * (1 + stretch) @ turn)
+
+        def solve(**options: Any) -> Result:
+            try:
+                return prw(X, Y, method=bench.given, **options)
+            except PluginError as error:
+                raise AssertionError(str(error).rpartition(" Try it")[0]) from error
+
+        for k in (1, 2):
+            result = solve(k=k, seed=k)
+            rule = "must find the maximum of an easy problem"
+            bench.require_close(result.value / np.sum(stretch[:k] ** 2), 1, 0.01, rule)
+        rule = "must give the same result for the same seed; take all random numbers from run.rng"
+        bench.require_close(to_host(solve(k=2, seed=2).U), to_host(result.U), 10 * bench.tol, rule)
+        stopped = solve(init=asarray_like(np.eye(5, 2), X), n_starts=3, callback=lambda _: True)
+        bench.require(stopped.n_iter <= 1, "must stop when the callback says so")

@@ -1,0 +1,53 @@
+"""Each backend against NumPy, on problems that reach each inner solver."""
+
+import numpy as np
+import pytest
+
+import prwkit
+from prwkit._base import _backend
+from prwkit.datasets import fragmented_hypercube
+from prwkit.stiefel import subspace_distance
+
+SOLVERS = {name: prwkit.Solver(inner=name) for name in ("grid", "quantized", "regularized")}
+
+
+def assert_agrees(backend, X, Y, **options):
+    expected, result = prwkit.prw(X, Y, **options), prwkit.prw(backend(X), backend(Y), **options)
+    assert result.value == pytest.approx(expected.value, rel=1e-3)
+    assert result.upper_bound == pytest.approx(expected.upper_bound, rel=5e-3)
+    assert subspace_distance(backend.host(result.U), expected.U) < 0.05
+    np.testing.assert_allclose(backend.host(result.plan).sum(1), 1 / len(X), rtol=backend.tol)
+
+
+@pytest.mark.parametrize("method", ["auto", "rgas", "ragas", "rsgan", *SOLVERS])
+def test_methods_agree(backend, method):
+    X, Y = fragmented_hypercube(60, 8)
+    assert_agrees(backend, X, Y[:50], method=SOLVERS.get(method, method))
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "k", "exact"),
+    [
+        (500, 10, 1, None),
+        (500, 10, 2, None),
+        (400, 10, 3, None),
+        (20, 90, 2, None),
+        (400, 700, 2, None),
+        (900, 6, 2, False),
+    ],
+)
+def test_each_path_of_the_default_agrees(backend, n, d, k, exact):
+    assert_agrees(backend, *fragmented_hypercube(n, d, k), k=k, exact=exact)
+
+
+def test_only_the_exact_solver_moves_arrays_to_the_host(backend, monkeypatch):
+    from prwkit.inner import _network_simplex
+
+    shapes = []
+    monkeypatch.setattr(
+        _network_simplex, "to_host", lambda array: shapes.append(array.shape) or _backend.to_host(array)
+    )
+    prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=1)
+    assert shapes == []
+    prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=2)
+    assert {tuple(shape) for shape in shapes} == {(300, 2), (300,)}

@@ -1,0 +1,71 @@
+"""What release 0.1 wrote keeps opening. Never regenerate these fixtures."""
+
+import pickle
+import pickletools
+import shutil
+import typing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from truth import ot_cost
+
+import prwkit
+from prwkit._tools import _pairwise
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+X = np.array([[0.0, 0, 0], [1, 0, 2], [0, 3, 1], [2, 2, 0], [4, 1, 1], [3, 5, 2]])
+Y = X * [2, 1, 1] + [3, 0, 4]
+
+
+@pytest.fixture
+def old():
+    return pickle.loads((FIXTURES / "pickles_v1.pkl").read_bytes())
+
+
+def test_solvers_and_parts_still_run(old):
+    assert (old["rgas"].ascent.step_size, old["builder"]) == (0.01, prwkit.RAGAS)
+    assert prwkit.prw(X, Y, method=old["solver"]).value == pytest.approx(39.998, rel=1e-3)
+    assert [part == type(part)() for part in old["parts"] if "Regularized" not in repr(part)] == [True] * 19
+
+
+@pytest.mark.parametrize("name", ["result", "estimate", "tightened"])
+def test_results_are_whole(old, name, tmp_path):
+    old[name].save(tmp_path / "again.npz")
+    for result in (old[name], prwkit.load_result(tmp_path / "again.npz"), pickle.loads(pickle.dumps(old[name]))):
+        assert result.value == pytest.approx(ot_cost(X, Y, U=result.U))
+        assert result.value <= result.upper_bound <= 40 + 1e-9
+        assert (result.n_iter > 0, "converged" in repr(result)) == (True, True)
+        np.testing.assert_allclose(result.transport(Y), 6 * result.plan @ Y)
+    assert old[name].tighten().upper_bound >= old[name].value
+
+
+def test_the_other_results_are_whole(old):
+    assert old["estimator"].transform(X).shape == (6, 1)
+    assert old["estimator"].fit(np.r_[X, Y], [0] * 6 + [1] * 6).distance_ == pytest.approx(6.248, rel=1e-3)
+    for name in ("srw", "srw_sinkhorn", "srw_quantized", "wasserstein"):
+        np.testing.assert_allclose(old[name].plan.sum(1), 1 / 6)
+    assert (old["profile"].values[-1], old["loaded"].upper_bound) == pytest.approx((40, 25))
+    assert all(map(repr, old.values()))
+
+
+def test_new_pickles_name_public_paths(old):
+    things = [old[name] for name in ("solver", "parts", "result", "estimator", "srw", "wasserstein", "profile", "test")]
+    things += [prwkit.Search(initializers=["random"]), prwkit.prw(X, Y), prwkit.prw(X, Y, exact=False), prwkit.RGAS]
+    strings = {argument for _, argument, _ in pickletools.genops(pickle.dumps(things)) if isinstance(argument, str)}
+    assert {text for text in strings if text.startswith("prwkit") and "._" in text} == set()
+
+
+def test_the_annotations_of_public_classes_resolve():
+    assert typing.get_type_hints(prwkit.inner.Regularized)["max_iter"] is int
+    assert typing.get_type_hints(prwkit.Point)["coupling"] is prwkit.Coupling
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"k": 1, "seed": 3, "n_starts": 2}, *({"method": m} for m in ("rgas", "RAGAS", "rsgan", "solver"))]
+)
+def test_cached_pairs_stay_hits(old, options, tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "pair_cache_v1", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
+    options = {"method": old["solver"]} if options.get("method") == "solver" else options
+    assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == pytest.approx(6.3, rel=0.01)

@@ -1,0 +1,70 @@
+import gc
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from truth import random_measures
+
+import prwkit
+from prwkit.stopping import GradientNorm
+
+
+def test_the_gradient_matches_finite_differences_of_the_maximum(rng):
+    """U is re-optimised at each shifted point. One stretch and one shift keep the plan away from ties."""
+    X = rng.standard_normal((7, 4))
+    Y = X * [3, 2, 1, 1] + [0, 1, 1, 0] + 0.05 * rng.standard_normal((7, 4))
+    solver = prwkit.Solver(inner="network_simplex", stop=GradientNorm(1e-9))
+    tensors = [torch.tensor(cloud, requires_grad=True) for cloud in (X, Y)]
+    assert torch.autograd.gradcheck(lambda X, Y: prwkit.prw_loss(X, Y, method=solver), tensors, eps=1e-4, atol=1e-4)
+
+
+def test_the_default_gives_the_slope_of_its_value(rng):
+    X, Y, a, b = map(torch.tensor, random_measures(rng))
+    a[2] = 0
+    X.requires_grad_()
+    loss = prwkit.prw_loss(X, Y, a, b)
+    loss.backward()
+    direction = X.grad / X.grad.norm()
+    ahead, behind = (prwkit.prw(X + h * direction, Y, a, b).value for h in (0.05, -0.05))
+    assert (loss.shape, loss.item()) == ((), pytest.approx(prwkit.prw(X, Y, a, b).value))
+    assert (ahead - behind) / 0.1 == pytest.approx(X.grad.norm().item(), rel=0.03)
+    assert not X.grad[2].any()
+
+
+def test_float32_survives_an_offset_and_autocast():
+    X, Y = (torch.tensor(cloud + 1e4, dtype=torch.float32) for cloud in prwkit.datasets.fragmented_hypercube(250, 9))
+    with torch.autocast("cpu"):
+        loss = prwkit.prw_loss(X, Y, k=3)
+    assert (loss.dtype, loss.item()) == (torch.float32, pytest.approx(prwkit.prw(X, Y, k=3).value, rel=1e-5))
+
+
+def test_a_warm_start_saves_steps_and_memory_stays_flat():
+    X, Y = map(torch.tensor, prwkit.datasets.fragmented_hypercube(60, 20))
+    X.requires_grad_()
+    warm_start, steps, tensors = prwkit.WarmStart(), [], []
+    for _ in range(8):
+        seen = []
+        prwkit.prw_loss(X, Y, warm_start=warm_start, callback=lambda it, seen=seen: seen.append(it.value)).backward()
+        gc.collect()
+        steps.append(len(seen))
+        tensors.append(sum(type(each) is torch.Tensor for each in gc.get_objects()))
+    assert max(steps[1:]) < steps[0]
+    assert tensors[-1] <= tensors[1]
+    assert not warm_start.U.requires_grad
+
+
+def test_the_example_fits_its_generator():
+    losses = runpy.run_path(Path(__file__).parents[2] / "examples/fit_generator.py")["fit"](80)
+    assert np.mean(losses[-10:]) < 0.1 * losses[0]
+
+
+def test_misuse_is_named():
+    X = torch.zeros(3, 2)
+    with pytest.raises(TypeError, match="Y must be a PyTorch tensor"):
+        prwkit.prw_loss(X, X.numpy())
+    with pytest.raises(ValueError, match=r"Pass a.detach\(\)"):
+        prwkit.prw_loss(X, X, torch.ones(3, requires_grad=True))
+    with pytest.raises(TypeError, match="init=U"):
+        prwkit.prw_loss(X, X, warm_start=torch.eye(2))
