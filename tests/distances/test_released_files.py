@@ -34,7 +34,7 @@ def test_results_are_whole(old, name, tmp_path):
     old[name].save(tmp_path / "again.npz")
     for result in (old[name], prwkit.load_result(tmp_path / "again.npz"), pickle.loads(pickle.dumps(old[name]))):
         assert result.value == pytest.approx(ot_cost(X, Y, U=result.U))
-        assert result.value <= result.upper_bound <= 40 + 1e-9
+        assert 0.9 * result.value <= result.lower_bound <= result.value <= result.upper_bound <= 40 + 1e-9
         assert (result.n_iter > 0, "converged" in repr(result)) == (True, True)
         np.testing.assert_allclose(result.transport(Y), 6 * result.plan @ Y)
     assert old[name].tighten().upper_bound >= old[name].value
@@ -68,4 +68,5 @@ def test_cached_pairs_stay_hits(old, options, tmp_path, monkeypatch):
     shutil.copytree(FIXTURES / "pair_cache_v1", tmp_path / "pairs")
     monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
     options = {"method": old["solver"]} if options.get("method") == "solver" else options
-    assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == pytest.approx(6.3, rel=0.01)
+    with pytest.warns(UserWarning, match=r"\(0, 1\) from an older search.*delete the folder"):
+        assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == pytest.approx(6.3, rel=0.01)

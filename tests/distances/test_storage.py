@@ -7,7 +7,18 @@ from truth import random_measures
 import prwkit
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-SCALARS = "value", "distance", "upper_bound", "exact", "converged", "message", "history", "settings", "feature_names"
+SCALARS = (
+    "value",
+    "distance",
+    "lower_bound",
+    "upper_bound",
+    "exact",
+    "converged",
+    "message",
+    "history",
+    "settings",
+    "feature_names",
+)
 
 
 @pytest.fixture
@@ -62,8 +73,8 @@ def test_a_cut_off_or_foreign_file_gets_a_clear_error(saved):
 
 
 def test_a_newer_file_says_to_upgrade(saved):
-    np.savez(saved, prwkit_format=2)
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade prwkit"):
+    np.savez(saved, prwkit_format=3)
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade prwkit"):
         prwkit.load_result(saved)
 
 

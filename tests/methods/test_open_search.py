@@ -124,7 +124,7 @@ def test_a_wrong_initializer_or_method_is_named(argument, message):
     prwkit.register("wrong", wrong)
     with pytest.raises(prwkit.PluginError, match=f"{argument}='wrong'.*Mine.*{message}"):
         prwkit.prw(X, Y, **{argument: "wrong"})
-    with pytest.raises(AssertionError, match="Mine.* failed"):
+    with pytest.raises(AssertionError, match=r"Mine.* failed"):
         (prwkit.testing.check_initializer if argument == "init" else prwkit.testing.check_method)(wrong)
     with pytest.raises(ValueError, match=f"{argument}.*'right'"):
         prwkit.prw(X, Y, **{argument: "right"})

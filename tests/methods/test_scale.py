@@ -71,9 +71,8 @@ def test_an_estimates_plan_is_feasible_and_gives_its_bound(rng):
     result = prwkit.prw(X, Y[:100], a, exact=False)
     np.testing.assert_allclose(result.plan.sum(1), a / a.sum(), atol=1e-12)
     np.testing.assert_allclose(result.plan.sum(0), 0.01)
-    assert result._bounds.quick() == pytest.approx(
-        np.linalg.eigvalsh(displacement_moment(X, Y[:100], result.plan))[-2:].sum()
-    )
+    own_bound = np.linalg.eigvalsh(displacement_moment(X, Y[:100], result.plan))[-2:].sum()
+    assert result._bounds.quick() <= own_bound * (1 + 1e-9)
     assert result.upper_bound >= prwkit.prw(X, Y[:100], a).value
 
 

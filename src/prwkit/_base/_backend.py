@@ -125,6 +125,13 @@ def largest(array: Array) -> float:
     return float(array.max() if isinstance(array, np.ndarray) else namespace(array).max(array))
 
 
+def read(*scalars: Array) -> list[float]:
+    """Several 0-d arrays as numbers, in one transfer from the device."""
+    if isinstance(scalars[0], np.generic | np.ndarray):
+        return [float(scalar) for scalar in scalars]
+    return to_host(namespace(scalars[0]).stack(scalars)).tolist()
+
+
 def with_ones(points: Array) -> Array:
     """The matrix with a column of ones after its own."""
     return namespace(points).concat([points, points[:, :1] ** 0], axis=1)

@@ -1,18 +1,23 @@
-"""Upper bounds: for any feasible plan, no subspace costs more than the top k eigenvalues of its V."""
+"""Both bounds of a result. For any feasible plan, no subspace costs more than the top k eigenvalues of its V."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._core._moments import operator_moment, sparse_moment, top_sum
+from .._base._backend import Array, cast
+from .._core._moments import descending_eigh, moves_moment, operator_moment, sparse_moment, top_sum
 from .._core._problem import Problem
 from .._core._reductions import data_span
 from ..inner import Quantized
+from ..stiefel import orthonormalize
+from ._blocks import block_moves
 from ._evaluation import Evaluation, exact_coupling, exact_is_affordable
 from ._frank_wolfe import Solution, minimise_top_sum
+from ._lower import lower_bound
 
-_SHARES_OF_FULL_PLAN = (0.0, 0.25, 0.5, 0.75, 1.0)
+_SHARES_OF_FULL_PLAN = (0.25, 0.5, 0.75, 1.0)
+_TIGHT = 1.005  # times the value: a bound this good is not worth a second plan for large clouds
 _MIX_UP_TO = 1000  # dimensions; beyond, each further eigendecomposition is too dear
 
 
@@ -26,17 +31,26 @@ class Bounds:
     def _narrow(self) -> Problem:
         return data_span(self.problem).problem if self.problem.d > sum(self.problem.shape) else self.problem
 
-    def quick(self) -> float:
-        """The best bound from the result's plan, the optimal plan in the full space, and mixtures of the two."""
-        problem, k = self._narrow, self.k
-        if self.evaluation.coupling is None:
-            return top_sum(operator_moment(problem, self.evaluation.plan.apply), k)
-        own = sparse_moment(problem, self.evaluation.coupling)
-        if k >= self.problem.d or not exact_is_affordable(*problem.shape, problem.d):
-            return top_sum(own, k)
-        full = sparse_moment(problem, exact_coupling(problem.unprojected()))
-        shares = _SHARES_OF_FULL_PLAN if problem.d <= _MIX_UP_TO else (0.0, 1.0)
-        return min(top_sum(own + share * (full - own), k) for share in shares)
+    def lower(self, U: Array) -> float:
+        U = orthonormalize(cast(U, self.problem.a.dtype))
+        return lower_bound(self.problem.project(U)) + self.problem.shift_cost(U)
+
+    def quick(self, U: Array | None = None) -> float:
+        """The best bound from the result's plan, a plan that is good in the full space, and mixtures of the two."""
+        problem, k, (coupling, plan) = self._narrow, self.k, (self.evaluation.coupling, self.evaluation.plan)
+        own = operator_moment(problem, plan.apply) if coupling is None else sparse_moment(problem, coupling)
+        bound = top_sum(own, k)
+        if exact_is_affordable(*problem.shape, problem.d):
+            if coupling is not None and k >= self.problem.d:
+                return bound
+            full = sparse_moment(problem, exact_coupling(problem.unprojected()))
+        else:
+            U = descending_eigh(own)[1][:, :k] if U is None or problem is not self.problem else cast(U, own.dtype)
+            if bound <= _TIGHT * (self.evaluation.cost + problem.shift_cost(U)):
+                return bound
+            full = moves_moment(problem, *block_moves(problem, U))
+        shares = _SHARES_OF_FULL_PLAN if problem.d <= _MIX_UP_TO else (1.0,)
+        return min(bound, *(top_sum(own + share * (full - own), k) for share in shares))
 
     def tightest(self, tol: float, max_iter: int) -> Solution:
         """The best plan there is gives the SRW distance."""

@@ -10,13 +10,24 @@ from typing import Any
 import numpy as np
 
 from .._distances._prw import prw
-from .._distances._result import Result
+from .._distances._result import WIDE, Result, is_wide
 from .._readers._documents import Document
 from .._tools._shares import cost_shares
 from ._inputs import FILE_HELP, Inputs, add_options, printable, read_inputs, search_options
 from ._outputs import check_outputs, new_figure, save_figure
 
-_FIELDS = ("value", "distance", "upper_bound", "exact", "converged", "message", "n_iter", "feature_names", "settings")
+_FIELDS = (
+    "value",
+    "distance",
+    "lower_bound",
+    "upper_bound",
+    "exact",
+    "converged",
+    "message",
+    "n_iter",
+    "feature_names",
+    "settings",
+)
 _SHOWN = 10
 
 
@@ -69,14 +80,16 @@ def _as_json(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -
 def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -> str:
     (n, d), m = inputs.samples[0].points.shape, len(inputs.samples[1].points)
     unit, drive = ("points", "features") if inputs.documents is None else ("distinct words", "words")
-    doubt, bracket_doubt = ("", "") if result.exact else (", an estimate", ", whose lower end is an estimate")
+    doubt = "" if result.exact else ", an estimate"
     lines = [
         f"{n:,} and {m:,} {unit}, d = {d:,}, k = {result.U.shape[1]}",
         f"distance  {result.distance:.6g}{doubt}",
-        f"bracket   [{result.distance:.6g}, {result.upper_bound**0.5:.6g}]{bracket_doubt}",
-        f"squared   value {result.value:.6g}, upper bound {result.upper_bound:.6g}",
+        f"bracket   [{result.lower_bound**0.5:.6g}, {result.upper_bound**0.5:.6g}]",
+        f"squared   value {result.value:.6g}, bounds [{result.lower_bound:.6g}, {result.upper_bound:.6g}]",
         f"search    {'converged' if result.converged else 'NOT converged'}: {result.message}",
     ]
+    if is_wide(result):
+        lines.append(f"note      {WIDE}")
     if result.value > 0:
         lines += ["", f"{drive} by their share of the cost"]
         lines += [f"  {share:6.1%}  {printable(name)}" for name, share in drivers[:_SHOWN]]

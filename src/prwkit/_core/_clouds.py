@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._base._backend import Array, at_least, dot, largest, namespace
+from .._base._backend import Array, at_least, namespace, read
 from .._base._memory import require_dense
 
 _DEFAULT_REG = 0.02
@@ -47,10 +47,21 @@ class ProjectedClouds:
         """The dimension of the points."""
         return self.x.shape[1]
 
+    @property
+    def _mirrored(self) -> bool:
+        """Whether a cloud is coupled with itself, which solvers can do far faster."""
+        return self.x is self.y and self.a is self.b
+
     @cached_property
+    def _sizes(self) -> list[float]:
+        xp = self.xp
+        x, y = xp.sum(self.x * self.x, axis=1), xp.sum(self.y * self.y, axis=1)
+        return read(xp.sum(self.a * x) + xp.sum(self.b * y), xp.max(x) + xp.max(y))
+
+    @property
     def spread(self) -> float:
         """The summed second moments of the two clouds: the natural unit of cost."""
-        return dot(self.a[:, None] * self.x, self.x) + dot(self.b[:, None] * self.y, self.y)
+        return self._sizes[0]
 
     @property
     def default_reg(self) -> float:
@@ -66,4 +77,4 @@ class ProjectedClouds:
 
 def reach(clouds: ProjectedClouds) -> float:
     """The summed squared norms of the farthest point of each cloud."""
-    return sum(largest(clouds.xp.sum(points * points, axis=1)) for points in (clouds.x, clouds.y))
+    return clouds._sizes[1]

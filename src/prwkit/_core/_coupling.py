@@ -25,7 +25,14 @@ class Coupling(ABC):
     warning : str or None
         Why the plan falls short of the accuracy that was asked for, and what to change. A run that ends on such a
         plan has not converged.
+    iterations : int or None
+        The iterations that the solve took. A solver that counts them sets this.
+    marginal_error : float or None
+        Likewise, the L¹ error in the marginals before rounding.
     """
+
+    iterations: int | None = None
+    marginal_error: float | None = None
 
     def __init__(
         self, clouds: ProjectedClouds, objective: float, *, warm_start: Any = None, warning: str | None = None

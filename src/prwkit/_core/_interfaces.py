@@ -169,7 +169,8 @@ class AscentRule(Part, ABC):
     def step(self, objective: Objective, point: Point, state: Any) -> tuple[Point, Any]:
         """The next point, from `objective.move`, and the next state.
 
-        Return `point` itself to say that no step improves on it. The run then ends as converged.
+        Return `point` itself to say that no step improves on it. The run then ends, as converged unless the
+        gradient shows that the value can still rise.
         """
 
 

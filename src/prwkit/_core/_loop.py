@@ -6,12 +6,20 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from .._base._backend import Array
+from .._base._backend import Array, dot
+from ..stiefel import projection
 from ._interfaces import AscentRule, Point, Progress, Stop, StoppingCriterion
 from ._monitor import Monitor
 from ._objective import PRWObjective
 
 _STALLED = Stop(True, "no step raises the value further")
+_STUCK = Stop(
+    False,
+    "no step was accepted, although the gradient shows that the value can still rise; the inner solver's objective may "
+    "be noisy or inexact, so try it with prwkit.testing.check_inner_solver, or lower inner_tol",
+)
+_WORTHWHILE = 0.02  # a rise, as a share of the value
+_PROBES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +31,14 @@ class Ascent:
     best, last : Point
         The iterate with the highest objective, and the final one.
     stop : Stop
+    first_value : float
+        The objective at the start.
     """
 
     best: Point
     last: Point
     stop: Stop
+    first_value: float
 
 
 def ascend(
@@ -50,7 +61,7 @@ def ascend(
         previous = point
         point, state = ascent.step(objective, point, state)
         if point is previous:
-            stop = _STALLED
+            stop = _STUCK if _can_rise(objective, point) else _STALLED
             break
         values.append(point.value)
         monitor.record(point)
@@ -59,4 +70,22 @@ def ascend(
 
     if warning := point.coupling.warning or best.coupling.warning:
         stop = Stop(False, warning if stop.converged else f"{stop.message}; also, {warning}")
-    return Ascent(best, point, stop)
+    return Ascent(best, point, stop, values[0])
+
+
+def _can_rise(objective: PRWObjective, point: Point) -> bool:
+    """Whether gradients alone, which noise in the value cannot fool, promise a worthwhile rise.
+
+    At a maximum, smooth or kinked, the slope turns within a short step. Each gradient that opposes the direction is
+    averaged into it, as in gradient sampling, so a ridge is followed and a peak leaves nothing.
+    """
+    direction, rise = point.gradient, _WORTHWHILE * abs(point.value) + 1e-12 * point.coupling.clouds.spread
+    for _ in range(_PROBES):
+        if (size := dot(direction, direction)) <= (5 * rise) ** 2:  # the step would be longer than 0.2
+            return False
+        ahead = projection(point.U, objective.move(point, rise / size * direction).gradient)
+        if dot(ahead, direction) >= size / 2:
+            return True
+        change = direction - ahead
+        direction = direction - min(dot(direction, change) / dot(change, change), 1.0) * change
+    return False

@@ -21,13 +21,17 @@ def _tall_blocks(cloud: Array) -> list[slice]:
 
 
 def sparse_moment(problem: Problem, coupling: SparseCoupling) -> Array:
+    return moves_moment(problem, coupling.rows, coupling.columns, coupling.mass)
+
+
+def moves_moment(problem: Problem, rows: Array, columns: Array, mass: Array) -> Array:
     """V = Σ πᵢⱼ (xᵢ − yⱼ)(xᵢ − yⱼ)ᵀ for a sparse plan, by differences, so that a small V stays accurate."""
     xp, wide = problem.xp, problem.a.dtype
     moment = problem.shift[:, None] * problem.shift
-    for part in blocks(coupling.mass.shape[0], min(problem.d, 512)):
-        moves = cast(xp.take(problem.X, coupling.rows[part], axis=0), wide)
-        moves = moves - cast(xp.take(problem.Y, coupling.columns[part], axis=0), wide)
-        moment = moment + covariance(moves, coupling.mass[part])
+    for part in blocks(mass.shape[0], min(problem.d, 512)):
+        moves = cast(xp.take(problem.X, rows[part], axis=0), wide)
+        moves = moves - cast(xp.take(problem.Y, columns[part], axis=0), wide)
+        moment = moment + covariance(moves, mass[part])
     return moment
 
 

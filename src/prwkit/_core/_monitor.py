@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
@@ -26,12 +27,22 @@ class Step:
     value : float
         That objective after the step. It includes any regularisation, so it can exceed `Result.value`.
     gradient_norm : float
+    seconds : float or None
+        The time since the step before it, or since the call began, without that spent in the callback.
+    inner_iterations : int or None
+        The inner solver's iterations in that time, rejected trials included. None if it does not count them.
+    marginal_error : float or None
+        The L¹ error in the plan's marginals before rounding. None if the inner solver does not tell it.
     """
 
     start: int
     stage: int
     value: float
     gradient_norm: float
+    _: KW_ONLY
+    seconds: float | None = field(default=None, compare=False)
+    inner_iterations: int | None = None
+    marginal_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +72,9 @@ class Monitor:
         self.lift: Callable[[Array], Array] = lambda U: U  # from the search's coordinates to the data's
         self._callback, self._progress, self._time_limit = callback, progress, time_limit
         self._began = time.monotonic()
+        self._last = perf_counter()
+        self._work: int | None = None  # since the last step
+        self.inner_iterations: int | None = None
         self._interruption: Stop | None = None
         self._bar: Any = None
 
@@ -77,14 +91,26 @@ class Monitor:
 
     def record(self, point: Point) -> None:
         fields = self.start, self.stage, point.value, point.gradient_norm
-        self.history.append(Step(*fields))
+        records: dict[str, Any] = {
+            "seconds": perf_counter() - self._last,
+            "inner_iterations": self._work,
+            "marginal_error": point.coupling.marginal_error,
+        }
+        self.history.append(Step(*fields, **records))
         if self._bar is not None:
             self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{point.value:.6g}", refresh=False)
             self._bar.update()
         if self._callback is not None:
-            reply = self._callback(Iterate(*fields, len(self.history), self.lift(point.U)))
+            reply = self._callback(Iterate(*fields, len(self.history), self.lift(point.U), **records))
             if isinstance(reply, bool | np.bool_) and reply:
                 self._interruption = Stop(False, "the callback asked to stop")
+        self._last, self._work = perf_counter(), None
+
+    def count(self, iterations: int | None) -> None:
+        """Note the work of one inner solve."""
+        if iterations is not None:
+            self._work = (self._work or 0) + iterations
+            self.inner_iterations = (self.inner_iterations or 0) + iterations
 
     def interruption(self) -> Stop | None:
         """Why every run must end now, if it must."""

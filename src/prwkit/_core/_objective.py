@@ -25,7 +25,7 @@ class PRWObjective(Objective):
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float = _LOOSEST_TOL / 3) -> Point:
         clouds = self.problem.project(U)
-        coupling = self.inner.solve(clouds, warm_start, self.inner_tol or max(tol * _tameness(clouds), _TIGHTEST_TOL))
+        coupling = self.inner.solve(clouds, warm_start, self.inner_tol or max(tol * tameness(clouds), _TIGHTEST_TOL))
         product = self.problem.pull_back(U, *coupling.displacements())
         moment = U.T @ product
         moment = (moment + moment.T) / 2
@@ -53,6 +53,6 @@ class PRWObjective(Objective):
         return 0.5 / (self.problem.top_variance or 1.0)
 
 
-def _tameness(clouds: ProjectedClouds) -> float:
+def tameness(clouds: ProjectedClouds) -> float:
     """Below 1 where points lie far out, so that a little misplaced mass carries much of the cost."""
     return min(1.0, _TAME_REACH * clouds.spread / (reach(clouds) or 1.0))

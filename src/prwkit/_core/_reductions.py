@@ -54,10 +54,16 @@ def in_basis(problem: Problem, basis: Array) -> Problem:
 
 
 def principal_basis(problem: Problem, size: int, rng: np.random.Generator) -> Array:
-    """An orthonormal basis that holds most of the variance and the shift, by randomised subspace iteration."""
+    """An orthonormal basis for the shift, most of the variance, and the largest differences of variance.
+
+    It comes from randomised subspace iteration on the sum of the covariances, and for a third on their difference.
+    """
     basis = asarray_like(rng.standard_normal((problem.d, size)), problem.shift)
+    signs = asarray_like(np.where(np.arange(size) < size - size // 3, 1.0, -1.0), basis)
     for _ in range(2):
-        basis = orthonormalize(problem.independent_moment(basis))
+        clouds = problem.project(basis)
+        basis = problem.pull_back(basis, problem.a[:, None] * clouds.x, problem.b[:, None] * clouds.y * signs)
+        basis = orthonormalize(basis)
     return basis
 
 

@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._base._backend import cast
+from .._base._backend import cast, eye
 from .._base._settings import check_count, check_number
 from .._base._warnings import warn_unconverged
 from .._bracket._bounds import Bounds
 from .._bracket._estimate import estimate
 from .._bracket._evaluation import Evaluation, evaluate_exactly, exact_is_affordable
-from .._core._interfaces import Initializer
+from .._core._interfaces import Initializer, Stop
 from .._core._method import Candidate, Method, checked_candidates
 from .._core._moments import descending_eigh, fix_signs
 from .._core._monitor import Iterate, Monitor
-from .._core._problem import Problem, has_weight
+from .._core._problem import Problem
 from .._core._registry import naming, resolve
 from .._core._run import Run
 from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
 from ..inner._network_simplex import require_exact_fits
 from ..methods._named import resolve_method
 from ._result import Result
+from ._support import GAPS, Support, require_resolved
+
+_IDENTICAL = Stop(
+    True, "the clouds are the same, so the distance is 0, and not just too small beside the spread to see"
+)
 
 
 def prw(
@@ -109,7 +115,6 @@ def prw(
     k = check_k(k, measures.X.shape[1])
     initializer = resolve("initializers", init, "init") if isinstance(init, str | type | Initializer) else None
     start = None if init is None or initializer else check_init(init, measures.X, k)
-    problem = Problem.from_measures(measures)
     settings = {
         "k": k,
         "method": method if isinstance(method, str) else repr(method),
@@ -119,12 +124,11 @@ def prw(
         "exact": None if exact is None else bool(exact),
         "time_limit": None if time_limit is None else float(time_limit),
     }
-    exact = _decide_exact(problem, k, exact)
-
     with monitor, naming("method", method), naming("init", init):
         run = Run(rng, start, initializer and initializer.seeded(rng), n_starts, monitor)
-        winner, evaluation = _best(problem, checked_candidates(chosen.seeded(rng), problem, k, run), exact)
-    result = _assemble(measures, problem, winner, evaluation, monitor, settings)
+        support, winner, evaluation = _solve(measures, chosen.seeded(rng), k, run, exact)
+    result = _assemble(measures, support, winner, evaluation, monitor, settings)
+    require_resolved(measures, support.problem, result.value)
     if not result.converged:
         warn_unconverged(f"prw did not converge: {result.message}.")
     return result
@@ -145,6 +149,25 @@ def _decide_exact(problem: Problem, k: int, exact: bool | None) -> bool:
     return exact_is_affordable(*problem.shape, k) if exact is None else bool(exact)
 
 
+def _solve(
+    measures: Measures, method: Method, k: int, run: Run, exact: bool | None
+) -> tuple[Support, Candidate, Evaluation]:
+    for gap in GAPS:
+        support = Support(measures, gap)
+        problem, insist = support.problem, _decide_exact(support.problem, k, exact)
+        if support.identical:
+            found = [Candidate(eye(problem.d, problem.shift, k) if run.init is None else run.init, _IDENTICAL)]
+        else:
+            found = checked_candidates(method, problem, k, run)
+        winner, evaluation = _best(problem, found, insist)
+        if (U := support.kept_apart(winner.U)) is winner.U:
+            return support, winner, evaluation
+        if U is not None:
+            return support, *_best(problem, [replace(winner, U=U)], insist)
+        run.init, run.n_starts = winner.U, 1  # the shared points are not so far after all, so go on with them
+    raise ValueError("X and Y share far points that no subspace keeps apart from the rest. Drop those rows.")
+
+
 def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[Candidate, Evaluation]:
     highest = -1.0
     for candidate in candidates:
@@ -158,12 +181,13 @@ def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[C
 
 def _assemble(
     measures: Measures,
-    problem: Problem,
+    support: Support,
     winner: Candidate,
     evaluation: Evaluation,
     monitor: Monitor,
     settings: dict[str, Any],
 ) -> Result:
+    problem = support.problem
     shift = problem.shift @ winner.U
     costs, rotation = descending_eigh(evaluation.moment + shift[:, None] * shift)
     stop = monitor.interrupted or winner.stop
@@ -177,6 +201,6 @@ def _assemble(
         feature_names=measures.feature_names,
         settings=settings,
         _direction_costs=costs,
-        _plan=evaluation.plan.with_weightless_rows(has_weight(measures.a), has_weight(measures.b)),
+        _plan=support.whole_plan(evaluation.plan),
         _bounds=Bounds(problem, evaluation, settings["k"]),
     )

@@ -17,6 +17,9 @@ from .._core._validation import check_cloud, common_array
 from ._pickling import plain_state, restore_state
 from ._storage import read_fields, save_result
 
+_WIDE_FROM = 1.05  # times the value
+WIDE = "the bracket is wide, so a better subspace is not ruled out"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
@@ -25,7 +28,7 @@ class Result:
     Attributes
     ----------
     value : float
-        The squared distance: the exact, unregularised OT cost at U. The global optimum is at least this.
+        The squared distance: the exact, unregularised OT cost at U, unless `exact` is False.
     exact : bool
         False if the clouds were too large for exact OT, so that `value` is an estimate of the cost at U.
     U : array, d × k
@@ -54,6 +57,7 @@ class Result:
     _plan: Plan
     _bounds: Bounds | None = None  # absent from a result that was loaded
     _known_bound: float | None = None
+    _known_lower: float = 0.0  # of a result that was loaded
 
     @property
     def distance(self) -> float:
@@ -66,12 +70,22 @@ class Result:
         return len(self.history)
 
     @cached_property
+    def lower_bound(self) -> float:
+        """The squared distance is proven to be at least this. It is `value`, unless that is an estimate.
+
+        It is then computed on first use, in time linear in n, and is a bound on the cost at U.
+        """
+        if self.exact:
+            return self.value
+        return min(self._known_lower if self._bounds is None else self._bounds.lower(self.U), self.value)
+
+    @cached_property
     def upper_bound(self) -> float:
         """No k-dimensional subspace has a larger cost than this, even where `value` is an estimate.
 
-        It is computed on first use, at about the cost of one exact OT solve in the full space.
+        It is computed on first use, by exact OT in the full space: whole, or for large clouds within blocks.
         """
-        bound = cast(Bounds, self._bounds).quick() if self._known_bound is None else self._known_bound
+        bound = cast(Bounds, self._bounds).quick(self.U) if self._known_bound is None else self._known_bound
         return max(bound, self.value)
 
     @cached_property
@@ -124,7 +138,7 @@ class Result:
         return replace(self, _known_bound=min(self.upper_bound, solution.upper))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result, atomically, to a versioned .npz file for `load_result`. This computes `upper_bound`."""
+        """Write the result, atomically, to a versioned .npz file for `load_result`. This computes both bounds."""
         save_result(self, path)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -137,15 +151,20 @@ class Result:
         note = "" if self.exact else " (an estimate)"
         ending = "converged" if self.converged else "NOT converged"
         return (
-            f"Result(k={self.U.shape[1]}, value={self.value:.6g}{note}, upper_bound={self.upper_bound:.6g}, "
-            f"distance={self.distance:.6g}, {ending} after {self.n_iter} steps: {self.message})"
+            f"Result(k={self.U.shape[1]}, value={self.value:.6g}{note}, lower_bound={self.lower_bound:.6g}, "
+            f"upper_bound={self.upper_bound:.6g}, distance={self.distance:.6g}, {ending} after {self.n_iter} steps: "
+            f"{self.message}{'; ' + WIDE if is_wide(self) else ''})"
         )
+
+
+def is_wide(result: Result) -> bool:
+    return result.upper_bound > _WIDE_FROM * result.value
 
 
 def load_result(path: str | os.PathLike[str], *, like: Array | None = None) -> Result:
     """Read a file that `Result.save` wrote. Nothing is unpickled.
 
-    The result is whole, with its plan and upper bound. Only `tighten` is lost, since the file holds no points.
+    The result is whole, with its plan and bounds. Only `tighten` is lost, since the file holds no points.
 
     Parameters
     ----------

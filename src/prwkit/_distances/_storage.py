@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 import os
 from typing import Any
 
@@ -15,14 +16,17 @@ from .._bracket._plan import Plan
 from .._core._monitor import Step
 from .._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PLAN_FIELDS = ("x_cells", "x_shares", "y_cells", "y_shares", "rows", "columns", "mass")
 
 
 def save_result(result: Any, path: str | os.PathLike[str]) -> None:
     record = {
         "written_by": f"prwkit {__version__}",
-        **{name: getattr(result, name) for name in ("value", "upper_bound", "exact", "converged", "message")},
+        **{
+            name: getattr(result, name)
+            for name in ("value", "lower_bound", "upper_bound", "exact", "converged", "message")
+        },
         "feature_names": result.feature_names,
         "settings": result.settings,
     }
@@ -31,7 +35,7 @@ def save_result(result: Any, path: str | os.PathLike[str]) -> None:
         "record": np.str_(json.dumps(record)),
         "U": to_host(result.U),
         "direction_costs": to_host(result._direction_costs),
-        "history": np.array([dataclasses.astuple(step) for step in result.history], dtype=float).reshape(-1, 4),
+        "history": np.array([dataclasses.astuple(step) for step in result.history], dtype=float).reshape(-1, 7),
         **{f"plan_{name}": to_host(getattr(result._plan, name)) for name in _PLAN_FIELDS},
     }
     with atomic_write(path) as file:
@@ -54,12 +58,12 @@ def read_fields(path: str | os.PathLike[str], like: Array | None) -> dict[str, A
             "Upgrade prwkit."
         )
     try:
-        return _from_version_1(arrays, np.empty(0) if like is None else like)
+        return _fields(arrays, np.empty(0) if like is None else like)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(damaged) from error
 
 
-def _from_version_1(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
+def _fields(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
     def restore(array: np.ndarray) -> Array:
         if array.dtype.kind == "i":
             return indices_like(array, like)
@@ -69,9 +73,19 @@ def _from_version_1(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any
     return dict(
         **{name: record[name] for name in ("value", "exact", "converged", "message", "settings")},
         U=restore(arrays["U"]),
-        history=tuple(Step(int(start), int(stage), *rest) for start, stage, *rest in arrays["history"].tolist()),
+        history=tuple(_step(*row) for row in arrays["history"].tolist()),
         feature_names=None if record["feature_names"] is None else tuple(record["feature_names"]),
         _direction_costs=restore(arrays["direction_costs"]),
         _plan=Plan(*(restore(arrays[f"plan_{name}"]) for name in _PLAN_FIELDS)),
         _known_bound=record["upper_bound"],
+        _known_lower=record.get("lower_bound", 0.0),  # version 1 has none
+    )
+
+
+def _step(start: float, stage: float, value: float, gradient_norm: float, *records: float) -> Step:
+    """Version 1 has no records. NaN stands for one that is not known."""
+    seconds, work, error = (None if math.isnan(each) else each for each in records or (math.nan,) * 3)
+    work = None if work is None else int(work)
+    return Step(
+        int(start), int(stage), value, gradient_norm, seconds=seconds, inner_iterations=work, marginal_error=error
     )

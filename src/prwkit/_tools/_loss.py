@@ -69,8 +69,12 @@ def prw_loss(
         U, plan = result.U, result._plan
         if warm_start is not None:
             warm_start.U = U
-        # In an exact plan, the points with a share are the cells, in order.
-        x, y = X[plan.x_shares > 0].to(U.dtype), Y[plan.y_shares > 0].to(U.dtype)
-        centre = x.detach().mean(0)  # so that a large offset does not cancel after the projection
-        moves = ((x - centre) @ U)[plan.rows] - ((y - centre) @ U)[plan.columns]
-        return plan.mass.to(U.dtype) @ moves.square().sum(1)
+        # In an exact plan, a cell holds the copies of one point.
+        centre = X.detach()[plan.x_shares > 0].median(0).values.to(U.dtype)  # a large offset must not cancel later
+        x, y = (
+            U.new_zeros(len(cells), k).index_add(
+                0, cells, shares[:, None].to(U.dtype) * ((cloud.to(U.dtype) - centre) @ U)
+            )
+            for cloud, cells, shares in ((X, plan.x_cells, plan.x_shares), (Y, plan.y_cells, plan.y_shares))
+        )
+        return plan.mass.to(U.dtype) @ (x[plan.rows] - y[plan.columns]).square().sum(1)

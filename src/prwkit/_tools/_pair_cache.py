@@ -13,11 +13,14 @@ import numpy as np
 from .._base._backend import Array, to_host
 from .._base._files import atomic_write
 
+SEARCH = 2  # raise it when a release finds other values, so that users hear of pairs that an older one made
+
 
 class Outcome(NamedTuple):
     value: float
     exact: bool
     converged: bool
+    search: int = SEARCH
 
 
 class PairCache:
@@ -35,8 +38,10 @@ class PairCache:
         """None if the pair is missing or its file is damaged."""
         try:
             record = json.loads(self._path(i, j).read_bytes())
-            return Outcome(float(record["value"]), bool(record["exact"]), bool(record["converged"]))
-        except (FileNotFoundError, KeyError, TypeError, ValueError):
+            return Outcome(
+                float(record["value"]), bool(record["exact"]), bool(record["converged"]), int(record.get("search", 1))
+            )
+        except (AttributeError, FileNotFoundError, KeyError, TypeError, ValueError):
             return None
 
     def put(self, i: int, j: int, outcome: Outcome) -> None:

@@ -27,7 +27,7 @@ from .._core._validation import (
 )
 from .._distances._prw import check_options, prw
 from ..methods._named import BUILT_IN, method_name, resolve_method
-from ._pair_cache import Outcome, PairCache
+from ._pair_cache import SEARCH, Outcome, PairCache
 
 Measure = tuple[Array, Array]
 
@@ -74,7 +74,7 @@ def pairwise(
     Warns
     -----
     ConvergenceWarning, UserWarning
-        Naming the pairs that did not converge, and those whose value is an estimate.
+        Naming the pairs that did not converge, are estimates, or were cached by an older search.
 
     Examples
     --------
@@ -114,6 +114,12 @@ def pairwise(
         warn_unconverged(f"pairwise did not converge for {names}. Run prw on one of them to see what to change.")
     if exact is None and (names := _name_pairs(labels, [pair for pair in pairs if not outcomes[pair].exact])):
         warnings.warn(f"The distance is an estimate for {names}. Pass exact=False to accept that.", stacklevel=2)
+    if names := _name_pairs(labels, [pair for pair in pairs if outcomes[pair].search < SEARCH]):
+        warnings.warn(
+            f"The cache holds {names} from an older search, which could miss a difference that this one finds. "
+            f"To recompute them, delete the folder {cache}, or name a new one.",
+            stacklevel=2,
+        )
     matrix = np.zeros((len(checked), len(checked)))
     for (i, j), outcome in outcomes.items():
         matrix[i, j] = matrix[j, i] = outcome.value if squared else outcome.value**0.5

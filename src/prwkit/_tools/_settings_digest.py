@@ -18,7 +18,7 @@ from ..methods import Solver
 from ..stopping import GradientNorm, Stagnation
 
 _OLD_MODULE = {f"prwkit.{new}": f"prwkit.{old}" for old, new in MOVED.items()}
-_LATER_FIELDS = {"relax"}  # left out while they have their defaults
+_LATER_FIELDS = {"accelerate"}  # left out while they have their defaults
 _FIRST_PARTS = {
     "rgas": (Sinkhorn(), Fixed()),
     "ragas": (Sinkhorn(), Adaptive()),

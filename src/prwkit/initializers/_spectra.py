@@ -16,14 +16,16 @@ from .._core._reductions import in_basis, principal_basis
 from ..stiefel import orthonormalize
 
 _NARROW = 384  # wider problems take their spectra in a principal subspace of this size
+_BASIS_WORK = 2_000_000_000  # multiplications in one pass over the data, which can make that subspace smaller
 
 
 class Summary:
     """A problem in at most a few hundred dimensions, and its covariances there."""
 
     def __init__(self, problem: Problem, k: int, rng: np.random.Generator) -> None:
-        size, self.k = max(_NARROW, 3 * k), k
-        self.basis = principal_basis(problem, size, rng) if problem.d > 1.5 * size else None
+        affordable = _BASIS_WORK // (sum(problem.shape) * problem.d)
+        size, self.k = max(min(_NARROW, affordable), 48, 3 * k), k
+        self.basis = principal_basis(problem, size, rng) if problem.d > 1.5 * max(size, _NARROW) else None
         # Never the problem itself, which would then keep its own entry in the cache alive.
         self.problem = replace(problem) if self.basis is None else in_basis(problem, self.basis)
         self.x_covariance = covariance(self.problem.X, problem.a)

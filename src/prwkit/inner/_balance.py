@@ -27,6 +27,10 @@ class Balance(NamedTuple):
         left, variances, right = clouds.xp.linalg.svd(x_root @ y_root)
         return cls(y_root @ right.T / variances**0.5, x_root @ left / variances**0.5)
 
+    @classmethod
+    def identity(cls, clouds: ProjectedClouds) -> Balance:
+        return cls(eye(clouds.k, clouds.x), eye(clouds.k, clouds.x))
+
     def apply(self, clouds: ProjectedClouds) -> ProjectedClouds:
         return ProjectedClouds(clouds.x @ self.P, clouds.y @ self.Q, clouds.a, clouds.b)
 

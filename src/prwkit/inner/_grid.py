@@ -1,10 +1,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
-from .._base._backend import Array, at_least, epsilon, namespace, smallest
+from .._base._backend import Array, at_least, dot, epsilon, namespace, smallest
 from .._base._settings import check_count
 from .._core._clouds import ProjectedClouds
 from .._core._coupling import RoundedCoupling
@@ -35,9 +37,10 @@ class _Frame(NamedTuple):
 
 
 class _WarmStart(NamedTuple):
-    frame: _Frame
-    potential: Array
-    separable: bool
+    at_points: Callable[[], Array]  # the potential, for a new frame
+    frame: _Frame | None = None
+    on_nodes: Array | None = None
+    separable: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,24 +66,36 @@ class Grid(SmoothedSolver):
         super().__post_init__()
         check_count("max_size", self.max_size, least=4, optional=True)
 
+    def warm_start_at(self, potential: Array) -> _WarmStart:
+        return _WarmStart(lambda: potential)
+
     def solve(self, clouds: ProjectedClouds, warm_start: _WarmStart | None = None, tol: float = 1e-6) -> _GridCoupling:
         if clouds.k not in _DEFAULT_MAX_SIZE:
             raise ValueError(f"The inner solver 'grid' needs k ≤ 3; got k={clouds.k}. Use 'sinkhorn' or 'quantized'.")
         reg, tol = self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
         frame, balanced = self._frame(clouds, reg, warm_start.frame if warm_start else None)
-        stencils = Stencil(frame.lattices[X], balanced.x), Stencil(frame.lattices[Y], balanced.y)
-        masses = stencils[X].spread(clouds.a), stencils[Y].spread(clouds.b)
-        transport, warning = self._between_nodes(frame, masses, warm_start, tol)
+        x_stencil = Stencil(frame.lattices[X], balanced.x)
+        stencils, masses = (x_stencil, x_stencil), (x_mass := x_stencil.spread(clouds.a), x_mass)
+        if not (clouds._mirrored and frame.lattices[X] is frame.lattices[Y]):
+            stencils = x_stencil, Stencil(frame.lattices[Y], balanced.y)
+            masses = x_mass, stencils[Y].spread(clouds.b)
+        potential = None
+        if warm_start and warm_start.frame is frame:
+            potential = warm_start.on_nodes
+        elif warm_start and masses[X] is not masses[Y]:
+            balanced_potential = warm_start.at_points() - frame.balance.potential(clouds, 0.0)
+            potential = _on_nodes(stencils[Y], clouds.b, masses[Y], balanced_potential)
+        separable = warm_start is None or warm_start.separable
+        transport, warning = self._between_nodes(frame, masses, potential, separable, tol)
         if max(frame.lattices[X].spacing + frame.lattices[Y].spacing) > _STRETCH_LIMIT * _SPACING * math.sqrt(reg):
             warning = _UNRESOLVED
         return _GridCoupling(clouds, clouds.spread - balanced.spread, frame, stencils, masses, transport, warning)
 
     def _between_nodes(
-        self, frame: _Frame, masses: tuple[Array, Array], warm_start: _WarmStart | None, tol: float
+        self, frame: _Frame, masses: tuple[Array, Array], potential: Array | None, try_separable: bool, tol: float
     ) -> tuple[NodeTransport, str | None]:
-        potential = warm_start.potential if warm_start and warm_start.frame is frame else None
         too_many = math.prod(int(namespace(mass).count_nonzero(mass)) for mass in masses) > _OCCUPIED_PAIRS
-        if warm_start is None or warm_start.separable or too_many:
+        if try_separable or too_many:
             separable = SeparableTransport(frame.kernels, masses, frame.reg, potential, tol, self.max_iter)
             warning = _UNRESOLVED if separable.overflowed else self._shortfall(separable.error, tol)
             if warning is None or too_many:
@@ -95,12 +110,18 @@ class Grid(SmoothedSolver):
             balanced = frame.balance.apply(clouds)
             if frame.lattices[X].covers(bounds_of(balanced.x)) and frame.lattices[Y].covers(bounds_of(balanced.y)):
                 return frame, balanced
-        balance = Balance.fit(clouds, reg)
+        balance = Balance.identity(clouds) if clouds._mirrored else Balance.fit(clouds, reg)
         balanced = balance.apply(clouds)
         spacing, max_size = _SPACING * math.sqrt(reg), self.max_size or _DEFAULT_MAX_SIZE[clouds.k]
         x_lattice, y_lattice = (Lattice.around(bounds_of(side), spacing, max_size) for side in (balanced.x, balanced.y))
+        y_lattice = x_lattice if clouds._mirrored else y_lattice
         lattices, nodes = (x_lattice, y_lattice), (x_lattice.nodes(clouds.x), y_lattice.nodes(clouds.x))
         return _Frame(reg, balance, lattices, nodes, axis_kernels(lattices, reg, clouds.x)), balanced
+
+
+def _on_nodes(stencil: Stencil, weights: Array, mass: Array, values: Array) -> Array:
+    """The mean of the points' values around each node, and their overall mean where there is no point."""
+    return stencil.spread(weights * (values - dot(weights, values))) / at_least(mass, smallest(mass))
 
 
 def nodes_needed(clouds: ProjectedClouds, reg: float) -> int:
@@ -122,8 +143,11 @@ class _GridCoupling(RoundedCoupling):
         transport: NodeTransport,
         warning: str | None,
     ) -> None:
-        warm_start = _WarmStart(frame, transport.potentials[Y], isinstance(transport, SeparableTransport))
+        on_nodes = transport.potentials[Y]
+        at_points = partial(_at_points, clouds, frame.balance, stencils[Y], on_nodes)
+        warm_start = _WarmStart(at_points, frame, on_nodes, isinstance(transport, SeparableTransport))
         super().__init__(clouds, linear_cost + transport.objective, warm_start=warm_start, warning=warning)
+        self.iterations, self.marginal_error = transport.iterations, transport.error
         self._frame, self._stencils, self._masses, self._transport = frame, stencils, masses, transport
 
     def _product(self, side: int, B: Array) -> Array:
@@ -143,8 +167,14 @@ class _GridCoupling(RoundedCoupling):
 
     def displacements(self) -> tuple[Array, Array]:
         # The slope of the interpolated potentials is the exact gradient of this objective, as a line search needs.
-        x_moves, y_moves = (self._stencils[side].gradient(self._transport.potentials[side] / 2) for side in (X, Y))
+        x_moves = y_moves = self._stencils[X].gradient(self._transport.potentials[X] / 2)
+        if self._stencils[Y] is not self._stencils[X]:
+            y_moves = self._stencils[Y].gradient(self._transport.potentials[Y] / 2)
         return self._frame.balance.displacements(self.clouds, x_moves, y_moves)
 
     def potential(self) -> Array:
-        return self._frame.balance.potential(self.clouds, self._stencils[Y].read(self._transport.potentials[Y]))
+        return _at_points(self.clouds, self._frame.balance, self._stencils[Y], self._transport.potentials[Y])
+
+
+def _at_points(clouds: ProjectedClouds, balance: Balance, stencil: Stencil, on_nodes: Array) -> Array:
+    return balance.potential(clouds, stencil.read(on_nodes))

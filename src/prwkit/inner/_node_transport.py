@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
-from .._base._backend import Array, at_least, dot, ignore_overflow, namespace, scatter_add, smallest
+from .._base._backend import Array, at_least, at_most, dot, ignore_overflow, namespace, scatter_add, smallest
 from .._core._clouds import ProjectedClouds
 from ._lattice import Lattice
-from ._scaling import scale_kernel
+from ._scaling import scale_kernel, scale_symmetric
 from ._sinkhorn import Sinkhorn
 
 X, Y = 0, 1  # the two sides
@@ -16,6 +16,8 @@ X, Y = 0, 1  # the two sides
 
 class NodeTransport(ABC):
     objective: float
+    iterations: int | None
+    error: float | None
     potentials: list[Array]  # at the nodes of each side
 
     @abstractmethod
@@ -26,11 +28,12 @@ class NodeTransport(ABC):
 def axis_kernels(lattices: tuple[Lattice, Lattice], reg: float, like: Array) -> list[Array]:
     floor = 0.9 * math.log(smallest(like))
     pairs = zip(lattices[X].axes(like), lattices[Y].axes(like), strict=True)
-    return [namespace(like).exp(at_least(-((x[:, None] - y) ** 2) / reg, floor)) for x, y in pairs]
+    xp, exponents = namespace(like), [-((x[:, None] - y) ** 2) / reg for x, y in pairs]
+    return [xp.where(each > floor, xp.exp(at_least(each, floor)), xp.zeros_like(each)) for each in exponents]
 
 
 class SeparableTransport(NodeTransport):
-    """Sinkhorn with the kernel applied axis by axis. It overflows if mass must move more than about √(500 reg)."""
+    """Sinkhorn with the kernel applied axis by axis. It overflows if mass must move more than about √(600 reg)."""
 
     def __init__(
         self,
@@ -47,25 +50,33 @@ class SeparableTransport(NodeTransport):
         a, b = (xp.reshape(mass, shape) for mass, shape in zip(masses, self._shapes, strict=True))
         v = b
         if potential is not None:
-            exponent = xp.where(b > 0, xp.reshape(potential, b.shape) / reg, xp.full_like(b, -math.inf))
-            v = b * xp.exp(exponent - xp.max(exponent))
-        scaling = scale_kernel(
-            lambda v: self._blur(X, v),
-            lambda u: self._blur(Y, u),
-            a,
-            b,
-            v,
-            tol=tol,
-            max_iter=max_iter,
-            limit=tiny**-0.7,
-        )
+            exponent = xp.reshape(potential, b.shape) / reg
+            exponent = xp.where(b > 0, exponent, xp.sum(b * exponent))
+            exponent = exponent - (xp.max(exponent) + xp.min(exponent)) / 2  # so that both ends of the range are used
+            v = b * xp.exp(at_most(at_least(exponent, 0.8 * math.log(tiny)), -0.8 * math.log(tiny)))
+        if masses[X] is masses[Y]:
+            scaling = scale_symmetric(lambda u: self._blur(X, u), a, tol=tol, max_iter=max_iter)
+        else:
+            scaling = scale_kernel(
+                lambda v: self._blur(X, v),
+                lambda u: self._blur(Y, u),
+                a,
+                b,
+                v,
+                tol=tol,
+                max_iter=max_iter,
+                log_limit=-1.7 * math.log(tiny),
+            )
+        self.error: float
         self.error, self.overflowed = scaling.error, scaling.overflowed
+        self.iterations = scaling.iterations
         self._scalings = scaling.u, scaling.v
         with ignore_overflow():
             factors = self._blur(X, scaling.v), self._blur(Y, scaling.u)
             self.potentials = [xp.reshape(-reg * xp.log(factor + tiny), (-1,)) for factor in factors]
             pairs = (a, scaling.u), (b, scaling.v)
             self.objective = reg * sum(dot(mass, xp.log(factor + tiny) - xp.log(mass + tiny)) for mass, factor in pairs)
+            self.objective -= reg * (dot(scaling.u, factors[X]) - 1)
 
     def _blur(self, side: int, field: Array) -> Array:
         kernels = self._kernels[side]
@@ -100,6 +111,7 @@ class OccupiedTransport(NodeTransport):
         warm_start = None if potential is None else xp.take(potential, self._used[Y])
         self._coupling = coupling = solver.solve(ProjectedClouds(x, y, a, b), warm_start, tol)
         self.objective, self.warning = coupling.objective, coupling.warning
+        self.iterations, self.error = coupling.iterations, coupling.marginal_error
         # Empty nodes get the lowest potential, which is harmless should they fill at the next step.
         self.potentials = [
             xp.min(values) + scatter_add(used, values - xp.min(values), size)

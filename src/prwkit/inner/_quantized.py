@@ -103,6 +103,7 @@ class _CellCoupling(Coupling):
         self, clouds: ProjectedClouds, linear_cost: float, pair: _CellPair, between: Coupling, warm_start: _WarmStart
     ) -> None:
         super().__init__(clouds, linear_cost + between.objective, warm_start=warm_start, warning=between.warning)
+        self.iterations, self.marginal_error = between.iterations, between.marginal_error
         self._pair, self._between, self._balance = pair, between, warm_start.frame.balance
 
     def apply(self, B: Array) -> Array:

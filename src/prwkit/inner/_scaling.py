@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._base._backend import Array, ignore_overflow, largest, namespace, smallest
+from .._base._backend import Array, ignore_overflow, namespace, read, smallest
 
 _MAX_RELAXATION = 1.9
+_BLOCK = 4
 
 
 class Scaling(NamedTuple):
@@ -29,28 +31,29 @@ def scale_kernel(
     *,
     tol: float,
     max_iter: int,
-    limit: float,
-    check_every: int = 4,
+    log_limit: float,
+    relax: bool = True,
 ) -> Scaling:
-    """Iterate from v until the error is at most `tol`, or max(u) · max(v) would pass `limit`.
+    """Iterate from v until the error is at most `tol`, or log max(u) + log max(v) would pass `log_limit`.
 
-    Steps are over-relaxed, by a factor that follows the observed rate as in successive over-relaxation. That takes
+    An iteration updates the columns and then the rows. With `relax`, steps are over-relaxed, by a factor that follows
+    the observed rate as in successive over-relaxation, and the error is looked at every fourth iteration. That takes
     about the square root of the plain number of iterations.
     """
     xp, tiny = namespace(a), smallest(a)
-    relaxation, iterations = 1.0, 0
+    relaxation, iterations, block = 1.0, 0, 0
     last: Scaling | None = None
     u = None
     with ignore_overflow():
         while True:
             fitted_u = a / (apply(v) + tiny)
             column_factor = apply_transpose(fitted_u)
-            error = float(xp.sum(xp.abs(v * column_factor - b)))
-            if last is not None and not largest(fitted_u) * largest(v) <= limit:
-                usable = error <= 2 and largest(v) < float("inf")
+            error, *peaks = read(xp.sum(xp.abs(v * column_factor - b)), xp.max(fitted_u), xp.max(v))
+            if last is not None and not (sum(math.log(peak + tiny) for peak in peaks) <= log_limit and error <= 2.01):
+                usable = error <= 2 and max(peaks) < math.inf
                 return Scaling(fitted_u, v, error, iterations, True) if usable else last._replace(overflowed=True)
-            if last is not None and error < last.error:
-                relaxation = _best_relaxation((error / last.error) ** (1 / check_every), relaxation)
+            if relax and last is not None and error < last.error:
+                relaxation = _best_relaxation((error / last.error) ** (1 / block), relaxation)
             last = Scaling(fitted_u, v, error, iterations, False)
             if error <= tol or iterations >= max_iter:
                 return last
@@ -59,10 +62,22 @@ def scale_kernel(
             else:
                 u = _relax(u, fitted_u, relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
-            for _ in range(check_every - 1):
+            block = min(_BLOCK if relax else 1, max_iter - iterations)
+            for _ in range(block - 1):
                 u = _relax(u, a / (apply(v) + tiny), relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
-            iterations += check_every
+            iterations += block
+
+
+def scale_symmetric(apply: Callable[[Array], Array], a: Array, *, tol: float, max_iter: int) -> Scaling:
+    """For a cloud with itself. Averaging the scaling with its update at least halves the error, whatever reg is."""
+    xp, tiny, iterations = namespace(a), smallest(a), 0
+    u = a / xp.sqrt(apply(a) + tiny)
+    while True:
+        factor = apply(u) + tiny
+        if (error := float(xp.sum(xp.abs(u * factor - a)))) <= tol or iterations >= max_iter:
+            return Scaling(u, u, error, iterations, False)
+        u, iterations = xp.sqrt(u) * xp.sqrt(a / factor), iterations + 1
 
 
 def _relax(old: Array, fitted: Array, relaxation: float) -> Array:

@@ -32,6 +32,8 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
         ax.plot(numbers, [step.value for step in steps], ".-", color=f"C{stage}", label=label)
         labelled.add(stage)
     ax.axhline(result.upper_bound, color=GREY, linestyle=":", label="upper bound")
+    if not result.exact:
+        ax.axhline(result.lower_bound, color=GREY, linestyle="-.", label="lower bound")
     ax.axhline(
         result.value, color="black", linestyle="--", linewidth=1, label=f"value{' (estimate)' * (not result.exact)}"
     )

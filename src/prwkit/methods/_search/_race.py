@@ -5,21 +5,34 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..._base._backend import Array, eye
+from ..._base._backend import eye
 from ..._bracket._evaluation import exact_is_affordable
 from ..._core._interfaces import Initializer, InnerOTSolver, Stop
 from ..._core._method import Candidate
 from ..._core._problem import Problem
 from ..._core._reductions import data_span, importance_sample, whole_space
-from ..._core._run import Run
+from ..._core._run import Run, in_turn
+from ...initializers import Transport
 from .._solver import Solver
-from ._stages import EXPLORE, REFINE, SORTED, Stage, next_stage, polish
-from ._starts import starts, starts_wanted
-from ._survivors import DROPPED, Entrant, Meets, Trails, contenders, ranked, rules_out_others
+from ._stages import REFINE, SORTED, Stage, first_stage, next_stage, polish
+from ._starts import are_close, close_starts, plain_starts, starts_wanted
+from ._survivors import (
+    DROPPED,
+    UNRESOLVED_BELOW,
+    Entrant,
+    Meets,
+    Trails,
+    Unresolved,
+    contenders,
+    doubt,
+    ranked,
+    rules_out_others,
+)
 
 _SPAN_UP_TO = 2048  # points; beyond, the Gram matrix costs more than it saves
 _SAMPLE_SIZE = 20_000
 _POLISH_UP_TO = 60_000  # pairs of points
+_ROUGH = "; the distance is too small beside the spread to resolve at this size, so U is rough"
 _UNSETTLED = "the search did not settle; continue it with init=result.U, or raise n_starts"
 
 
@@ -44,54 +57,61 @@ class _Race:
     def __init__(self, problem: Problem, k: int, run: Run, parts: Parts) -> None:
         self.problem, self.k, self.run, self.parts = problem, k, run, parts
         self.sample = importance_sample(problem, _SAMPLE_SIZE, run.rng)
-        self.stage_number, self.close = 0, False
+        self.close = are_close(problem, self.sample, k, run)
+        self.stage_number, self.dear = 0, False
 
     def winners(self) -> list[Entrant]:
-        field, run = self.explore(), self.run
-        stage, places = (
-            REFINE if run.init is not None and run.n_starts == 1 else EXPLORE,
-            max(5, (run.n_starts or 0) // 3),
-        )
-        while (leader := field[0]).blur and not run.interrupted:
-            following = next_stage(stage, leader.value / (leader.spread or 1.0), self.problem.shape)
-            if following is None:
-                break
-            stage, field = following, self.advance(self.sample, contenders(field, 0.5)[:places], following)
-            places = max(2, places - 1 - places // 5)
-        return field[:1] if run.interrupted else self.finish(contenders(field, 0.5)[:places], stage)
+        run, field = self.run, self.explore()
+        stage = first_stage(self.k, self.close, gentle=run.init is not None and run.n_starts == 1)
+        places = max(2 if self.dear or (self.k > 3 and not self.close) else 5, (run.n_starts or 0) // 3)
+        while not run.interrupted:
+            field = contenders(field, doubt(field[0], self.close), places)
+            following = next_stage(stage, field[0], self.problem.shape)
+            if following is None or not field[0].blur or self.unresolved(field[0]):
+                return self.finish(field, stage)
+            stage, field = following, self.advance(self.sample, field, following)
+            places = max(1 if self.k > 3 else 2, places // 2)
+        return field[:1]
 
     def explore(self) -> list[Entrant]:
-        field: list[Entrant] = []
-        for start, U in enumerate(starts(self.problem, self.k, self.run, self.parts.initializers, lambda: self.close)):
-            stage = REFINE if U is self.run.init else EXPLORE  # heavy smoothing could carry it out of its basin
-            field = ranked([*field, *self.climb(self.sample, Entrant(start, U), stage, field)])
-            self.close = field[0].value < 0.5 * field[0].spread
-            wanted = self.run.n_starts or max(starts_wanted(field, self.k, self.close), len(self.parts.initializers))
-            if self.run.interrupted or start + 1 >= wanted:
+        problem, k, run, field = self.problem, self.k, self.run, list[Entrant]()
+        if self.parts.initializers:
+            starts = run.starts(problem, k, *self.parts.initializers)
+        else:
+            starts = close_starts(problem, k, run) if self.close else plain_starts(problem, k, run, field)
+        for start, U in enumerate(starts):
+            stage = first_stage(k, self.close, gentle=U is run.init)
+            field[:] = ranked([*field, *self.climb(self.sample, Entrant(start, U), stage, field)])
+            wanted = 3 if self.unresolved(field[0]) else starts_wanted(field, k, self.close, self.dear)
+            if run.interrupted or start + 1 >= (run.n_starts or max(wanted, len(self.parts.initializers))):
                 break
         return field
 
+    def unresolved(self, leader: Entrant) -> bool:
+        """Whether the clouds differ only on a scale that smoothing hides, as a jittered copy does."""
+        return self.close and leader.value < UNRESOLVED_BELOW * leader.blur
+
     def finish(self, field: list[Entrant], stage: Stage) -> list[Entrant]:
-        leader, (n, m) = field[0], self.problem.shape
-        unresolved = leader.blur > 0.2 * leader.value and leader.spread > 0
+        """Move from the sample to all the points, or from smoothed to exact OT where that is cheap or needed."""
+        problem, leader, (n, m), note = self.problem, field[0], self.problem.shape, ""
         if self.parts.inner is not None:
-            field = self.advance(self.problem, field, stage if leader.blur else REFINE)
+            field = self.advance(problem, field, stage if leader.blur else REFINE)
         elif self.k == 1:
-            field = self.advance(self.problem, field, SORTED)
-        elif self.sample is not self.problem:
-            field = self.advance(self.problem, [replace(leader, potential=None)], stage)
-        elif min(n, m) > 1 and (n * m <= _POLISH_UP_TO or (unresolved and exact_is_affordable(n, m, self.k))):
-            field, unresolved = self.advance(self.problem, field, polish(self.k)), False
+            field = self.advance(problem, field, SORTED)
+        elif self.unresolved(leader) and not exact_is_affordable(n, m, self.k):
+            field, note = [leader], _ROUGH
+        elif self.sample is not problem:
+            field = self.advance(problem, [replace(leader, potential=None)], stage)
+        elif min(n, m) > 1 and (n * m <= _POLISH_UP_TO or self.unresolved(leader)):
+            small = n * m <= _POLISH_UP_TO
+            if self.unresolved(leader) and not self.parts.initializers:  # the full space tells which points are twins
+                twins = Entrant(leader.start, next(in_turn(problem, self.k, self.run.rng, Transport())))
+                field = [twins, leader] if small else [twins]
+            field = self.advance(problem, field, polish(self.k, small))
             if leader.stop.converged:  # polishing is a bonus, so running out of it is no failure
                 field = [each if each.stop.converged else replace(each, stop=leader.stop) for each in field]
-        field = [
-            each if each.stop.converged else replace(each, stop=Stop(False, _UNSETTLED))
-            for each in contenders(field, 0.1)
-        ]
-        if unresolved and self.k > 1:
-            note = "; the distance is too small beside the spread to resolve at this size, so U is rough"
-            field = [replace(each, stop=Stop(each.stop.converged, each.stop.message + note)) for each in field]
-        return field
+        margin = doubt(field[0], self.close) / 4
+        return [replace(each, stop=_explained(each.stop, note)) for each in contenders(field, margin, len(field))]
 
     def advance(self, problem: Problem, field: list[Entrant], stage: Stage) -> list[Entrant]:
         self.stage_number += 1
@@ -103,25 +123,40 @@ class _Race:
         return ranked(advanced)
 
     def climb(self, problem: Problem, entrant: Entrant, stage: Stage, rivals: list[Entrant]) -> list[Entrant]:
-        """The entrant after one run, or nothing if it runs into a rival."""
-        U: Array = entrant.U
-        criterion = Meets(rivals, stage.merge_within) | stage.stop
-        if rivals and stage is not EXPLORE:
-            criterion |= Trails(max(rival.objective for rival in rivals))
+        """The entrant after one run, or nothing if it runs into a rival or falls behind."""
+        U, criterion = entrant.U, Meets(rivals, stage.merge_within) | stage.stop
+        if stage.close and stage.first:
+            criterion |= Unresolved(stage.smoothing)
+        if rivals and (self.close or not stage.first):
+            lead = max(rivals, key=lambda rival: rival.objective)
+            criterion |= Trails(lead.objective - doubt(lead, self.close))
         for choice in stage.objectives(problem.project(U), self.parts.inner):
-            warm_start = None if entrant.potential is None else choice.inner.warm_start_at(entrant.potential)
-            solver = replace(self.parts.solver, inner=choice.inner, stop=criterion)
-            ascent = solver.climb(
-                problem, U, self.run, warm_start=warm_start, start=entrant.start, stage=self.stage_number
-            )
+            solver = replace(self.parts.solver, inner=choice.inner, stop=criterion, inner_tol=choice.tol)
+            warm = None if entrant.potential is None else choice.inner.warm_start_at(entrant.potential)
+            ascent = solver.climb(problem, U, self.run, warm_start=warm, start=entrant.start, stage=self.stage_number)
             point, U = ascent.best, ascent.best.U
             if not point.coupling.warning or self.run.interrupted:
                 break
+        self.dear |= choice.dear
         if ascent.stop is DROPPED:
             return []
-        cost = float(problem.xp.linalg.trace(point.moment))
-        value = max(cost - choice.blur / 2, 0.0) if choice.blur else point.value
-        potential = point.coupling.potential() if problem is self.sample is self.problem else None
-        unrivalled = stage is EXPLORE and not rivals and rules_out_others(problem, point, choice.blur)
-        spread = point.coupling.clouds.spread
-        return [Entrant(entrant.start, U, ascent.stop, potential, value, spread, choice.blur, point.value, unrivalled)]
+        costs = problem.xp.linalg.eigvalsh(point.moment)
+        biased = choice.blur and not choice.debiased
+        return [
+            Entrant(
+                entrant.start,
+                U,
+                ascent.stop,
+                potential=point.coupling.potential() if problem is self.sample is self.problem else None,
+                value=max(float(problem.xp.sum(costs)) - choice.blur / 2 if biased else point.value, 0.0),
+                blur=choice.blur,
+                objective=point.value,
+                rise=point.value - ascent.first_value,
+                weakest=float(costs[0]),
+                unrivalled=stage.first and not (rivals or self.close) and rules_out_others(problem, point, choice.blur),
+            )
+        ]
+
+
+def _explained(stop: Stop, note: str) -> Stop:
+    return Stop(stop.converged, (stop.message if stop.converged else f"{_UNSETTLED} ({stop.message})") + note)

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..._bracket._evaluation import exact_is_affordable
 from ..._core._clouds import ProjectedClouds
 from ..._core._interfaces import InnerOTSolver, StoppingCriterion
-from ...inner import Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
+from ..._core._objective import tameness
+from ...inner import Debiased, Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
 from ...inner._grid import nodes_needed
 from ...stopping import GradientNorm, MaxIterations, Stagnation
+from ._survivors import Entrant
 
 _CHEAP_DENSE_PAIRS = 4_000_000
 _GRID_FROM = 10_000  # pairs of points
 _GRID_NODES = 200  # along an axis
-_INNER_ITERATIONS = 300
+_INNER_ITERATIONS = 500
+_CLOSE_TOL = 2e-3  # in the marginals
+_BLURRED = 0.15  # the blur, as a share of the value, from which the first stage is not enough
+_PAYS = 0.003  # a stage's rise, as a share of the value, from which a finer stage is worth its cost
 
 
 class Choice(NamedTuple):
     inner: InnerOTSolver
-    blur: float
+    blur: float = 0.0  # k · reg
+    debiased: bool = False
+    tol: float | None = None
+    dear: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Stage:
     smoothing: float  # reg as a share of spread / k; 0 for exact OT
     stop: StoppingCriterion
     merge_within: float  # the subspace distance at which two starts count as one
+    close: bool = False  # the clouds differ little, so the bias of smoothing is cancelled
+    first: bool = False
 
     def objectives(self, clouds: ProjectedClouds, given: InnerOTSolver | None) -> list[Choice]:
         """The inner solvers for a climb. A later one takes over if the one before it ends with a warning."""
@@ -35,42 +45,56 @@ class Stage:
         reg = blur / k or 1.0
         if given is not None:
             annealed = given.annealed(reg)
-            return [Choice(given, 0.0)] if annealed is None else [Choice(annealed, blur)]
+            return [Choice(given) if annealed is None else self._smoothed(annealed, clouds)]
         if k == 1 and (blur == 0 or n * m > _GRID_FROM):
-            return [Choice(Sorted1D(), 0.0)]
+            return [Choice(Sorted1D(), dear=n + m > 10_000)]
         if self.smoothing == 0:
-            return [Choice(NetworkSimplex(), 0.0)]
+            return [Choice(NetworkSimplex())]
         fallback: InnerOTSolver = Sinkhorn(reg=reg, max_iter=_INNER_ITERATIONS)
-        if n * m > _CHEAP_DENSE_PAIRS and (self is EXPLORE or not exact_is_affordable(n, m, k)):
-            fallback = Quantized(reg=reg, cells=512 if self is EXPLORE else 1024, max_iter=_INNER_ITERATIONS)
-        # A grid iteration costs about nodes³, and a dense one about n · m.
-        # The finest stages resolve single points, which a grid blurs, so they stay dense while that is cheap.
-        grid_from = _GRID_FROM if self.smoothing > 0.01 else _CHEAP_DENSE_PAIRS // 2
-        if k == 2 and n * m > grid_from and (nodes := nodes_needed(clouds, reg)) <= _GRID_NODES and nodes**3 <= n * m:
-            return [Choice(Grid(reg=reg, max_iter=_INNER_ITERATIONS), blur), Choice(fallback, blur)]
-        return [Choice(fallback, blur)]
+        if not exact_is_affordable(n, m, k) or (self.first and not self.close and n * m > _CHEAP_DENSE_PAIRS):
+            fallback = Quantized(reg=reg, cells=512 if self.first else 1024, max_iter=_INNER_ITERATIONS)
+        choices = [self._smoothed(fallback, clouds)._replace(dear=4 * n * m > _CHEAP_DENSE_PAIRS)]
+        # A grid iteration costs about nodes³, and a dense one about n · m. The finest stages resolve single points,
+        # which a grid blurs.
+        if k == 2 and n * m > _GRID_FROM and self.smoothing > 0.002:
+            nodes = nodes_needed(clouds, reg)
+            if nodes <= _GRID_NODES and nodes**3 <= n * m:
+                choices.insert(0, self._smoothed(Grid(reg=reg, max_iter=_INNER_ITERATIONS), clouds))
+        return choices
+
+    def _smoothed(self, inner: InnerOTSolver, clouds: ProjectedClouds) -> Choice:
+        blur = self.smoothing * clouds.spread
+        if not self.close:
+            return Choice(inner, blur)
+        return Choice(Debiased(inner), blur, debiased=True, tol=_CLOSE_TOL * tameness(clouds) ** 0.5)
 
 
-def refine(smoothing: float) -> Stage:
-    return Stage(smoothing, GradientNorm(2e-3) | Stagnation(1e-4, 5) | MaxIterations(500), 0.12)
+_ROUGH = GradientNorm(1e-2) | Stagnation(5e-4, 5) | MaxIterations(200)
+_FINE = GradientNorm(2e-3) | Stagnation(1e-4, 5) | MaxIterations(500)
+_CLOSE = GradientNorm(2e-2) | Stagnation(1e-3, 3) | MaxIterations(200)
+
+REFINE = Stage(0.02, _FINE, 0.12)
+SORTED = Stage(0.0, _FINE, 0.02)
 
 
-def polish(k: int) -> Stage:
+def first_stage(k: int, close: bool, gentle: bool) -> Stage:
+    """`gentle` is for a caller's own start, which heavy smoothing could carry out of its basin."""
+    if close:
+        return Stage(0.02 if k <= 2 else 0.01, _CLOSE, 0.25, close=True, first=True)
+    return REFINE if gentle else Stage(0.1, _ROUGH, 0.25, first=True)
+
+
+def polish(k: int, small: bool) -> Stage:
     """Exact OT. A gradient g promises a rise of about k g² / (4 value), so a small one is not worth following."""
-    return Stage(0.0, GradientNorm(0.07 / k**0.5) | Stagnation(1e-4, 5) | MaxIterations(40), 0.02)
+    effort = Stagnation(1e-4, 3) | MaxIterations(40) if small else Stagnation(2e-3, 1) | MaxIterations(8)
+    return Stage(0.0, GradientNorm(0.07 / k**0.5) | effort, 0.02)
 
 
-EXPLORE = Stage(0.1, GradientNorm(1e-2) | Stagnation(5e-4, 5) | MaxIterations(200), 0.25)
-REFINE = refine(0.02)
-SORTED = Stage(0.0, REFINE.stop, 0.02)
-
-
-def next_stage(stage: Stage, value_per_spread: float, shape: tuple[int, int]) -> Stage | None:
-    """Anneal until the smoothing is small beside both the spread and the distance itself."""
-    floor = 2e-4 if exact_is_affordable(*shape, 2) else 4e-3
-    target = max(REFINE.smoothing * min(value_per_spread, 1.0), floor)
-    if stage.smoothing <= 1.5 * target:
+def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int]) -> Stage | None:
+    if not stage.close:
+        return REFINE if stage.smoothing > REFINE.smoothing else None
+    finest = 0.001 if exact_is_affordable(*shape, 2) else 0.004
+    pays = leader.blur > _BLURRED * leader.value if stage.first else leader.rise > _PAYS * leader.value
+    if stage.smoothing < 2 * finest or not pays:
         return None
-    if stage.smoothing < 10 * target:
-        return refine(target)
-    return Stage(stage.smoothing / 5, EXPLORE.stop, REFINE.merge_within)
+    return replace(stage, smoothing=stage.smoothing / 4.5, merge_within=0.12, first=False)

@@ -13,9 +13,11 @@ from ..._core._problem import Problem
 from ...stiefel import subspace_distance
 
 _NEGLIGIBLE = 2e-4  # of the value
+_DEBIASED_DOUBT = 0.1  # of the blur
 _HORIZON = 40  # steps
 _CERTIFY_UP_TO = 64  # dimensions
 
+UNRESOLVED_BELOW = 0.02  # the debiased value, as a share of the blur
 DROPPED = Stop(True, "met an earlier start, or fell behind it")
 
 
@@ -26,9 +28,10 @@ class Entrant:
     stop: Stop = DROPPED
     potential: Array | None = None
     value: float = 0.0  # a guess at the exact cost
-    spread: float = 0.0
     blur: float = 0.0  # k · reg. Smoothing adds up to half of this to the plan's cost
     objective: float = 0.0
+    rise: float = 0.0  # of the objective, in the last climb
+    weakest: float = 0.0  # the least cost along a direction of U
     unrivalled: bool = False  # its plan rules out any better subspace far from it
 
 
@@ -54,6 +57,18 @@ class Trails(StoppingCriterion):
         return DROPPED if hopeless else None
 
 
+@dataclass(frozen=True)
+class Unresolved(StoppingCriterion):
+    """After some steps, the debiased value is still so far below the blur that the climb follows only noise."""
+
+    smoothing: float
+
+    def check(self, progress: Progress) -> Stop | None:
+        blur = self.smoothing * progress.point.coupling.clouds.spread
+        flat = progress.iteration >= 4 and progress.point.value < UNRESOLVED_BELOW * blur
+        return Stop(True, "the smoothed clouds do not differ") if flat else None
+
+
 def rules_out_others(problem: Problem, point: Point, blur: float) -> bool:
     """Whether more starts cannot help.
 
@@ -77,9 +92,12 @@ def distinct_values(field: list[Entrant]) -> int:
     return 1 + sum(high.value - low.value > 5 * _NEGLIGIBLE * high.value for high, low in itertools.pairwise(field))
 
 
-def contenders(field: list[Entrant], share_of_blur: float) -> list[Entrant]:
-    """The leader, and those whom smoothing may keep from a worthwhile lead."""
-    leader = field[0]
-    ahead_of = leader.value * (1 + _NEGLIGIBLE)
-    rivals = [each for each in field[1:] if each.value + share_of_blur * max(each.blur, leader.blur) > ahead_of]
-    return [leader, *rivals]
+def contenders(field: list[Entrant], margin: float, places: int) -> list[Entrant]:
+    """The leader, and those whom smoothing may keep from a worthwhile lead, since they are within `margin` of it."""
+    leader, *others = field[:places]
+    return [leader, *(each for each in others if each.value + margin > leader.value * (1 + _NEGLIGIBLE))]
+
+
+def doubt(leader: Entrant, close: bool) -> float:
+    """By how much a rival could gain on the leader as the smoothing goes. Debiasing leaves far less in doubt."""
+    return _DEBIASED_DOUBT * min(leader.blur, leader.value) if close else leader.blur / 2

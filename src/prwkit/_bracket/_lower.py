@@ -1,0 +1,139 @@
+"""A proven lower bound on the OT cost between clouds of any size, in time and memory linear in n.
+
+The cost is E|x|² + E|y|² − 2 max E⟨x, y⟩, and any φ, ψ with φ(x) + ψ(y) ≥ ⟨x, y⟩ bound that maximum from above. The
+discrete Legendre transform makes such a pair on the nodes of two grids. ⟨x, y⟩ is linear in each coordinate, so
+multilinear interpolation keeps the inequality between the nodes. A poor guess at ψ loosens the bound, and never breaks
+it. Beyond two dimensions, the bounds of disjoint pairs of coordinates add up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._base._backend import to_host
+from .._base._memory import blocks
+from .._core._clouds import ProjectedClouds
+from .._core._coupling import Coupling
+from ..inner import Grid
+from ..inner._balance import Balance
+from ..inner._cells import grow_tree
+from ..inner._grid import nodes_needed
+from ._evaluation import exact_coupling
+
+_NODES = 200  # along an axis, evenly spaced; as many again follow the quantiles
+_CELLS = 2500
+_SMOOTHINGS = (0.02, 0.005, 0.0012)  # as shares of spread / k
+_GRID_NODES = 256
+_ROUNDING = 1e-12  # of the spread
+
+
+def lower_bound(clouds: ProjectedClouds) -> float:
+    clouds = ProjectedClouds(*(to_host(array).astype(float) for array in (clouds.x, clouds.y, clouds.a, clouds.b)))
+    balance = Balance.fit(clouds, 0.0)
+    balanced = balance.apply(clouds)  # this takes out the linear part of the transport, exactly
+    total = clouds.spread - balanced.spread
+    for first in range(0, clouds.k, 2):
+        total += _in_plane(_columns(balanced, slice(first, first + 2)))
+    return max(total - _ROUNDING * float(np.linalg.cond(balance.P)) * clouds.spread, 0.0)
+
+
+def _columns(clouds: ProjectedClouds, columns: slice) -> ProjectedClouds:
+    return ProjectedClouds(clouds.x[:, columns], clouds.y[:, columns], clouds.a, clouds.b)
+
+
+def _in_plane(clouds: ProjectedClouds) -> float:
+    along_axes = sum(exact_coupling(_columns(clouds, slice(j, j + 1))).objective for j in range(clouds.k))
+    if clouds.k == 1 or clouds.spread == 0:
+        return along_axes
+    x, y = _Mesh(clouds.x, clouds.a), _Mesh(clouds.y, clouds.b)
+
+    def bound(psi: np.ndarray) -> float:
+        phi = x.conjugate(y, psi)
+        return clouds.spread - 2 * (x.mean(phi) + y.mean(y.conjugate(x, phi)))
+
+    return max(along_axes, *map(bound, _guesses(clouds, y)))
+
+
+class _Mesh:
+    """Uneven nodes around a cloud in the plane, and the mass that bilinear interpolation gives each."""
+
+    def __init__(self, points: np.ndarray, weights: np.ndarray) -> None:
+        self.axes, self._weights, self._corners = (
+            [],
+            weights,
+            [(np.zeros(len(points), dtype=np.intp), np.ones(len(points)))],
+        )
+        for values in points.T:
+            axis = _axis(values)
+            left = np.minimum(np.searchsorted(axis, values, side="right") - 1, len(axis) - 2)
+            share = (values - axis[left]) / (axis[left + 1] - axis[left])
+            ends = (left, 1 - share), (left + 1, share)
+            self._corners = [(at * len(axis) + node, part * own) for at, part in self._corners for node, own in ends]
+            self.axes.append(axis)
+        self.mass = self.spread(np.ones(len(points)))
+        self.used = self.mass > 0
+        self.nodes = np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)[self.used]
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        shape = len(self.axes[0]), len(self.axes[1])
+        totals = [np.bincount(at, part * self._weights * values, shape[0] * shape[1]) for at, part in self._corners]
+        return np.sum(totals, axis=0).reshape(shape)
+
+    def mean(self, field: np.ndarray) -> float:
+        return float(self.mass[self.used] @ field)
+
+    def conjugate(self, other: _Mesh, field: np.ndarray) -> np.ndarray:
+        """At each node in use, the maximum of ⟨node, z⟩ − field(z) over the other mesh's nodes z, axis by axis."""
+        lowered = np.full(other.used.shape, -np.inf)
+        lowered[other.used] = -field
+        for ours, theirs in zip(self.axes, other.axes, strict=True):
+            products = np.outer(ours, theirs)
+            lowered = np.stack([_upper_envelope(products, line) for line in lowered.T])
+        return lowered[self.used]
+
+
+def _upper_envelope(products: np.ndarray, line: np.ndarray) -> np.ndarray:
+    finite = line > -np.inf
+    return np.max(products[:, finite] + line[finite], axis=1, initial=-np.inf)
+
+
+def _axis(values: np.ndarray) -> np.ndarray:
+    """Even nodes, more where the points are dense, and one on each of the outermost points."""
+    ordered = np.sort(values)
+    ranks = np.linspace(0, len(values) - 1, _NODES).astype(int)
+    outer = np.minimum(np.geomspace(1, ranks[1] + 1, _NODES // 4).astype(int) - 1, len(values) - 1)
+    even = np.linspace(ordered[ranks[1] // 4], ordered[-1 - ranks[1] // 4], _NODES)
+    axis = np.unique(np.r_[ordered[ranks], ordered[outer], ordered[-1 - outer], even.clip(ordered[0], ordered[-1])])
+    return axis if len(axis) > 1 else np.r_[axis, axis + abs(axis) + 1]
+
+
+def _guesses(clouds: ProjectedClouds, mesh: _Mesh) -> Iterator[np.ndarray]:
+    """ψ at the nodes: from exact OT between cells, which suits any tails, and from the finest grid that resolves."""
+    x, y = (grow_tree(points, weights, _CELLS)[1] for points, weights in ((clouds.x, clouds.a), (clouds.y, clouds.b)))
+    sources, targets = x.centroids[x.mass > 0], y.centroids[y.mass > 0]
+    g = exact_coupling(ProjectedClouds(sources, targets, x.mass[x.mass > 0], y.mass[y.mass > 0])).potential()
+    if g is not None:
+        yield _conjugate(mesh.nodes, sources, _conjugate(sources, targets, (np.sum(targets**2, axis=1) - g) / 2))
+    coupling = None
+    for reg in (smoothing * clouds.spread / 2 for smoothing in _SMOOTHINGS):
+        if nodes_needed(clouds, reg) > _GRID_NODES or (finer := _on_grid(clouds, reg, coupling)).warning:
+            break
+        coupling = finer
+    if coupling is not None:
+        # Each point extends ψ to its nodes along the slope there, which is the place that it is sent to.
+        slopes = clouds.y - coupling.displacements()[1] / clouds.b[:, None]
+        offsets = (np.sum(clouds.y**2, axis=1) - coupling.potential()) / 2 - np.sum(slopes * clouds.y, axis=1)
+        totals = [mesh.spread(values)[mesh.used] for values in (offsets, *slopes.T)]
+        yield (totals[0] + totals[1] * mesh.nodes[:, 0] + totals[2] * mesh.nodes[:, 1]) / mesh.mass[mesh.used]
+
+
+def _on_grid(clouds: ProjectedClouds, reg: float, coarser: Coupling | None) -> Coupling:
+    grid = Grid(reg=reg, max_iter=400)
+    return grid.solve(clouds, None if coarser is None else grid.warm_start_at(coarser.potential()), 2e-3)
+
+
+def _conjugate(at: np.ndarray, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    left, right = np.column_stack([at, np.ones(len(at))]), np.vstack([points.T, -values])
+    return np.concatenate([np.max(left[rows] @ right, axis=1) for rows in blocks(len(at), 8 * len(points))])

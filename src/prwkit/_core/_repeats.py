@@ -1,0 +1,51 @@
+"""Finds the rows that are equal, within two clouds and between them, in about linear time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like, cast, indices_like, namespace, to_host, widest_float
+from .._base._memory import blocks
+
+_GLANCE = 8  # columns, which are enough to tell the rows of most data apart
+
+
+def first_equal_rows(X: Array, Y: Array) -> np.ndarray | None:
+    """For each row of X and then of Y, the place of the first row that equals it. None if all rows differ."""
+    d = X.shape[1]
+    for columns in dict.fromkeys((-(-d // _GLANCE), 1)):
+        keys = np.concatenate([_keys(cloud[:, ::columns]) for cloud in (X, Y)])
+        if np.diff(np.sort(keys)).all():
+            return None
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    first = first[inverse]
+    # Equal keys only suggest equal rows. Those that differ after all are sorted out one by one.
+    repeated = np.flatnonzero(first != np.arange(len(first)))
+    parts = (repeated[part] for part in blocks(len(repeated), d))
+    odd = [part[(pooled_rows(X, Y, part) != pooled_rows(X, Y, first[part])).any(axis=1)] for part in parts]
+    if odd and len(rows := np.concatenate(odd)):
+        _, among, inverse = np.unique(pooled_rows(X, Y, rows) + 0.0, axis=0, return_index=True, return_inverse=True)
+        first[rows] = rows[among[inverse.ravel()]]
+    return first
+
+
+def _keys(cloud: Array) -> np.ndarray:
+    """A random sum of each row. A matrix product would not do: its rounding depends on the row's place."""
+    xp, (n, d), wide = namespace(cloud), cloud.shape, widest_float(cloud)
+    factors = asarray_like(np.random.default_rng(0).uniform(0.25, 0.5, d) / d, cloud, wide)
+    keys = np.empty(n)
+    for rows in blocks(n, d):
+        block = cloud[rows, :]
+        block = np.ascontiguousarray(block) if isinstance(block, np.ndarray) else block
+        keys[rows] = to_host(xp.sum(cast(block, wide) * factors, axis=1))
+    return keys
+
+
+def pooled_rows(X: Array, Y: Array, rows: np.ndarray) -> np.ndarray:
+    """Those rows of X and Y laid end to end, on the host."""
+    found, in_x = np.empty((len(rows), X.shape[1])), rows < X.shape[0]
+    for cloud, which, offset in ((X, in_x, 0), (Y, ~in_x, X.shape[0])):
+        if which.any():
+            taken = namespace(cloud).take(cloud, indices_like(rows[which] - offset, cloud), axis=0)
+            found[which] = to_host(cast(taken, widest_float(cloud)))
+    return found

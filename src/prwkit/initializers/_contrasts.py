@@ -1,0 +1,75 @@
+"""Projection pursuit: directions along which whitened points are far from Gaussian."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like, at_least, cast, namespace
+from .._core._moments import fix_signs
+from ._lines import unit_rows
+
+# The slopes g′ of the contrasts, signed so that climbing finds heavy tails and descending finds modes or rings.
+# The sine finds layers that have a Gaussian's skew and kurtosis.
+_SLOPES = (
+    lambda xp, t: t * t,
+    *(lambda xp, t: t * t * t, lambda xp, t: -xp.tanh(1.5 * t)) * 3,
+    lambda xp, t: -xp.sin(3.3 * t),
+)
+_FIRST_STEP, _MOMENTUM = 0.3, 0.7
+_FLAT = 1e-9  # of the largest variance: directions below it are not blown up by whitening
+
+Cloud = tuple[Array, Array]  # white points, and their weights
+
+
+def default_lines(d: int) -> int:
+    return min(max(2 * (d // 8), 4), 16)
+
+
+def whitener(moment: Array, *, symmetric: bool) -> Array:
+    values, vectors = namespace(moment).linalg.eigh(moment)
+    scaled = fix_signs(vectors) / at_least(values, _FLAT * max(float(values[-1]), 0.0) or 1.0) ** 0.5
+    return scaled @ fix_signs(vectors).T if symmetric else scaled
+
+
+def pursue(clouds: list[Cloud], count: int, steps: int, rng: np.random.Generator) -> list[Array]:
+    """Directions, as rows, for one cloud; or for the first of two, for their difference, and for the second."""
+    xp, size = namespace(clouds[0][0]), len(_SLOPES) * count
+    signs = np.resize([1.0, -1.0], (size, 1))
+    moments = [_fourth_moment(*cloud) for cloud in clouds]
+    moments = moments if len(clouds) == 1 else [moments[0], moments[0] - moments[1], moments[1]]
+    lines = cast(xp.concat([_first_lines(moment, signs, rng) for moment in moments]), xp.float32)
+    pairs = [(cast(points, xp.float32), cast(weights[:, None] * points, xp.float32)) for points, weights in clouds]
+    uphill, velocity = asarray_like(np.tile(signs, (len(moments), 1)), lines), 0.0
+    for step in range(steps):
+        slopes = _contrast_slopes(lines[: min(2 * size, lines.shape[0]), :], *pairs[0], count)
+        if len(clouds) == 2:
+            second = _contrast_slopes(lines[size:, :], *pairs[1], count)
+            slopes = xp.concat([slopes[:size, :], slopes[size:, :] - second[:size, :], second[size:, :]])
+        velocity = _MOMENTUM * velocity + unit_rows(slopes - xp.sum(slopes * lines, axis=1, keepdims=True) * lines)
+        lines = unit_rows(lines + _FIRST_STEP * (1 - step / steps) * uphill * velocity)
+    return [cast(lines[group * size : (group + 1) * size, :], moments[0].dtype) for group in range(len(moments))]
+
+
+def _fourth_moment(points: Array, weights: Array) -> Array:
+    norms = namespace(points).sum(points * points, axis=1)
+    return ((weights * (norms - weights @ norms))[:, None] * points).T @ points
+
+
+def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> Array:
+    """Random lines that lean, by a random amount, on the eigenvectors of E |z|² z zᵀ at their own end of its spectrum.
+
+    Each eigenvector is noisy, but leaning on them makes a line several times likelier to find its way.
+    """
+    values, vectors = namespace(moment).linalg.eigh(moment)
+    excess = asarray_like(signs, values) * (values - values[values.shape[0] // 2])
+    lean = (unit_rows(at_least(excess, 0.0)) + 0.01) ** asarray_like(rng.uniform(0.5, 4, signs.shape), values)
+    return unit_rows((lean * asarray_like(rng.standard_normal(lean.shape), values)) @ fix_signs(vectors).T)
+
+
+def _contrast_slopes(lines: Array, points: Array, weighted: Array, count: int) -> Array:
+    """E g′(uᵀz) z for each line. Runs of `count` lines take the slopes in turn."""
+    xp, t = namespace(lines), lines @ points.T
+    for run in range(lines.shape[0] // count):
+        rows = slice(run * count, (run + 1) * count)
+        t[rows, :] = _SLOPES[run % len(_SLOPES)](xp, t[rows, :])
+    return t @ weighted

@@ -1,0 +1,67 @@
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base._backend import Array, cast, dot
+from .._base._settings import check_count
+from .._core._interfaces import Initializer
+from .._core._moments import covariance
+from .._core._problem import Problem
+from .._core._reductions import importance_sample
+from ._contrasts import default_lines, pursue, whitener
+from ._lines import best_distinct, climb_lines, frames, rough_costs, unit_rows
+from ._moments import gaussian_spectrum
+from ._spectra import summarise
+
+_FRAMES_PER_ROUND = 4
+_LEAST_POINTS = 16  # of both clouds, for each dimension. With fewer, only the widest dimensions are searched
+_OF_WIDE_DATA = 48  # dimensions, where the data has more than a spectrum can hold
+_POINTS_PER_DIMENSION = 120  # more add little to the chance that a direction is found
+
+
+@dataclass(frozen=True)
+class Pursuit(Initializer):
+    """`pursuit`: where the clouds differ in shape, even if their means and covariances agree.
+
+    Directions climb or descend E g(uᵀz), for four contrasts g, on each whitened cloud and on their difference. They are
+    then ranked by exact one-dimensional OT. A few starts come from each such round.
+
+    Parameters
+    ----------
+    lines : int, optional
+        The directions in each of 24 groups. By default 4 to 16, growing with d.
+    steps : int
+    """
+
+    lines: int | None = None
+    steps: int = 40
+
+    def __post_init__(self) -> None:
+        check_count("lines", self.lines, least=2, optional=True)
+        check_count("steps", self.steps)
+
+    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        summary = summarise(problem, k, rng)
+        xp, narrow, spectrum = problem.xp, summary.problem, gaussian_spectrum(summary)
+        size = narrow.d if summary.basis is None else _OF_WIDE_DATA
+        size = min(size, max(int(1 / dot(problem.a, problem.a) + 1 / dot(problem.b, problem.b)) // _LEAST_POINTS, 16))
+        sample = importance_sample(narrow, max(_POINTS_PER_DIMENSION * size, 4000), rng)
+        common = whitener(summary.x_covariance + summary.y_covariance, symmetric=False)[:, -size:]
+        clouds, maps = [], []
+        for points, weights in ((sample.X, sample.a), (sample.Y, sample.b)):
+            points = cast(points, weights.dtype) @ common
+            maps.append(whitener(covariance(points, weights), symmetric=True))
+            clouds.append((points @ maps[-1], weights))
+        while True:
+            x_own, shared, y_own = pursue(clouds, self.lines or default_lines(size), self.steps, rng)
+            found = xp.concat([x_own @ maps[0], shared @ (maps[0] + maps[1]), y_own @ maps[1]])
+            lines = xp.concat([unit_rows(found @ common.T), spectrum.vectors[:, :k].T])
+            # Whitening leaves a line a little off, so the best are climbed before they are compared.
+            lines, costs = climb_lines(sample, best_distinct(lines, rough_costs(sample, lines), k + 10)[0], 4)
+            yield from itertools.islice(
+                frames(summary.lift(lines.T).T, costs, k, spectrum.leading(k)), _FRAMES_PER_ROUND
+            )
