@@ -31,11 +31,19 @@ def whitener(moment: Array, *, symmetric: bool) -> Array:
     return scaled @ fix_signs(vectors).T if symmetric else scaled
 
 
-def pursue(clouds: list[Cloud], count: int, steps: int, rng: np.random.Generator) -> list[Array]:
-    """Directions, as rows, for one cloud; or for the first of two, for their difference, and for the second."""
+def pursue(
+    clouds: list[Cloud], count: int, steps: int, rng: np.random.Generator, beside: Array | None = None
+) -> list[Array]:
+    """Directions, as rows, for one cloud; or for the first of two, for their difference, and for the second.
+
+    With the unit vector `beside`, they are sought at right angles to it, among those that depend on it.
+    """
     xp, size = namespace(clouds[0][0]), len(_SLOPES) * count
     signs = np.resize([1.0, -1.0], (size, 1))
-    moments = [_fourth_moment(*cloud) for cloud in clouds]
+    sizes = [xp.sum(points * points, axis=1) if beside is None else (points @ beside) ** 2 for points, _ in clouds]
+    if beside is not None:
+        clouds = [(points - (points @ beside)[:, None] * beside, weights) for points, weights in clouds]
+    moments = [((w * (r - w @ r))[:, None] * z).T @ z for (z, w), r in zip(clouds, sizes, strict=True)]
     moments = moments if len(clouds) == 1 else [moments[0], moments[0] - moments[1], moments[1]]
     lines = cast(xp.concat([_first_lines(moment, signs, rng) for moment in moments]), xp.float32)
     pairs = [(cast(points, xp.float32), cast(weights[:, None] * points, xp.float32)) for points, weights in clouds]
@@ -47,12 +55,9 @@ def pursue(clouds: list[Cloud], count: int, steps: int, rng: np.random.Generator
             slopes = xp.concat([slopes[:size, :], slopes[size:, :] - second[:size, :], second[size:, :]])
         velocity = _MOMENTUM * velocity + unit_rows(slopes - xp.sum(slopes * lines, axis=1, keepdims=True) * lines)
         lines = unit_rows(lines + _FIRST_STEP * (1 - step / steps) * uphill * velocity)
-    return [cast(lines[group * size : (group + 1) * size, :], moments[0].dtype) for group in range(len(moments))]
-
-
-def _fourth_moment(points: Array, weights: Array) -> Array:
-    norms = namespace(points).sum(points * points, axis=1)
-    return ((weights * (norms - weights @ norms))[:, None] * points).T @ points
+    lines = cast(lines, moments[0].dtype)
+    lines = lines if beside is None else lines - (lines @ beside)[:, None] * beside
+    return [lines[group * size : (group + 1) * size, :] for group in range(len(moments))]
 
 
 def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> Array:

@@ -50,14 +50,19 @@ def line_costs(problem: Problem, lines: Array, *, gradients: bool = False) -> tu
     return xp.stack(costs) + along**2, products + along[:, None] * problem.shift
 
 
-def rough_costs(problem: Problem, lines: Array) -> Array:
-    """`line_costs` for many lines, from as many evenly weighted draws of each cloud. It is exact for equal weights."""
+def rough_costs(problem: Problem, lines: Array) -> tuple[Array, Array]:
+    """`line_costs` for many lines, from as many evenly weighted draws of each cloud. It is exact for equal weights.
+
+    Second comes the cost once both projections are standardised, which measures the difference of shape alone.
+    """
     xp, narrow, sides = problem.xp, cast(lines, problem.X.dtype), []
     levels = asarray_like((np.arange(size := max(problem.shape)) + 0.5) / size, problem.a)
     for cloud, weights in ((problem.X, problem.a), (problem.Y, problem.b)):
         rows = at_most(xp.searchsorted(xp.cumulative_sum(weights), levels), cloud.shape[0] - 1)
         sides.append(xp.sort(narrow @ xp.take(cloud, rows, axis=0).T, axis=1, stable=False))
-    return cast(xp.mean((sides[0] - sides[1]) ** 2, axis=1), lines.dtype) + (lines @ problem.shift) ** 2
+    costs = xp.mean((sides[0] - sides[1]) ** 2, axis=1)
+    shapes = xp.sum((unit_rows(sides[0]) - unit_rows(sides[1])) ** 2, axis=1)
+    return cast(costs, lines.dtype) + (lines @ problem.shift) ** 2, cast(shapes, lines.dtype)
 
 
 def climb_lines(problem: Problem, lines: Array, steps: int) -> tuple[Array, Array]:

@@ -17,7 +17,8 @@ from ._lines import best_distinct, climb_lines, frames, rough_costs, unit_rows
 from ._moments import gaussian_spectrum
 from ._spectra import summarise
 
-_FRAMES_PER_ROUND = 4
+_FURTHER_FRAMES = 2
+_STANDS_OUT = 4.0  # times the median line's cost of shape: such a line may have partners, as in a ring
 _LEAST_POINTS = 16  # of both clouds, for each dimension. With fewer, only the widest dimensions are searched
 _OF_WIDE_DATA = 48  # dimensions, where the data has more than a spectrum can hold
 _POINTS_PER_DIMENSION = 120  # more add little to the chance that a direction is found
@@ -56,12 +57,22 @@ class Pursuit(Initializer):
             points = cast(points, weights.dtype) @ common
             maps.append(whitener(covariance(points, weights), symmetric=True))
             clouds.append((points @ maps[-1], weights))
+
+        def find(beside: Array | None) -> Array:
+            x_own, shared, y_own = pursue(clouds, self.lines or default_lines(size), self.steps, rng, beside)
+            return xp.concat([x_own @ maps[0], shared @ (maps[0] + maps[1]), y_own @ maps[1]])
+
         while True:
-            x_own, shared, y_own = pursue(clouds, self.lines or default_lines(size), self.steps, rng)
-            found = xp.concat([x_own @ maps[0], shared @ (maps[0] + maps[1]), y_own @ maps[1]])
-            lines = xp.concat([unit_rows(found @ common.T), spectrum.vectors[:, :k].T])
+            white = find(None)
+            shapes = rough_costs(sample, unit_rows(white @ common.T))[1]
+            if k > 1 and size > 2 and xp.max(shapes) > _STANDS_OUT * xp.sort(shapes)[shapes.shape[0] // 2]:
+                white = xp.concat([white, find(unit_rows(white)[int(xp.argmax(shapes)), :])])
+            lines = xp.concat([unit_rows(white @ common.T), spectrum.vectors[:, :k].T])
+            costs, shapes = rough_costs(sample, lines)
+            # A shape that fills several directions can rank below noise of a larger variance, so it gets its own start.
+            by_shape = frames(summary.lift(lines.T).T, shapes, k, spectrum.leading(k))
             # Whitening leaves a line a little off, so the best are climbed before they are compared.
-            lines, costs = climb_lines(sample, best_distinct(lines, rough_costs(sample, lines), k + 10)[0], 4)
-            yield from itertools.islice(
-                frames(summary.lift(lines.T).T, costs, k, spectrum.leading(k)), _FRAMES_PER_ROUND
-            )
+            best = [best_distinct(lines, costs, k + 6)[0], best_distinct(lines, shapes, 3)[0]]
+            lines, costs = climb_lines(sample, xp.concat(best), 4)
+            by_cost = frames(summary.lift(lines.T).T, costs, k, spectrum.leading(k))
+            yield from (next(by_cost), next(by_shape), *itertools.islice(by_cost, _FURTHER_FRAMES))

@@ -14,7 +14,7 @@ from ..._core._reductions import data_span, importance_sample, whole_space
 from ..._core._run import Run, in_turn
 from ...initializers import Transport
 from .._solver import Solver
-from ._stages import REFINE, SORTED, Stage, first_stage, next_stage, polish
+from ._stages import REFINE, SORTED, Stage, first_stage, next_stage, polish, polishes
 from ._starts import are_close, close_starts, plain_starts, starts_wanted
 from ._survivors import (
     DROPPED,
@@ -25,13 +25,15 @@ from ._survivors import (
     Unresolved,
     contenders,
     doubt,
+    first_places,
+    guessed_cost,
+    next_places,
     ranked,
     rules_out_others,
 )
 
 _SPAN_UP_TO = 2048  # points; beyond, the Gram matrix costs more than it saves
 _SAMPLE_SIZE = 20_000
-_POLISH_UP_TO = 60_000  # pairs of points
 _ROUGH = "; the distance is too small beside the spread to resolve at this size, so U is rough"
 _UNSETTLED = "the search did not settle; continue it with init=result.U, or raise n_starts"
 
@@ -58,19 +60,19 @@ class _Race:
         self.problem, self.k, self.run, self.parts = problem, k, run, parts
         self.sample = importance_sample(problem, _SAMPLE_SIZE, run.rng)
         self.close = are_close(problem, self.sample, k, run)
-        self.stage_number, self.dear = 0, False
+        self.stage_number, self.work = 0, 1
 
     def winners(self) -> list[Entrant]:
         run, field = self.run, self.explore()
-        stage = first_stage(self.k, self.close, gentle=run.init is not None and run.n_starts == 1)
-        places = max(2 if self.dear or (self.k > 3 and not self.close) else 5, (run.n_starts or 0) // 3)
+        stage = first_stage(self.problem.shape, self.k, self.close, gentle=run.init is not None and run.n_starts == 1)
+        places = max(first_places(self.k, self.close, self.work), (run.n_starts or 0) // 3)
         while not run.interrupted:
-            field = contenders(field, doubt(field[0], self.close), places)
+            field = contenders(field, self.doubt(field[0]), places)
             following = next_stage(stage, field[0], self.problem.shape)
             if following is None or not field[0].blur or self.unresolved(field[0]):
                 return self.finish(field, stage)
             stage, field = following, self.advance(self.sample, field, following)
-            places = max(1 if self.k > 3 else 2, places // 2)
+            places = next_places(places, self.k, self.close, self.work)
         return field[:1]
 
     def explore(self) -> list[Entrant]:
@@ -80,16 +82,21 @@ class _Race:
         else:
             starts = close_starts(problem, k, run) if self.close else plain_starts(problem, k, run, field)
         for start, U in enumerate(starts):
-            stage = first_stage(k, self.close, gentle=U is run.init)
+            stage = first_stage(problem.shape, k, self.close, gentle=U is run.init)
             field[:] = ranked([*field, *self.climb(self.sample, Entrant(start, U), stage, field)])
-            wanted = 3 if self.unresolved(field[0]) else starts_wanted(field, k, self.close, self.dear)
+            wanted = (
+                3 if self.unresolved(field[0]) else starts_wanted(field, k, self.close, self.work, self.doubt(field[0]))
+            )
             if run.interrupted or start + 1 >= (run.n_starts or max(wanted, len(self.parts.initializers))):
                 break
         return field
 
+    def doubt(self, leader: Entrant) -> float:
+        return doubt(leader, self.close, self.problem.shape)
+
     def unresolved(self, leader: Entrant) -> bool:
         """Whether the clouds differ only on a scale that smoothing hides, as a jittered copy does."""
-        return self.close and leader.value < UNRESOLVED_BELOW * leader.blur
+        return self.close and leader.objective < UNRESOLVED_BELOW * leader.blur
 
     def finish(self, field: list[Entrant], stage: Stage) -> list[Entrant]:
         """Move from the sample to all the points, or from smoothed to exact OT where that is cheap or needed."""
@@ -102,15 +109,14 @@ class _Race:
             field, note = [leader], _ROUGH
         elif self.sample is not problem:
             field = self.advance(problem, [replace(leader, potential=None)], stage)
-        elif min(n, m) > 1 and (n * m <= _POLISH_UP_TO or self.unresolved(leader)):
-            small = n * m <= _POLISH_UP_TO
+        elif (small := polishes((n, m), self.close)) or self.unresolved(leader):
             if self.unresolved(leader) and not self.parts.initializers:  # the full space tells which points are twins
                 twins = Entrant(leader.start, next(in_turn(problem, self.k, self.run.rng, Transport())))
                 field = [twins, leader] if small else [twins]
             field = self.advance(problem, field, polish(self.k, small))
             if leader.stop.converged:  # polishing is a bonus, so running out of it is no failure
                 field = [each if each.stop.converged else replace(each, stop=leader.stop) for each in field]
-        margin = doubt(field[0], self.close) / 4
+        margin = self.doubt(field[0]) / 4
         return [replace(each, stop=_explained(each.stop, note)) for each in contenders(field, margin, len(field))]
 
     def advance(self, problem: Problem, field: list[Entrant], stage: Stage) -> list[Entrant]:
@@ -128,8 +134,8 @@ class _Race:
         if stage.close and stage.first:
             criterion |= Unresolved(stage.smoothing)
         if rivals and (self.close or not stage.first):
-            lead = max(rivals, key=lambda rival: rival.objective)
-            criterion |= Trails(lead.objective - doubt(lead, self.close))
+            lead = ranked(rivals)[0]
+            criterion |= Trails(lead.objective - self.doubt(lead))
         for choice in stage.objectives(problem.project(U), self.parts.inner):
             solver = replace(self.parts.solver, inner=choice.inner, stop=criterion, inner_tol=choice.tol)
             warm = None if entrant.potential is None else choice.inner.warm_start_at(entrant.potential)
@@ -137,22 +143,20 @@ class _Race:
             point, U = ascent.best, ascent.best.U
             if not point.coupling.warning or self.run.interrupted:
                 break
-        self.dear |= choice.dear
+        self.work = choice.work
         if ascent.stop is DROPPED:
             return []
-        costs = problem.xp.linalg.eigvalsh(point.moment)
-        biased = choice.blur and not choice.debiased
         return [
             Entrant(
                 entrant.start,
                 U,
                 ascent.stop,
                 potential=point.coupling.potential() if problem is self.sample is self.problem else None,
-                value=max(float(problem.xp.sum(costs)) - choice.blur / 2 if biased else point.value, 0.0),
+                value=guessed_cost(point, choice.blur, choice.debiased),
                 blur=choice.blur,
                 objective=point.value,
                 rise=point.value - ascent.first_value,
-                weakest=float(costs[0]),
+                weakest=float(problem.xp.linalg.eigvalsh(point.moment)[0]),
                 unrivalled=stage.first and not (rivals or self.close) and rules_out_others(problem, point, choice.blur),
             )
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,14 +13,16 @@ from ..._core._objective import tameness
 from ...inner import Debiased, Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
 from ...inner._grid import nodes_needed
 from ...stopping import GradientNorm, MaxIterations, Stagnation
-from ._survivors import Entrant
+from ._survivors import BLURRED, Entrant
 
 _CHEAP_DENSE_PAIRS = 4_000_000
+_SPARSE_PAIRS = 2_000_000  # from here, less smoothing is faster, because it makes the kernel sparse
+_CHEAP_EXACT_PAIRS = 250_000
+_WORK_PER_POINT = 60  # of a grid or a sort, in entries of a dense kernel
 _GRID_FROM = 10_000  # pairs of points
 _GRID_NODES = 200  # along an axis
 _INNER_ITERATIONS = 500
 _CLOSE_TOL = 2e-3  # in the marginals
-_BLURRED = 0.15  # the blur, as a share of the value, from which the first stage is not enough
 _PAYS = 0.003  # a stage's rise, as a share of the value, from which a finer stage is worth its cost
 
 
@@ -28,7 +31,7 @@ class Choice(NamedTuple):
     blur: float = 0.0  # k · reg
     debiased: bool = False
     tol: float | None = None
-    dear: bool = False
+    work: int = 1  # of a step, in entries of a dense kernel
 
 
 @dataclass(frozen=True)
@@ -45,28 +48,30 @@ class Stage:
         reg = blur / k or 1.0
         if given is not None:
             annealed = given.annealed(reg)
-            return [Choice(given) if annealed is None else self._smoothed(annealed, clouds)]
+            return [Choice(given, work=n * m) if annealed is None else self._smoothed(annealed, clouds, n * m)]
         if k == 1 and (blur == 0 or n * m > _GRID_FROM):
-            return [Choice(Sorted1D(), dear=n + m > 10_000)]
+            return [Choice(Sorted1D(), work=_WORK_PER_POINT * (n + m))]
         if self.smoothing == 0:
             return [Choice(NetworkSimplex())]
         fallback: InnerOTSolver = Sinkhorn(reg=reg, max_iter=_INNER_ITERATIONS)
         if not exact_is_affordable(n, m, k) or (self.first and not self.close and n * m > _CHEAP_DENSE_PAIRS):
             fallback = Quantized(reg=reg, cells=512 if self.first else 1024, max_iter=_INNER_ITERATIONS)
-        choices = [self._smoothed(fallback, clouds)._replace(dear=4 * n * m > _CHEAP_DENSE_PAIRS)]
+        choices = [self._smoothed(fallback, clouds, n * m)]
         # A grid iteration costs about nodes³, and a dense one about n · m. The finest stages resolve single points,
         # which a grid blurs.
         if k == 2 and n * m > _GRID_FROM and self.smoothing > 0.002:
             nodes = nodes_needed(clouds, reg)
             if nodes <= _GRID_NODES and nodes**3 <= n * m:
-                choices.insert(0, self._smoothed(Grid(reg=reg, max_iter=_INNER_ITERATIONS), clouds))
+                choices.insert(
+                    0, self._smoothed(Grid(reg=reg, max_iter=_INNER_ITERATIONS), clouds, _WORK_PER_POINT * (n + m))
+                )
         return choices
 
-    def _smoothed(self, inner: InnerOTSolver, clouds: ProjectedClouds) -> Choice:
+    def _smoothed(self, inner: InnerOTSolver, clouds: ProjectedClouds, work: int) -> Choice:
         blur = self.smoothing * clouds.spread
         if not self.close:
-            return Choice(inner, blur)
-        return Choice(Debiased(inner), blur, debiased=True, tol=_CLOSE_TOL * tameness(clouds) ** 0.5)
+            return Choice(inner, blur, work=work)
+        return Choice(Debiased(inner), blur, debiased=True, tol=_CLOSE_TOL * tameness(clouds) ** 0.5, work=work)
 
 
 _ROUGH = GradientNorm(1e-2) | Stagnation(5e-4, 5) | MaxIterations(200)
@@ -77,11 +82,17 @@ REFINE = Stage(0.02, _FINE, 0.12)
 SORTED = Stage(0.0, _FINE, 0.02)
 
 
-def first_stage(k: int, close: bool, gentle: bool) -> Stage:
+def first_stage(shape: tuple[int, int], k: int, close: bool, gentle: bool) -> Stage:
     """`gentle` is for a caller's own start, which heavy smoothing could carry out of its basin."""
     if close:
-        return Stage(0.02 if k <= 2 else 0.01, _CLOSE, 0.25, close=True, first=True)
+        smoothing = 0.02 if k <= 2 else 0.01 if math.prod(shape) > _SPARSE_PAIRS else 0.05
+        return Stage(smoothing, _CLOSE, 0.25, close=True, first=True)
     return REFINE if gentle else Stage(0.1, _ROUGH, 0.25, first=True)
+
+
+def polishes(shape: tuple[int, int], close: bool) -> bool:
+    """Whether the last stage is exact OT. Close clouds gain the most by it, so for them it may cost more."""
+    return min(shape) > 1 and math.prod(shape) <= _CHEAP_EXACT_PAIRS / (1 if close else 4)
 
 
 def polish(k: int, small: bool) -> Stage:
@@ -93,8 +104,14 @@ def polish(k: int, small: bool) -> Stage:
 def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int]) -> Stage | None:
     if not stage.close:
         return REFINE if stage.smoothing > REFINE.smoothing else None
-    finest = 0.001 if exact_is_affordable(*shape, 2) else 0.004
-    pays = leader.blur > _BLURRED * leader.value if stage.first else leader.rise > _PAYS * leader.value
+    finest = (
+        (0.004 if leader.U.shape[1] <= 2 else 0.01)
+        if polishes(shape, True)
+        else 0.001
+        if exact_is_affordable(*shape, 2)
+        else 0.004
+    )
+    pays = leader.blur > BLURRED * leader.value if stage.first else leader.rise > _PAYS * leader.value
     if stage.smoothing < 2 * finest or not pays:
         return None
     return replace(stage, smoothing=stage.smoothing / 4.5, merge_within=0.12, first=False)

@@ -13,13 +13,14 @@ from ...initializers import Gaussian, HigherMoments, Principal, Pursuit, Sliced,
 from ...initializers._lines import line_costs
 from ...initializers._moments import gaussian_spectrum
 from ...initializers._spectra import summarise
-from ._survivors import Entrant, contenders, distinct_values, doubt
+from ._survivors import BLURRED, Entrant, contenders, distinct_values
 
 # The cost along the first start's columns, as a share of the spread there. For k > 3 it understates the whole cost.
 _CLOSE_BELOW = (0.4, 0.15)
 _SHAPE_COST = 0.2  # of two clouds' summed variance: what a Gaussian costs against two points of the same variance
 _SHAPE_MATTERS = 0.02  # of the value
 _PLAIN_STARTS = {1: 16, 2: 16, 3: 8}  # at most, by k. In more dimensions the maxima are few and of nearly one height
+_CLOSE_WORK = 7_000_000  # the work of a step, times the starts, that close clouds are worth
 _NEAR = 0.03  # of the value: maxima this near the best one hint at a higher one
 _CHEAP_PLAN = 250_000  # pairs of points
 
@@ -47,22 +48,22 @@ def close_starts(problem: Problem, k: int, run: Run) -> Iterator[Array]:
     first = run.starts(problem, k, Gaussian())
     sliced, pursuit = (in_turn(problem, k, run.rng, each) for each in (Sliced(), Pursuit()))
     cheap_plan = [Transport()] * (math.prod(problem.shape) <= _CHEAP_PLAN)
-    broad = in_turn(problem, k, run.rng, Principal(), HigherMoments(), *cheap_plan, Gaussian())
+    broad = in_turn(problem, k, run.rng, Principal(), HigherMoments(), *cheap_plan, Principal(), Gaussian())
     yield next(first)
     if run.init is not None or run.initializer is not None:
         yield from itertools.islice(first, 1 if run.initializer is None else None)
     for turn in itertools.count():
         yield from itertools.islice(sliced, 1)
-        if turn < 2 or turn % 8 == 7:
-            yield next(pursuit)
+        yield from itertools.islice(pursuit, 2 if turn == 0 else turn % 6 == 5)
         yield next(broad)
 
 
-def starts_wanted(field: list[Entrant], k: int, close: bool, dear: bool) -> int:
-    """Starts go on until they have long stopped finding new maxima. `dear` climbs allow fewer."""
+def starts_wanted(field: list[Entrant], k: int, close: bool, work: int, doubt: float) -> int:
+    """Starts go on until they have long stopped finding new maxima. Much `work` in a step allows fewer."""
     if field[0].unrivalled:
         return 1
     if not close:
         return min(1 + 3 * distinct_values(field), _PLAIN_STARTS.get(k, 3))
-    near = contenders(field, max(doubt(field[0], close), _NEAR * field[0].value), len(field))
-    return min(5 + 4 * distinct_values(near), 5 if dear else 20)
+    least = 5 if field[0].blur < BLURRED * field[0].value else 12  # a blurred field hides more
+    near = contenders(field, max(doubt, _NEAR * field[0].value), len(field))
+    return min(least + 4 * distinct_values(near), max(min(_CLOSE_WORK // work, 24 if k <= 3 else 10), 5))

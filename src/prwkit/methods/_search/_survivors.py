@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..._base._backend import Array
+from ..._base._backend import Array, namespace
 from ..._core._interfaces import Point, Progress, Stop, StoppingCriterion
 from ..._core._moments import operator_moment
 from ..._core._problem import Problem
@@ -14,10 +14,14 @@ from ...stiefel import subspace_distance
 
 _NEGLIGIBLE = 2e-4  # of the value
 _DEBIASED_DOUBT = 0.1  # of the blur
+_FEW_POINTS = 300
+_DEAR_WORK = 2_000_000  # of a step, in entries of a dense kernel
+_LOST_DETAIL = 0.2  # of the blur
 _HORIZON = 40  # steps
 _CERTIFY_UP_TO = 64  # dimensions
 
 UNRESOLVED_BELOW = 0.02  # the debiased value, as a share of the blur
+BLURRED = 0.15  # the blur, as a share of the value, from which the first stage is not enough
 DROPPED = Stop(True, "met an earlier start, or fell behind it")
 
 
@@ -83,6 +87,13 @@ def rules_out_others(problem: Problem, point: Point, blur: float) -> bool:
     return least_inside - float(spectrum[-k - 1]) > max(1.5 * blur, 0.2 * least_inside)
 
 
+def guessed_cost(point: Point, blur: float, debiased: bool) -> float:
+    """Entropy adds about half the blur to a plan's cost. Debiasing takes that out, with some fine detail."""
+    if debiased or not blur:
+        return max(point.value, 0.0) + _LOST_DETAIL * blur
+    return max(float(namespace(point.U).linalg.trace(point.moment)) - blur / 2, 0.0)
+
+
 def ranked(field: list[Entrant]) -> list[Entrant]:
     return sorted(field, key=lambda candidate: -candidate.value)
 
@@ -98,6 +109,22 @@ def contenders(field: list[Entrant], margin: float, places: int) -> list[Entrant
     return [leader, *(each for each in others if each.value + margin > leader.value * (1 + _NEGLIGIBLE))]
 
 
-def doubt(leader: Entrant, close: bool) -> float:
-    """By how much a rival could gain on the leader as the smoothing goes. Debiasing leaves far less in doubt."""
-    return _DEBIASED_DOUBT * min(leader.blur, leader.value) if close else leader.blur / 2
+def doubt(leader: Entrant, close: bool, shape: tuple[int, int]) -> float:
+    """By how much a rival could gain on the leader as the smoothing goes.
+
+    Debiasing leaves far less in doubt, except among few points, where the luck of single points counts for much.
+    """
+    if not (close and leader.blur):
+        return leader.blur / 2
+    return _DEBIASED_DOUBT * max(min(leader.blur, leader.value), min(_FEW_POINTS / min(shape), 1.0) * leader.value)
+
+
+def first_places(k: int, close: bool, work: int) -> int:
+    """How many go on from the first stage. In many dimensions, plain maxima differ too little to be worth the race."""
+    return 2 if work > _DEAR_WORK or (k > 3 and not close) else 3 if k > 3 else 6 if close else 5
+
+
+def next_places(places: int, k: int, close: bool, work: int) -> int:
+    if close and work <= _DEAR_WORK / 10:
+        return max(places - 2, 2)
+    return max(places // 2, 1 if k > 3 else 2)
