@@ -23,7 +23,7 @@ from ._core._interfaces import (
 )
 from ._core._loop import Ascent
 from ._core._method import Candidate, Method
-from ._core._monitor import Iterate, Step
+from ._core._monitor import Climb, Iterate, Step
 from ._core._problem import Problem
 from ._core._registry import available, get_part, register
 from ._core._run import Run
@@ -32,21 +32,27 @@ from ._distances._result import Result, load_result
 from ._distances._srw import SRWResult, srw
 from ._distances._wasserstein import WassersteinResult, wasserstein
 from ._readers._documents import Document, read_documents
+from ._tools._compare import Comparison, compare
 from ._tools._loss import WarmStart, prw_loss
 from ._tools._pairwise import pairwise
 from ._tools._profile import Profile, k_profile
 from ._tools._shares import CostShares, cost_shares
 from ._tools._two_sample import TwoSampleResult, two_sample_test
 from ._version import __version__
-from .methods import RAGAS, RGAS, RSGAN, Search, Solver, theoretical_solver
+from .methods import IRBBS, RABCD, RAGAS, RBCD, RGAS, RSGAN, ReALM, Search, Solver, theoretical_solver
 
 __all__ = [
+    "IRBBS",
+    "RABCD",
     "RAGAS",
+    "RBCD",
     "RGAS",
     "RSGAN",
     "Ascent",
     "AscentRule",
     "Candidate",
+    "Climb",
+    "Comparison",
     "ConvergenceWarning",
     "CostShares",
     "Coupling",
@@ -63,6 +69,7 @@ __all__ = [
     "Profile",
     "Progress",
     "ProjectedClouds",
+    "ReALM",
     "Regularizer",
     "Result",
     "Retraction",
@@ -80,6 +87,7 @@ __all__ = [
     "__version__",
     "ascent",
     "available",
+    "compare",
     "cost_shares",
     "datasets",
     "get_part",

@@ -18,6 +18,16 @@ def check_number(name: str, value: object, *, zero: bool = False, optional: bool
         raise ValueError(f"{wanted}; got {value!r}.")
 
 
+def one_step(step_size: float | None, step: float | None) -> float | None:
+    """`step`, or its older spelling."""
+    if step is not None and step_size is not None:
+        raise TypeError("step and step_size are one setting. Give step alone.")
+    check_number(
+        "step" if step_size is None else "step_size", chosen := step if step_size is None else step_size, optional=True
+    )
+    return chosen
+
+
 def check_count(name: str, value: object, *, least: int = 1, optional: bool = False) -> None:
     """Require an integer of at least `least`."""
     if value is None and optional:

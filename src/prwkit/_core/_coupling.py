@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +35,11 @@ class Coupling(ABC):
     iterations: int | None = None
     marginal_error: float | None = None
 
+    def __init_subclass__(cls) -> None:
+        # A parent's shortcut to the displacements knows nothing of a plan that a subclass redefines.
+        if {"apply", "apply_transpose"} & vars(cls).keys() and "displacements" not in vars(cls):
+            cls.displacements = Coupling.displacements  # type: ignore[method-assign]
+
     def __init__(
         self, clouds: ProjectedClouds, objective: float, *, warm_start: Any = None, warning: str | None = None
     ) -> None:
@@ -57,8 +63,15 @@ class Coupling(ABC):
 
     def displacements(self) -> tuple[Array, Array]:
         """Half the gradient of `objective` in x and in y: Σⱼ πᵢⱼ (xᵢ − yⱼ) and Σᵢ πᵢⱼ (yⱼ − xᵢ)."""
-        c = self.clouds
-        return c.a[:, None] * c.x - self.apply(c.y), c.b[:, None] * c.y - self.apply_transpose(c.x)
+        return self._displacements_by(self.apply, self.apply_transpose)
+
+    def _displacements_by(
+        self, apply: Callable[[Array], Array], transpose: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """With the plan's own marginals, which an unfinished solve leaves different from a and b."""
+        x, y = self.clouds.x, self.clouds.y
+        to_x, to_y = apply(with_ones(y)), transpose(with_ones(x))
+        return to_x[:, -1:] * x - to_x[:, :-1], to_y[:, -1:] * y - to_y[:, :-1]
 
     def potential(self) -> Array | None:
         """The dual potential at the points y, if the solver has one. It speeds up the final exact solve."""
@@ -142,9 +155,7 @@ class DenseCoupling(RoundedCoupling):
 
     def displacements(self) -> tuple[Array, Array]:
         # Before rounding, the plan gives the exact gradient of the dual objective, and a more accurate one.
-        x, y = self.clouds.x, self.clouds.y
-        to_x, to_y = self._unrounded(with_ones(y)), self._unrounded_transpose(with_ones(x))
-        return to_x[:, -1:] * x - to_x[:, :-1], to_y[:, -1:] * y - to_y[:, :-1]
+        return self._displacements_by(self._unrounded, self._unrounded_transpose)
 
 
 class SparseCoupling(Coupling):

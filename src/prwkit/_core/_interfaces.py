@@ -144,8 +144,21 @@ class Objective(ABC):
     """The function that an `AscentRule` climbs. The loop provides it."""
 
     @abstractmethod
-    def move(self, point: Point, xi: Array) -> Point:
-        """Retract from `point` along the tangent vector xi and evaluate there. Trial moves are welcome."""
+    def move(self, point: Point, xi: Array, *, tol: float | None = None, warm_start: Any = ...) -> Point:
+        """Retract from `point` along the tangent vector xi and evaluate there. Trial moves are welcome.
+
+        Parameters
+        ----------
+        tol : float, optional
+            The inner solver's tolerance for this move. By default it is `Solver.inner_tol`, or follows the gradient.
+        warm_start : object, optional
+            That of another coupling, such as a rejected trial's, or None for a cold start. By default it is `point`'s.
+        """
+
+    @property
+    def reg(self) -> float | None:
+        """The inner solver's smoothing, if it has an attribute `reg`."""
+        return None
 
     @property
     @abstractmethod
@@ -163,6 +176,10 @@ class AscentRule(Part, ABC):
 
     def init(self, objective: Objective, point: Point) -> Any:
         """The state for a run that starts at `point`."""
+        return None
+
+    def step_size_at_start(self, objective: Objective, point: Point) -> float | None:
+        """The step size that a run begins with, for `Result.climbs`. None if the rule has none."""
         return None
 
     @abstractmethod

@@ -9,7 +9,7 @@ from typing import Any
 from .._base._backend import Array, dot
 from ..stiefel import projection
 from ._interfaces import AscentRule, Point, Progress, Stop, StoppingCriterion
-from ._monitor import Monitor
+from ._monitor import Climb, Monitor
 from ._objective import PRWObjective
 
 _STALLED = Stop(True, "no step raises the value further")
@@ -53,6 +53,9 @@ def ascend(
     began = time.monotonic()
     best = point = objective.evaluate(U, warm_start)
     previous, values, state = None, [point.value], ascent.init(objective, point)
+    monitor.climbs.append(
+        Climb(monitor.start, monitor.stage, point.value, objective.reg, ascent.step_size_at_start(objective, point))
+    )
 
     while not (
         stop := criterion.check(Progress(len(values) - 1, point, previous, values, time.monotonic() - began))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import nullcontext
@@ -28,14 +27,11 @@ class Candidate:
         How the climb to it ended.
     potential : array, m, optional
         The `Coupling.potential` at U. It speeds up the evaluation.
-    ceiling : float
-        A number that the exact cost at U cannot exceed. It spares the evaluation once another candidate is higher.
     """
 
     U: Array
     stop: Stop
     potential: Array | None = None
-    ceiling: float = math.inf
 
 
 class Method(Part, ABC):
@@ -44,6 +40,13 @@ class Method(Part, ABC):
     @abstractmethod
     def search(self, problem: Problem, k: int, run: Run) -> Iterable[Candidate]:
         """At least one candidate, the most promising first. `run.starts` gives starts, and `Solver.climb` climbs."""
+
+
+def start_candidate(U: Array, stop: Stop) -> Candidate:
+    """An inner objective can rise while the exact cost falls, so the start stays in the running."""
+    return Candidate(
+        U, replace(stop, message=f"{stop.message}; no iterate beat the start by exact OT, so U is the start")
+    )
 
 
 def checked_candidates(method: Method, problem: Problem, k: int, run: Run) -> list[Candidate]:
@@ -61,7 +64,7 @@ def checked_candidates(method: Method, problem: Problem, k: int, run: Run) -> li
         if not found:
             raise ValueError("it yields no candidate, and must yield at least one")
     if run.init is not None and not any(candidate.U is run.init for candidate in returned):
-        found.append(Candidate(run.init, found[0].stop))
+        found.append(start_candidate(run.init, found[0].stop))
     return found
 
 

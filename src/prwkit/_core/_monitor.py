@@ -60,6 +60,27 @@ class Iterate(Step):
     U: Array
 
 
+@dataclass(frozen=True)
+class Climb:
+    """One entry of `Result.climbs`: how an ascent began.
+
+    Attributes
+    ----------
+    start, stage : int
+        As in its steps.
+    first_value : float
+        The objective before the first step.
+    reg, step : float or None
+        The smoothing and the first step size, as given or as derived from the data. None if the part has none.
+    """
+
+    start: int
+    stage: int
+    first_value: float
+    reg: float | None
+    step: float | None
+
+
 class Monitor:
     def __init__(
         self,
@@ -68,6 +89,7 @@ class Monitor:
         time_limit: float | None = None,
     ) -> None:
         self.history: list[Step] = []
+        self.climbs: list[Climb] = []
         self.start, self.stage = 0, 0
         self.lift: Callable[[Array], Array] = lambda U: U  # from the search's coordinates to the data's
         self._callback, self._progress, self._time_limit = callback, progress, time_limit
@@ -75,6 +97,7 @@ class Monitor:
         self._last = perf_counter()
         self._work: int | None = None  # since the last step
         self.inner_iterations: int | None = None
+        self.search_seconds = 0.0
         self._interruption: Stop | None = None
         self._bar: Any = None
 
@@ -105,6 +128,10 @@ class Monitor:
             if isinstance(reply, bool | np.bool_) and reply:
                 self._interruption = Stop(False, "the callback asked to stop")
         self._last, self._work = perf_counter(), None
+
+    def seconds(self) -> float:
+        """Since the call began, without the time spent in the callback."""
+        return sum(step.seconds or 0.0 for step in self.history) + perf_counter() - self._last
 
     def count(self, iterations: int | None) -> None:
         """Note the work of one inner solve."""

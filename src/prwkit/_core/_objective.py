@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from .._base._backend import Array
+from .._base._settings import check_number
 from ._clouds import ProjectedClouds, reach
 from ._interfaces import InnerOTSolver, Objective, Point, Retraction
 from ._problem import Problem
@@ -22,10 +25,16 @@ class PRWObjective(Objective):
     inner: InnerOTSolver
     retraction: Retraction
     inner_tol: float | None = None
+    count: Callable[[int | None], None] = lambda iterations: None
 
-    def evaluate(self, U: Array, warm_start: Any = None, tol: float = _LOOSEST_TOL / 3) -> Point:
+    def evaluate(
+        self, U: Array, warm_start: Any = None, tol: float | None = None, rough: float = _LOOSEST_TOL / 3
+    ) -> Point:
+        """The tolerance is `tol` if given, else `inner_tol`, else `rough` made to suit the clouds."""
         clouds = self.problem.project(U)
-        coupling = self.inner.solve(clouds, warm_start, self.inner_tol or max(tol * tameness(clouds), _TIGHTEST_TOL))
+        tol = tol or self.inner_tol or max(rough * tameness(clouds), _TIGHTEST_TOL)
+        coupling = self.inner.solve(clouds, warm_start, tol)
+        self.count(coupling.iterations)
         product = self.problem.pull_back(U, *coupling.displacements())
         moment = U.T @ product
         moment = (moment + moment.T) / 2
@@ -38,11 +47,19 @@ class PRWObjective(Objective):
             )
         return point
 
-    def move(self, point: Point, xi: Array) -> Point:
+    def move(self, point: Point, xi: Array, *, tol: float | None = None, warm_start: Any = ...) -> Point:
+        check_number("tol", tol, optional=True)
         # An error of ε in the marginals moves the gradient by up to about ε times the spread.
-        tol = _TOL_PER_GRADIENT * point.gradient_norm / (point.coupling.clouds.spread or 1.0)
+        rough = _TOL_PER_GRADIENT * point.gradient_norm / (point.coupling.clouds.spread or 1.0)
         U = self.retraction.retract(point.U, xi)
-        return self.evaluate(U, point.coupling.warm_start, min(tol, _LOOSEST_TOL))
+        return self.evaluate(
+            U, point.coupling.warm_start if warm_start is ... else warm_start, tol, min(rough, _LOOSEST_TOL)
+        )
+
+    @property
+    def reg(self) -> float | None:
+        reg = getattr(self.inner, "reg", None)
+        return float(reg) if isinstance(reg, Real) else None
 
     @property
     def max_cost(self) -> float:

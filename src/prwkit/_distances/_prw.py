@@ -159,6 +159,7 @@ def _solve(
             found = [Candidate(eye(problem.d, problem.shift, k) if run.init is None else run.init, _IDENTICAL)]
         else:
             found = checked_candidates(method, problem, k, run)
+        run._monitor.search_seconds = run._monitor.seconds()
         winner, evaluation = _best(problem, found, insist)
         if (U := support.kept_apart(winner.U)) is winner.U:
             return support, winner, evaluation
@@ -169,13 +170,17 @@ def _solve(
 
 
 def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[Candidate, Evaluation]:
-    highest = -1.0
-    for candidate in candidates:
-        if candidate.ceiling > highest or highest < 0:
-            clouds = problem.project(candidate.U)
-            evaluation = evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
-            if (value := evaluation.cost + problem.shift_cost(candidate.U)) > highest:
-                highest, best = value, (candidate, evaluation)
+    def evaluated(candidate: Candidate) -> tuple[Candidate, Evaluation]:
+        clouds = problem.project(candidate.U)
+        return candidate, evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
+
+    best = evaluated(candidates[0])
+    highest = best[1].cost + problem.shift_cost(best[0].U)
+    for candidate, evaluation in map(evaluated, candidates[1:]):
+        if (value := evaluation.cost + problem.shift_cost(candidate.U)) > highest * (
+            1 + 1e-13
+        ):  # rounding wins nothing
+            best, highest = (candidate, evaluation), value
     return best
 
 
@@ -198,6 +203,8 @@ def _assemble(
         converged=stop.converged,
         message=stop.message,
         history=tuple(monitor.history),
+        climbs=tuple(monitor.climbs),
+        _work=(monitor.search_seconds, monitor.inner_iterations),
         feature_names=measures.feature_names,
         settings=settings,
         _direction_costs=costs,

@@ -12,7 +12,7 @@ from .._base._settings import check_count, check_number
 from .._base._warnings import warn_unconverged
 from .._bracket._bounds import Bounds
 from .._bracket._plan import Plan
-from .._core._monitor import Step
+from .._core._monitor import Climb, Step
 from .._core._validation import check_cloud, common_array
 from ._pickling import plain_state, restore_state
 from ._storage import read_fields, save_result
@@ -39,6 +39,8 @@ class Result:
         Why the run ended.
     history : tuple of Step
         One entry for each step, over all starts and stages.
+    climbs : tuple of Climb
+        One entry for each ascent: the objective at its start, and the `reg` and `step` that it used.
     feature_names : tuple of str, or None
         The column names, if the input had them.
     settings : dict
@@ -53,6 +55,8 @@ class Result:
     history: tuple[Step, ...]
     feature_names: tuple[str, ...] | None
     settings: dict[str, Any]
+    climbs: tuple[Climb, ...] = ()
+    _work: tuple[float, int | None] = (0.0, None)  # the search's seconds and inner iterations
     _direction_costs: Array
     _plan: Plan
     _bounds: Bounds | None = None  # absent from a result that was loaded

@@ -13,7 +13,7 @@ import numpy as np
 from .._base._backend import Array, asarray_like, indices_like, namespace, to_host, widest_float
 from .._base._files import atomic_write
 from .._bracket._plan import Plan
-from .._core._monitor import Step
+from .._core._monitor import Climb, Step
 from .._version import __version__
 
 FORMAT_VERSION = 2
@@ -29,10 +29,11 @@ def save_result(result: Any, path: str | os.PathLike[str]) -> None:
         },
         "feature_names": result.feature_names,
         "settings": result.settings,
+        "climbs": [dataclasses.asdict(climb) for climb in result.climbs],
     }
     arrays: dict[str, Any] = {
         "prwkit_format": np.int64(FORMAT_VERSION),
-        "record": np.str_(json.dumps(record)),
+        "record": np.str_(json.dumps(record, default=float)),
         "U": to_host(result.U),
         "direction_costs": to_host(result._direction_costs),
         "history": np.array([dataclasses.astuple(step) for step in result.history], dtype=float).reshape(-1, 7),
@@ -74,6 +75,7 @@ def _fields(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
         **{name: record[name] for name in ("value", "exact", "converged", "message", "settings")},
         U=restore(arrays["U"]),
         history=tuple(_step(*row) for row in arrays["history"].tolist()),
+        climbs=tuple(Climb(**climb) for climb in record.get("climbs", ())),
         feature_names=None if record["feature_names"] is None else tuple(record["feature_names"]),
         _direction_costs=restore(arrays["direction_costs"]),
         _plan=Plan(*(restore(arrays[f"plan_{name}"]) for name in _PLAN_FIELDS)),

@@ -1,7 +1,8 @@
 """The built-in ascent rules."""
 
 from ._adaptive import Adaptive
+from ._barzilai_borwein import BarzilaiBorwein
 from ._gradient import Diminishing, Fixed
 from ._lbfgs import LBFGS
 
-__all__ = ["LBFGS", "Adaptive", "Diminishing", "Fixed"]
+__all__ = ["LBFGS", "Adaptive", "BarzilaiBorwein", "Diminishing", "Fixed"]

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._base._backend import Array, full, namespace
-from .._base._settings import check_number
-from .._core._interfaces import AscentRule, Objective, Point
+from .._base._settings import check_number, one_step
+from .._core._interfaces import Objective, Point
 from ..stiefel import projection
+from ._sized import Sized
 
 
 class _Moments(NamedTuple):
@@ -18,13 +19,13 @@ class _Moments(NamedTuple):
     peak_columns: Array
 
 
-@dataclass(frozen=True)
-class Adaptive(AscentRule):
+@dataclass(frozen=True, init=False)
+class Adaptive(Sized):
     """`adaptive`: scales the gradient's rows and columns by their running mean squares, the step of RAGAS.
 
     Parameters
     ----------
-    step_size : float, optional
+    step : float, optional
         γ, which has no unit. By default it is 0.05 / √d, so that a step's length does not grow with d.
     beta : float
         The decay of the running means, from 0 to below 1.
@@ -32,16 +33,26 @@ class Adaptive(AscentRule):
         Their floor, as a share of ‖C‖∞².
     """
 
-    step_size: float | None = None
     beta: float = 0.8
     alpha: float = 1e-6
 
+    def __init__(
+        self, step_size: float | None = None, beta: float = 0.8, alpha: float = 1e-6, *, step: float | None = None
+    ) -> None:
+        object.__setattr__(self, "step_size", one_step(step_size, step))
+        object.__setattr__(self, "beta", beta)
+        object.__setattr__(self, "alpha", alpha)
+        self.__post_init__()
+
     def __post_init__(self) -> None:
-        check_number("step_size", self.step_size, optional=True)
+        super().__post_init__()
         check_number("alpha", self.alpha)
         check_number("beta", self.beta, zero=True)
         if self.beta >= 1:
             raise ValueError(f"beta must be below 1; got {self.beta!r}.")
+
+    def step_size_at_start(self, objective: Objective, point: Point) -> float:
+        return self.step_size or 0.05 / point.U.shape[0] ** 0.5
 
     def init(self, objective: Objective, point: Point) -> _Moments:
         U = point.U
@@ -55,4 +66,4 @@ class Adaptive(AscentRule):
         columns = self.beta * state.columns + (1 - self.beta) * xp.mean(G * G, axis=0)
         state = _Moments(rows, columns, xp.maximum(state.peak_rows, rows), xp.maximum(state.peak_columns, columns))
         xi = projection(point.U, state.peak_rows[:, None] ** -0.25 * G * state.peak_columns**-0.25)
-        return objective.move(point, (self.step_size or 0.05 / G.shape[0] ** 0.5) * xi), state
+        return objective.move(point, self.step_size_at_start(objective, point) * xi), state

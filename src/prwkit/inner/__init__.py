@@ -8,5 +8,16 @@ from ._regularized import Regularized
 from ._sinkhorn import Sinkhorn
 from ._smoothed import SmoothedSolver
 from ._sorted import Sorted1D
+from ._sweeps import Sweeps
 
-__all__ = ["Debiased", "Grid", "NetworkSimplex", "Quantized", "Regularized", "Sinkhorn", "SmoothedSolver", "Sorted1D"]
+__all__ = [
+    "Debiased",
+    "Grid",
+    "NetworkSimplex",
+    "Quantized",
+    "Regularized",
+    "Sinkhorn",
+    "SmoothedSolver",
+    "Sorted1D",
+    "Sweeps",
+]

@@ -147,7 +147,7 @@ def _absorb_and_scale(
     # One product gives every exponent up to a constant per row. Then each row and column is made to peak at 0.
     left, right = with_ones(2 * x), xp.concat([y, column_term[:, None]], axis=1)
     kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=settled)
-    matrix, first = kernel.matrix, xp.exp(at_least(kernel.column_peak, -_DEPTH))
+    matrix, first = kernel.matrix, xp.exp(at_least(kernel.column_peak, -max(_DEPTH, kernel.log_limit / 2)))
     scaling = scale_kernel(
         _product(matrix, a),
         _product(matrix.T, a),

@@ -25,6 +25,7 @@ def RGAS(
     step: float | None = None,
     retraction: Retraction | str = QR(),
     stop: StoppingCriterion | str = _SETTLED,
+    inner_tol: float | None = 1e-4,
 ) -> Solver:
     """Riemannian gradient ascent with Sinkhorn (Algorithm 1).
 
@@ -34,6 +35,8 @@ def RGAS(
         The paper's η and γ, in the data's units. By default they are derived from the data.
     retraction : str or Retraction
     stop : str or StoppingCriterion
+    inner_tol : float or None
+        The marginal error to which plain Sinkhorn solves each inner problem. None lets it follow the gradient.
 
     Examples
     --------
@@ -43,7 +46,13 @@ def RGAS(
     True
     """
     check_number("step", step, optional=True)
-    return Solver(inner=Sinkhorn(reg=reg), ascent=Fixed(step), retraction=retraction, stop=stop)
+    return Solver(
+        inner=Sinkhorn(reg=reg, accelerate=False),
+        ascent=Fixed(step),
+        retraction=retraction,
+        stop=stop,
+        inner_tol=inner_tol,
+    )
 
 
 def RAGAS(
@@ -54,13 +63,20 @@ def RAGAS(
     alpha: float = 1e-6,
     retraction: Retraction | str = QR(),
     stop: StoppingCriterion | str = _SETTLED,
+    inner_tol: float | None = 1e-4,
 ) -> Solver:
     """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).
 
     The arguments are those of `RGAS`, and `beta` and `alpha` of `prwkit.ascent.Adaptive`. Here `step` has no unit.
     """
     check_number("step", step, optional=True)
-    return Solver(inner=Sinkhorn(reg=reg), ascent=Adaptive(step, beta, alpha), retraction=retraction, stop=stop)
+    return Solver(
+        inner=Sinkhorn(reg=reg, accelerate=False),
+        ascent=Adaptive(step, beta, alpha),
+        retraction=retraction,
+        stop=stop,
+        inner_tol=inner_tol,
+    )
 
 
 def RSGAN(
@@ -124,4 +140,6 @@ def theoretical_solver(
     else:
         ascent = Adaptive(alpha / (16 * L1**2 + 32 * L2 + 32 * L1**2 * C / eta), alpha=alpha)
         tol = epsilon * math.sqrt(alpha) / (20 * C)
-    return Solver(inner=Sinkhorn(reg=eta), ascent=ascent, retraction=retraction, stop=stop, inner_tol=tol)
+    return Solver(
+        inner=Sinkhorn(reg=eta, accelerate=False), ascent=ascent, retraction=retraction, stop=stop, inner_tol=tol
+    )

@@ -7,11 +7,22 @@ from typing import Any
 
 from .._core._method import Method
 from .._core._registry import available, resolve
+from ._block_coordinate import IRBBS, RABCD, RBCD
 from ._lin import RAGAS, RGAS, RSGAN
+from ._realm import ReALM
 from ._search import Search
 
 # These are entry points too. Listing them here keeps them working whatever a plugin claims.
-BUILT_IN: dict[str, Callable[[], Method]] = {"auto": Search, "rgas": RGAS, "ragas": RAGAS, "rsgan": RSGAN}
+BUILT_IN: dict[str, Callable[[], Method]] = {
+    "auto": Search,
+    "rgas": RGAS,
+    "ragas": RAGAS,
+    "rsgan": RSGAN,
+    "rbcd": RBCD,
+    "rabcd": RABCD,
+    "irbbs": IRBBS,
+    "realm": ReALM,
+}
 
 
 def method_name(name: str) -> str:

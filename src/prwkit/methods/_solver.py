@@ -11,7 +11,7 @@ from .._base._backend import Array
 from .._base._settings import check_number
 from .._core._interfaces import AscentRule, InnerOTSolver, Retraction, StoppingCriterion
 from .._core._loop import Ascent, ascend
-from .._core._method import Candidate, Method
+from .._core._method import Candidate, Method, start_candidate
 from .._core._objective import PRWObjective
 from .._core._problem import Problem
 from .._core._registry import resolve
@@ -33,6 +33,8 @@ _KIND_OF_FIELD = {
 @dataclass(frozen=True, kw_only=True)
 class Solver(Method):
     """A method composed of parts, for `prw(..., method=solver)`. It runs as given.
+
+    Each climb offers its best iterate by the inner objective, and its start. Exact OT decides between them.
 
     Each part is an instance or a name from `available`. Names are looked up at once, so the solver can be sent to
     another process.
@@ -75,7 +77,7 @@ class Solver(Method):
         criterion, monitor = cast(StoppingCriterion, self.stop), run._monitor
         monitor.start, monitor.stage = start, stage
         inner = cast(InnerOTSolver, self.inner).calibrate(problem.project(U))
-        objective = PRWObjective(problem, inner, cast(Retraction, self.retraction), self.inner_tol)
+        objective = PRWObjective(problem, inner, cast(Retraction, self.retraction), self.inner_tol, monitor.count)
         criterion = criterion if criterion.is_budget else criterion | MaxIterations()
         return ascend(objective, cast(AscentRule, self.ascent), criterion, U, monitor, warm_start)
 
@@ -83,5 +85,7 @@ class Solver(Method):
         for start, U in enumerate(itertools.islice(run.starts(problem, k, Gaussian(), Principal()), run.n_starts or 1)):
             ascent = self.climb(problem, U, run, start=start)
             yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
+            if ascent.best.U is not U:
+                yield start_candidate(U, ascent.stop)
             if run.interrupted:
                 break

@@ -1,4 +1,4 @@
-"""Criteria for convergence. All are relative, so none depends on the data's units."""
+"""Criteria for convergence. By default all are relative, so none depends on the data's units."""
 
 from __future__ import annotations
 
@@ -72,3 +72,30 @@ class Stagnation(StoppingCriterion):
         if rising or overshooting:
             return None
         return Stop(True, f"the value rose by less than {self.tol:g} of itself in {self.patience} steps")
+
+
+@dataclass(frozen=True)
+class Stationary(StoppingCriterion):
+    """`stationary`: stop once both the gradient and the plan's marginal error are small. It suits rough inner solves.
+
+    Parameters
+    ----------
+    gradient : float, optional
+        The norm of the gradient to reach, in the data's squared units. By default it is 0.1% of the value.
+    marginal_error : float
+        The L¹ error to reach. It is not asked of an inner solver that does not tell its error.
+    """
+
+    gradient: float | None = None
+    marginal_error: float = 1e-3
+
+    def __post_init__(self) -> None:
+        check_number("gradient", self.gradient, zero=True, optional=True)
+        check_number("marginal_error", self.marginal_error, zero=True)
+
+    def check(self, progress: Progress) -> Stop | None:
+        point = progress.point
+        flat = GradientNorm().check(progress) if self.gradient is None else point.gradient_norm <= self.gradient
+        if not flat or (point.coupling.marginal_error or 0.0) > self.marginal_error:
+            return None
+        return Stop(True, "the gradient and the error in the marginals fell below their tolerances")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -29,13 +30,17 @@ class _WatchedObjective(Objective):
         self.start = self._objective.evaluate(bench.array(orthonormalize(np.eye(5, 2, -2) + 0.4 * np.eye(5, 2))))
         self.visited = [self.start]
 
-    def move(self, point: Point, xi: Array) -> Point:
+    def move(self, point: Point, xi: Array, **options: Any) -> Point:
         bench, U = self._bench, to_host(point.U).astype(np.float64)
         step = bench.host(xi, U.shape, "steps")
         tol = 100 * bench.tol * (1 + np.linalg.norm(step))
         bench.require_close(projection(U, step), step, tol, "must move along tangent vectors; see stiefel.projection")
-        self.visited.append(self._objective.move(point, xi))
+        self.visited.append(self._objective.move(point, xi, **options))
         return self.visited[-1]
+
+    @property
+    def reg(self) -> float | None:
+        return self._objective.reg
 
     @property
     def max_cost(self) -> float:

@@ -1,0 +1,135 @@
+"""RBCD and RABCD of Huang, Ma and Lai (2021), and iRBBS of Jiang and Liu (2023), as their authors' code runs them."""
+
+from __future__ import annotations
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from .._base._backend import Array, cast, largest
+from .._base._settings import check_number
+from .._core._interfaces import Retraction, StoppingCriterion
+from .._core._loop import Ascent
+from .._core._method import Candidate, Method, start_candidate
+from .._core._problem import Problem
+from .._core._registry import resolve
+from .._core._run import Run
+from ..ascent import Adaptive, BarzilaiBorwein, Fixed
+from ..initializers import Gaussian, Principal
+from ..inner import Sweeps
+from ..retractions import QR, Polar
+from ..stopping import MaxIterations, Stationary
+from ._solver import Solver
+
+_REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep cannot keep up with a step
+ONE_SWEEP = 2.0  # a tolerance that any plan meets
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarriedPotentials(Method):
+    """What these methods share. They carry potentials from step to step, so they run on the clouds as given, without
+    centring, and they return their last iterate, since an unfinished objective cannot rank the others."""
+
+    reg: float | None = None
+    step: float | None = None
+    tol: float = 1e-3
+    retraction: Retraction | str = QR()
+    stop: StoppingCriterion | str | None = None
+
+    def __post_init__(self) -> None:
+        check_number("reg", self.reg, optional=True)
+        check_number("step", self.step, optional=True)
+        check_number("tol", self.tol)
+        object.__setattr__(self, "retraction", resolve("retractions", self.retraction, "retraction"))
+        if self.stop is not None:
+            object.__setattr__(self, "stop", resolve("stopping_criteria", self.stop, "stop"))
+
+    @abstractmethod
+    def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent: ...
+
+    def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
+        X = problem.X + cast(problem.shift, problem.X.dtype)
+        as_given = replace(problem, X=X, shift=0 * problem.shift)
+        for start, U in enumerate(itertools.islice(run.starts(problem, k, Gaussian(), Principal()), run.n_starts or 1)):
+            reg = self.reg or max(problem.project(U).default_reg, _REG_PER_VARIANCE * problem.top_variance)
+            ascent = self._climb(as_given, U, run, start, reg)
+            yield from (Candidate(ascent.last.U, ascent.stop), start_candidate(U, ascent.stop))
+            if run.interrupted:
+                break
+
+    def _marginal_tol(self, problem: Problem) -> float:
+        return self.tol * max(largest(problem.a), largest(problem.b))
+
+    def _stop(self, problem: Problem, limit: int, looser: float = 1.0) -> StoppingCriterion | str:
+        error = looser * self._marginal_tol(problem)
+        return self.stop or Stationary(2 * problem.max_cost * error, error) | MaxIterations(limit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RBCD(CarriedPotentials):
+    """Riemannian block coordinate descent: one Sinkhorn sweep, and then one gradient step. POT implements this method.
+
+    Parameters
+    ----------
+    reg : float, optional
+        η, in the data's squared units. By default it is derived from the data.
+    step : float, optional
+        γ, the multiple of the gradient that is taken. It is POT's `tau / reg`. By default it is derived from the data.
+    tol : float
+        The run ends at a marginal error of ε = tol times the largest weight, and a gradient of 2 ‖C‖∞ ε. Jiang and Liu
+        use 10⁻⁶.
+    retraction : str or Retraction
+    stop : str or StoppingCriterion, optional
+        It replaces that test, and the limit of 5,000 steps.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> X, Y = prwkit.datasets.fragmented_hypercube(100, 10)
+    >>> round(prwkit.prw(X, Y, k=2, method=prwkit.RBCD(reg=0.2, step=0.02)).value)
+    8
+    """
+
+    def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
+        inner, stop = Sweeps(reg=reg, max_iter=1, rows_first=False), self._stop(problem, 5000)
+        return Solver(inner=inner, ascent=Fixed(self.step), retraction=self.retraction, stop=stop).climb(
+            problem, U, run, start=start
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RABCD(CarriedPotentials):
+    """`RBCD` with the step of `prwkit.ascent.Adaptive`. The arguments are the same, but `step` has no unit."""
+
+    def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
+        inner, stop = Sweeps(reg=reg, max_iter=1, rows_first=False), self._stop(problem, 20_000)
+        ascent = Adaptive(self.step or 0.02 / problem.d**0.5)
+        return Solver(inner=inner, ascent=ascent, retraction=self.retraction, stop=stop).climb(
+            problem, U, run, start=start
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IRBBS(CarriedPotentials):
+    """Inexact Riemannian Barzilai-Borwein steps with Sinkhorn iterations, at one `reg`.
+
+    The arguments are those of `RBCD`, with `step` as the first step, and `theta` of `prwkit.ascent.BarzilaiBorwein`:
+    0 solves each inner problem fully, and infinity makes one sweep.
+    """
+
+    theta: float = 0.1
+    retraction: Retraction | str = Polar()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        BarzilaiBorwein(theta=self.theta)
+
+    def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
+        return Solver(
+            inner=Sweeps(reg=reg, max_iter=1000),
+            ascent=BarzilaiBorwein(self.step, theta=self.theta, least_tol=self._marginal_tol(problem)),
+            retraction=self.retraction,
+            stop=self._stop(problem, 20_000),
+            inner_tol=ONE_SWEEP,
+        ).climb(problem, U, run, start=start)

@@ -1,0 +1,32 @@
+"""Pictures of repeated runs: methods against each other."""
+
+from __future__ import annotations
+
+import itertools
+
+from matplotlib.axes import Axes
+
+from .._tools._compare import Comparison
+from ._style import axes_or_new, plain, require
+
+_AXES = {"seconds": "seconds", "inner_iterations": "inner iterations"}
+
+
+def comparison(comparison: Comparison, *, against: str = "seconds", ax: Axes | None = None) -> Axes:
+    """The exact value along each run of `compare`, against "seconds" or "inner_iterations". A method has one colour.
+
+    A method that raised, or whose inner solver counts no iterations, has no line.
+    """
+    require("comparison", comparison, Comparison, "compare")
+    if against not in _AXES:
+        raise ValueError(f"against must be 'seconds' or 'inner_iterations'; got {against!r}.")
+    ax, lines = axes_or_new(ax), {}
+    methods = list(dict.fromkeys(row["method"] for row in comparison.rows))
+    for (method, _), run in itertools.groupby(comparison.curves, lambda row: (row["method"], row["seed"])):
+        if points := [(row[against], row["value"]) for row in run if row[against]]:
+            style = {"color": f"C{methods.index(method) % 10}", "alpha": 0.7, "marker": "o", "markevery": [-1]}
+            (lines[method],) = ax.plot(*zip(*points, strict=True), **style)  # type: ignore[arg-type]
+    ax.set(xlabel=_AXES[against], ylabel="squared distance", xscale="log" if lines else "linear")
+    if lines:
+        ax.legend(lines.values(), map(plain, lines), loc="lower right")
+    return ax
