@@ -15,24 +15,31 @@ import numpy as np
 from .._core._interfaces import Regularizer
 from ._damped_newton import DualPoint
 
-_MILD = 8.0  # densities up to this are never limited
+_MILD = 30.0  # densities up to this are never limited
 _OVERSHOOT = 2.0
 _STIFF = 0.02  # of a row's or column's curvature: an entry with more goes into the preconditioner
-_PATIENCE = 10  # steps without a new lowest error
+_PATIENCE = 15  # steps without a new lowest error
 _CACHED_ENTRIES = 2**15
 
 
 def limited_newton(
-    phi: Regularizer, cost: np.ndarray, a: np.ndarray, b: np.ndarray, h: np.ndarray, tol: float, max_iter: int
+    phi: Regularizer,
+    cost: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    h: np.ndarray,
+    tol: float,
+    max_iter: int,
+    caution: float,
 ) -> DualPoint | None:
-    """`cost` and the potentials h are in units of reg. None if the steps do not settle."""
+    """`cost` and the potentials h are in units of reg. `caution` scales the damping. None if it does not settle."""
     (n, m), weights = cost.shape, np.r_[a, b]
     densities, slacks = _inverse_table(phi, 4 / min(a.min(), b.min()))
     # float32 will do unless its rounding of a slack would change a large density.
     rough = tol >= 1e-4 and np.diff(slacks).min() > 1e-5 * np.abs(h).max() and np.abs(h).max() < 1e4
     cost = cost.astype(np.float32 if rough else float, copy=False)
     density, curvature, slack = (np.zeros_like(cost) for _ in range(3))
-    lowest, since = np.inf, 0
+    lowest, since, before, damping = np.inf, 0, np.inf, caution * (0.03 if rough else 2.0)
     for step in range(max_iter + 1):
         excess = _linearise(phi, cost, h, (slack, density, curvature), (densities, slacks))
         gradient = weights - _marginals(density, a, b)
@@ -43,10 +50,11 @@ def limited_newton(
         lowest, since = (error, 0) if error < lowest else (lowest, since + 1)
         if since > _PATIENCE or not np.isfinite(error):
             break
+        before, damping = error, min(3 * damping, 100.0) if error > before else damping / (1 + 0.5 / caution)
         rows, columns = np.divmod(excess[0], m)
         beyond = a[rows] * b[columns] * curvature.ravel()[excess[0]] * excess[1]
         gradient -= np.r_[np.bincount(rows, beyond, n), np.bincount(columns, beyond, m)]
-        h = h + _newton_direction(curvature, a, b, gradient, min(error, 1.0))
+        h = h + _newton_direction(curvature, a, b, gradient, min(error, 1.0), damping)
     return None
 
 
@@ -98,12 +106,12 @@ def _linearise(
 
 
 def _newton_direction(
-    curvature: np.ndarray, a: np.ndarray, b: np.ndarray, gradient: np.ndarray, error: float
+    curvature: np.ndarray, a: np.ndarray, b: np.ndarray, gradient: np.ndarray, error: float, damping: float
 ) -> np.ndarray:
     from scipy.sparse.linalg import LinearOperator, cg
 
     n, sums = len(a), _marginals(curvature, a, b)
-    diagonal = sums * (1 + 1e-9) + 1e-2 * error * np.r_[a, b]  # an empty row has no curvature of its own
+    diagonal = sums * (1 + 1e-9) + damping * error * np.r_[a, b]
 
     def product(v: np.ndarray) -> np.ndarray:
         crossed = curvature @ (b * v[n:]).astype(curvature.dtype), (a * v[:n]).astype(curvature.dtype) @ curvature

@@ -65,9 +65,11 @@ class Regularized(SmoothedSolver):
     ) -> DualPoint | None:
         if h is None:
             h = np.concatenate(Sinkhorn(reg=reg, max_iter=200).solve(clouds, tol=_COOLING_TOL).potentials)
-        return limited_newton(
-            cast(Regularizer, self.regularizer), cost, clouds.a, clouds.b, h / reg, tol, self.max_iter
+        phi = cast(Regularizer, self.regularizer)
+        attempts = (
+            limited_newton(phi, cost, clouds.a, clouds.b, h / reg, tol, self.max_iter, caution) for caution in (1, 8)
         )
+        return next(filter(None, attempts), None)
 
     def _by_damped_steps(
         self, clouds: ProjectedClouds, cost: Array, reg: float, h: Array | None, tol: float

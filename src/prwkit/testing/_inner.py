@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array
+from .._base._backend import Array, is_array, to_host
 from .._core._clouds import ProjectedClouds
-from .._core._coupling import Coupling
+from .._core._coupling import Coupling, DenseCoupling
 from .._core._interfaces import InnerOTSolver
 from ..inner import NetworkSimplex
 from ._bench import Bench
 
 _TOL = 1e-9
+_RESTARTS = 3000
+_FINISHED = 1e-4  # an error in the marginals
 
 
 def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, rtol: float = 0.02) -> None:
@@ -19,6 +21,10 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
 
     A solver may refuse some of these k with ValueError. If its objective is the bare cost of its plan, the plan must be
     optimal. In any case the plan must give the objective's gradient, which holds only at a minimum.
+
+    A solver may be inexact on purpose. It is then run again from its own warm start until it settles. One that
+    settles short of the answer is checked as far as that allows, if it says so by `Coupling.marginal_error`, or has
+    one marginal exact as after a sweep.
 
     Parameters
     ----------
@@ -38,10 +44,40 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
                 continue
             bench.check_inputs()
             bench.require(isinstance(coupling, Coupling), "must return a prwkit.Coupling")
-            bench.require(coupling.warning is None, f"must solve a small problem, but warns: {coupling.warning}")
-            _check_optimality(bench, host, coupling, _check_plan(bench, host, coupling))
-            _check_gradient(bench, host, solver, coupling, rtol)
+            coupling = _settled(bench, solver, clouds, coupling)
+            shortfall = _shortfall(bench, host, coupling)
+            plan = _check_plan(bench, host, coupling, shortfall)
+            cheaper = np.sum(plan * host.cost_matrix()) < host.spread * (1 - 1e-3)
+            bench.require(cheaper, "must find a plan that is cheaper than the independent one")
+            if shortfall <= _FINISHED:
+                bench.require(coupling.warning is None, f"must solve a small problem, but warns: {coupling.warning}")
+                _check_optimality(bench, host, coupling, plan)
+                _check_gradient(bench, host, solver, coupling, rtol)
         bench.require(len(refusals) < 3, f"must accept k = 1, 2 or 3, but raises {refusals[:1]}")
+
+
+def _settled(bench: Bench, solver: Any, clouds: ProjectedClouds, coupling: Coupling) -> Coupling:
+    for _ in range(_RESTARTS if coupling.warm_start is not None else 0):
+        again = solver.solve(clouds, coupling.warm_start, _TOL)
+        if abs(again.objective - coupling.objective) <= 10 * bench.eps * abs(coupling.objective):
+            break
+        coupling = again
+    return coupling
+
+
+def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling) -> float:
+    """The error in the marginals that the solver owns up to."""
+    if coupling.marginal_error is not None:
+        return coupling.marginal_error
+    sums = coupling.marginals()
+    if isinstance(coupling, DenseCoupling) and is_array(matrix := coupling._unrounded_dense()):
+        sums = to_host(matrix).sum(axis=1), to_host(matrix).sum(axis=0)
+    if not all(is_array(each) and tuple(each.shape) == (size,) for each, size in zip(sums, host.shape, strict=True)):
+        return 0.0
+    exact, rough = sorted(
+        float(np.abs(to_host(each) - own).sum()) for each, own in zip(sums, (host.a, host.b), strict=True)
+    )
+    return rough if exact <= bench.tol else 0.0
 
 
 def _example(rng: np.random.Generator, k: int) -> ProjectedClouds:
@@ -50,12 +86,12 @@ def _example(rng: np.random.Generator, k: int) -> ProjectedClouds:
     return ProjectedClouds(x - a @ x, y - b @ y, a, b)
 
 
-def _check_plan(bench: Bench, host: ProjectedClouds, coupling: Coupling) -> np.ndarray:
+def _check_plan(bench: Bench, host: ProjectedClouds, coupling: Coupling, shortfall: float) -> np.ndarray:
     (n, m), tol = host.shape, bench.tol
     plan = bench.host(coupling.to_dense(), (n, m), "the plan")
     bench.require(plan.min() >= -bench.eps, "must return a plan without negative entries")
-    bench.require_close(plan.sum(axis=1), host.a, tol, "must return a plan whose rows sum to a")
-    bench.require_close(plan.sum(axis=0), host.b, tol, "must return a plan whose columns sum to b")
+    bench.require_close(plan.sum(axis=1), host.a, tol + shortfall, "must return a plan whose rows sum to a")
+    bench.require_close(plan.sum(axis=0), host.b, tol + shortfall, "must return a plan whose columns sum to b")
     for product, matrix, name in (
         (coupling.apply, plan, "apply"),
         (coupling.apply_transpose, plan.T, "apply_transpose"),
@@ -71,13 +107,12 @@ def _check_optimality(bench: Bench, host: ProjectedClouds, coupling: Coupling, p
     if abs(coupling.objective - cost) <= 1e-4 * cost:
         rule = "reports its plan's cost as the objective, so the plan must be optimal; else include the regularisation"
         bench.require_close(cost, optimum, 1e-3 * optimum, rule)
-    bench.require(cost < host.spread, "must find a plan that is cheaper than the independent one")
 
 
 def _check_gradient(bench: Bench, host: ProjectedClouds, solver: Any, coupling: Coupling, rtol: float) -> None:
     def objective(x: np.ndarray, y: np.ndarray) -> float:
         clouds = ProjectedClouds(bench.array(x), bench.array(y), coupling.clouds.a, coupling.clouds.b)
-        return solver.solve(clouds, coupling.warm_start, _TOL).objective
+        return _settled(bench, solver, clouds, solver.solve(clouds, coupling.warm_start, _TOL)).objective
 
     rule = "must reach the same objective from a warm start"
     bench.require_close(objective(host.x, host.y), coupling.objective, 1e-4 * abs(coupling.objective), rule)

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 from ..._base._backend import eye
 from ..._bracket._evaluation import exact_is_affordable
-from ..._core._interfaces import Initializer, InnerOTSolver, Stop
+from ..._core._interfaces import Initializer, InnerOTSolver, Stop, StoppingCriterion
+from ..._core._loop import Ascent
 from ..._core._method import Candidate
 from ..._core._problem import Problem
 from ..._core._reductions import data_span, importance_sample, whole_space
 from ..._core._run import Run, in_turn
 from ...initializers import Transport
 from .._solver import Solver
-from ._stages import REFINE, SORTED, Stage, first_stage, next_stage, polish, polishes
+from ._stages import GROWTH, REFINE, SORTED, Choice, Outgrows, Stage, first_stage, next_stage, polish, polishes
 from ._starts import are_close, close_starts, plain_starts, starts_wanted
 from ._survivors import (
     DROPPED,
@@ -130,26 +131,21 @@ class _Race:
 
     def climb(self, problem: Problem, entrant: Entrant, stage: Stage, rivals: list[Entrant]) -> list[Entrant]:
         """The entrant after one run, or nothing if it runs into a rival or falls behind."""
-        U, criterion = entrant.U, Meets(rivals, stage.merge_within) | stage.stop
+        criterion = Meets(rivals, stage.merge_within) | stage.stop
         if stage.close and stage.first:
             criterion |= Unresolved(stage.smoothing)
         if rivals and (self.close or not stage.first):
             lead = ranked(rivals)[0]
             criterion |= Trails(lead.objective - self.doubt(lead))
-        for choice in stage.objectives(problem.project(U), self.parts.inner):
-            solver = replace(self.parts.solver, inner=choice.inner, stop=criterion, inner_tol=choice.tol)
-            warm = None if entrant.potential is None else choice.inner.warm_start_at(entrant.potential)
-            ascent = solver.climb(problem, U, self.run, warm_start=warm, start=entrant.start, stage=self.stage_number)
-            point, U = ascent.best, ascent.best.U
-            if not point.coupling.warning or self.run.interrupted:
-                break
-        self.work = choice.work
+        choice, ascent = self.ascend(problem, entrant, stage, criterion)
+        point = ascent.best
+        self.work = min(self.work, choice.work) if stage.first and rivals else choice.work
         if ascent.stop is DROPPED:
             return []
         return [
             Entrant(
                 entrant.start,
-                U,
+                point.U,
                 ascent.stop,
                 potential=point.coupling.potential() if problem is self.sample is self.problem else None,
                 value=guessed_cost(point, choice.blur, choice.debiased),
@@ -160,6 +156,27 @@ class _Race:
                 unrivalled=stage.first and not (rivals or self.close) and rules_out_others(problem, point, choice.blur),
             )
         ]
+
+    def ascend(
+        self, problem: Problem, entrant: Entrant, stage: Stage, criterion: StoppingCriterion
+    ) -> tuple[Choice, Ascent]:
+        """Climb with the first of the stage's inner solvers that ends without a warning."""
+        U, clouds = entrant.U, problem.project(entrant.U)
+        for choice in stage.objectives(clouds, self.parts.inner):
+            stop = criterion | Outgrows(clouds.spread) if choice.blur else criterion
+            solver = replace(self.parts.solver, inner=choice.inner, stop=stop, inner_tol=choice.tol)
+            warm = None if entrant.potential is None else choice.inner.warm_start_at(entrant.potential)
+            ascent = solver.climb(problem, U, self.run, warm_start=warm, start=entrant.start, stage=self.stage_number)
+            if (
+                ascent.last.coupling.clouds.spread > GROWTH * clouds.spread > 0
+                and choice.blur
+                and not self.run.interrupted
+            ):
+                return self.ascend(problem, replace(entrant, U=ascent.last.U, potential=None), stage, criterion)
+            U = ascent.best.U
+            if not ascent.best.coupling.warning or self.run.interrupted:
+                break
+        return choice, ascent
 
 
 def _explained(stop: Stop, note: str) -> Stop:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._bracket._evaluation import exact_is_affordable
 from ..._core._clouds import ProjectedClouds
-from ..._core._interfaces import InnerOTSolver, StoppingCriterion
+from ..._core._interfaces import InnerOTSolver, Progress, Stop, StoppingCriterion
 from ..._core._objective import tameness
 from ...inner import Debiased, Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
 from ...inner._grid import nodes_needed
@@ -23,7 +23,19 @@ _GRID_FROM = 10_000  # pairs of points
 _GRID_NODES = 200  # along an axis
 _INNER_ITERATIONS = 500
 _CLOSE_TOL = 2e-3  # in the marginals
+GROWTH = 2.5
 _PAYS = 0.003  # a stage's rise, as a share of the value, from which a finer stage is worth its cost
+
+
+@dataclass(frozen=True)
+class Outgrows(StoppingCriterion):
+    """A climb from a narrow subspace can reach so wide a one that its reg is tiny there, and its solves are slow."""
+
+    spread: float
+
+    def check(self, progress: Progress) -> Stop | None:
+        outgrown = progress.point.coupling.clouds.spread > GROWTH * self.spread > 0
+        return Stop(False, "the clouds have outgrown the smoothing") if outgrown else None
 
 
 class Choice(NamedTuple):
@@ -54,9 +66,10 @@ class Stage:
         if self.smoothing == 0:
             return [Choice(NetworkSimplex())]
         fallback: InnerOTSolver = Sinkhorn(reg=reg, max_iter=_INNER_ITERATIONS)
-        if not exact_is_affordable(n, m, k) or (self.first and not self.close and n * m > _CHEAP_DENSE_PAIRS):
+        rough = self.first and (k == 2 and n * m > _SPARSE_PAIRS if self.close else n * m > _CHEAP_DENSE_PAIRS)
+        if rough or not exact_is_affordable(n, m, k):
             fallback = Quantized(reg=reg, cells=512 if self.first else 1024, max_iter=_INNER_ITERATIONS)
-        choices = [self._smoothed(fallback, clouds, n * m)]
+        choices = [self._smoothed(fallback, clouds, min(n * m, _SPARSE_PAIRS) if rough else n * m)]
         # A grid iteration costs about nodes³, and a dense one about n · m. The finest stages resolve single points,
         # which a grid blurs.
         if k == 2 and n * m > _GRID_FROM and self.smoothing > 0.002:

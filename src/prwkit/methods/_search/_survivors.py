@@ -57,7 +57,9 @@ class Trails(StoppingCriterion):
 
     def check(self, progress: Progress) -> Stop | None:
         values = progress.values
-        hopeless = len(values) > 8 and values[-1] + _HORIZON * (values[-1] - values[-6]) / 5 < self.lead
+        steps = min(len(values) - 1, 5)
+        judged = len(values) > (2 if values[-1] < self.lead / 2 else 8)
+        hopeless = judged and values[-1] + _HORIZON * (values[-1] - values[-1 - steps]) / steps < self.lead
         return DROPPED if hopeless else None
 
 
