@@ -18,7 +18,7 @@ def fit(steps: int = 300) -> list[float]:
     torch.manual_seed(0)
     generator = torch.nn.Sequential(torch.nn.Linear(4, 64), torch.nn.Tanh(), torch.nn.Linear(64, D))
     optimizer = torch.optim.Adam(generator.parameters(), lr=1e-2)
-    warm_start, losses = prwkit.WarmStart(), []
+    warm_start, losses = prwkit.WarmStart(steps=1), []
     for step in range(steps):
         loss = prwkit.prw_loss(generator(torch.randn(BATCH, 4)), real_points(BATCH), k=2, warm_start=warm_start)
         optimizer.zero_grad()

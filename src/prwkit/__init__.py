@@ -34,6 +34,7 @@ from ._distances._wasserstein import WassersteinResult, wasserstein
 from ._readers._documents import Document, read_documents
 from ._tools._compare import Comparison, compare
 from ._tools._loss import WarmStart, prw_loss
+from ._tools._noise_floor import NoiseFloor, noise_floor
 from ._tools._pairwise import pairwise
 from ._tools._profile import Profile, k_profile
 from ._tools._shares import CostShares, cost_shares
@@ -62,6 +63,7 @@ __all__ = [
     "InnerOTSolver",
     "Iterate",
     "Method",
+    "NoiseFloor",
     "Objective",
     "PluginError",
     "Point",
@@ -96,6 +98,7 @@ __all__ = [
     "k_profile",
     "load_result",
     "methods",
+    "noise_floor",
     "pairwise",
     "prw",
     "prw_loss",

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._base._backend import Array, cast, indices_like, is_array, namespace, to_host
 from ._base._extras import missing_extra
+from ._base._modes import eager
 from ._base._settings import check_count
 from ._core._method import Method
 from ._distances._prw import prw
@@ -92,6 +93,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         self._n_features_out = self.n_components
         return self
 
+    @eager
     def transform(self, X: Any) -> Array:
         """The coordinates of X in the subspace."""
         check_is_fitted(self)

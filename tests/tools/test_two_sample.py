@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import prwkit
-from prwkit._tools import _two_sample
+from prwkit._tools import _split_test
 from prwkit.stiefel import subspace_distance
 
 
@@ -11,8 +11,8 @@ from prwkit.stiefel import subspace_distance
 def test_pvalues_are_uniform_under_the_null(monkeypatch, binned):
     """With d this large beside n, learning and testing on the same points would reject every time."""
     if binned:
-        monkeypatch.setattr(_two_sample, "_EXACT_UP_TO", 0)
-        monkeypatch.setattr(_two_sample, "_CELLS", 10)
+        monkeypatch.setattr(_split_test, "_EXACT_UP_TO", 0)
+        monkeypatch.setattr(_split_test, "_CELLS", 10)
     pvalues = []
     for seed in range(150):
         X, Y = np.random.default_rng(seed).standard_normal((2, 24, 15))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,9 +17,15 @@ class ConvergenceWarning(UserWarning):
 
 
 def warn_unconverged(message: str) -> None:
-    """Warn at the line that called the public function."""
     if not _muted.get():
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into prwkit."""
+    frames = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
+    outside = (level for level, name in enumerate(frames, 1) if not name.startswith(("prwkit.", "torch._dynamo")))
+    warnings.warn(message, category, stacklevel=next(outside, 1))
 
 
 @contextmanager

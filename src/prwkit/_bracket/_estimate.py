@@ -14,9 +14,10 @@ import numpy as np
 from .._base._backend import Array, asarray_like, at_least, at_most, eye, namespace, smallest
 from .._core._clouds import ProjectedClouds
 from .._core._coupling import SparseCoupling
+from .._core._problem import Problem
 from ..inner._balance import Balance
 from ..inner._cells import Cells, grow_tree
-from ._evaluation import Evaluation, exact_coupling, move_moment
+from ._evaluation import Evaluation, exact_coupling, exact_is_affordable, move_moment
 from ._plan import Plan
 
 _CELLS = 3000
@@ -28,6 +29,12 @@ class _Sketch(NamedTuple):
     used: Array  # the cells that hold mass
     points: Array  # one from each of them
     mass: Array
+
+
+def cost_at(problem: Problem, U: Array) -> tuple[float, bool]:
+    """The cost at U, and whether it is exact."""
+    clouds, exact = problem.project(U), exact_is_affordable(*problem.shape, U.shape[1])
+    return (exact_coupling(clouds).objective if exact else estimate(clouds).cost) + problem.shift_cost(U), exact
 
 
 def estimate(clouds: ProjectedClouds, cells: int = _CELLS) -> Evaluation:

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from .._core._blame import PluginError
 from .._version import __version__
-from . import _distance, _info, _matrix
+from . import _distance, _info, _matrix, _test
 from ._inputs import printable
 
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, FloatingPointError, PluginError)
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="prwkit", description="The projection robust Wasserstein distance between point clouds.")
     parser.add_argument("--version", action="version", version=f"prwkit {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_distance, _matrix, _info):
+    for module in (_distance, _test, _matrix, _info):
         module.add_commands(commands)
     options = parser.parse_args(arguments)
     try:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import json
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ from .._distances._prw import prw
 from .._distances._result import WIDE, Result, is_wide
 from .._readers._documents import Document
 from .._tools._shares import cost_shares
-from ._inputs import FILE_HELP, Inputs, add_options, printable, read_inputs, search_options
-from ._outputs import check_outputs, new_figure, save_figure
+from ._inputs import FILE_HELP, Inputs, add_options, read_inputs, search_options
+from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_lines, share_records
 
 _FIELDS = (
     "value",
@@ -28,7 +27,6 @@ _FIELDS = (
     "feature_names",
     "settings",
 )
-_SHOWN = 10
 
 
 def add_commands(commands: Any) -> None:
@@ -54,11 +52,11 @@ def _distance(options: argparse.Namespace) -> None:
         drivers = [(str(name), share) for name, share in cost_shares(result).top(x.points.shape[1])]
     else:
         drivers = _word_shares(result, *inputs.documents)
-    print(_as_json(result, inputs, drivers) if options.json else _as_text(result, inputs, drivers), flush=True)
-    if options.save is not None:
-        result.save(options.save)
-    if options.plot is not None:
-        _plot(result, inputs, options.plot)
+    with printing_last(_as_json(result, inputs, drivers) if options.json else _as_text(result, inputs, drivers)):
+        if options.save is not None:
+            result.save(options.save)
+        if options.plot is not None:
+            _plot(result, inputs, options.plot)
 
 
 def _word_shares(result: Result, first: Document, second: Document) -> list[tuple[str, float]]:
@@ -73,8 +71,7 @@ def _word_shares(result: Result, first: Document, second: Document) -> list[tupl
 def _as_json(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -> str:
     record = {name: getattr(result, name) for name in _FIELDS}
     record |= {"k": result.U.shape[1], "U": result.U.tolist(), "notes": inputs.notes}
-    record["shares"] = [{"name": name, "share": share} for name, share in drivers]
-    return "{\n" + ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in record.items()) + "\n}"
+    return as_json(record | {"shares": share_records(drivers)})
 
 
 def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -> str:
@@ -92,9 +89,7 @@ def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -
         lines.append(f"note      {WIDE}")
     if result.value > 0:
         lines += ["", f"{drive} by their share of the cost"]
-        lines += [f"  {share:6.1%}  {printable(name)}" for name, share in drivers[:_SHOWN]]
-        if others := drivers[_SHOWN:]:
-            lines.append(f"  {sum(share for _, share in others):6.1%}  ({len(others):,} more)")
+        lines += share_lines(drivers)
     return "\n".join(lines)
 
 

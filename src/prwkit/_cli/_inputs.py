@@ -39,6 +39,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     solver.add_argument("--time-limit", type=float, metavar="SECONDS", help="end each search with its best so far")
     solver.add_argument("--exact", action="store_true", default=None, help="insist on exact OT for large clouds")
 
+    add_table_options(parser)
+    texts = parser.add_argument_group("documents")
+    texts.add_argument("--vectors", metavar="FILE", help="word vectors in the fastText or word2vec text format")
+    texts.add_argument("--stop-words", metavar="FILE", help="a text file of words to leave out")
+    texts.add_argument("--drop-common", type=_count, metavar="N", help="leave out the N commonest words of the texts")
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
     tables = parser.add_argument_group("tables", "A column is a name, a number from 1, a range 2-5 or a pattern 'PC*'.")
     lists: dict[str, Any] = {"type": _split_list, "action": "extend", "metavar": "A,B,..."}
     tables.add_argument("--columns", **lists, help="the features (default: all numbers but a row index)")
@@ -48,11 +56,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     tables.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
     tables.add_argument("--header", type=_count, metavar="LINE", help="its line, or 0 for none (default: detected)")
     tables.add_argument("--encoding", metavar="NAME", help="of tables and texts (default: UTF-8, UTF-16 or cp1252)")
-
-    texts = parser.add_argument_group("documents")
-    texts.add_argument("--vectors", metavar="FILE", help="word vectors in the fastText or word2vec text format")
-    texts.add_argument("--stop-words", metavar="FILE", help="a text file of words to leave out")
-    texts.add_argument("--drop-common", type=_count, metavar="N", help="leave out the N commonest words of the texts")
 
 
 def _method(text: str) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import csv
 import io
-import sys
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from .._base._files import atomic_write
 from .._tools._pairwise import pairwise
 from ._inputs import FILE_HELP, add_options, printable, read_inputs, search_options
-from ._outputs import check_outputs, new_figure, save_figure
+from ._outputs import check_outputs, new_figure, printing_last, save_figure
 
 
 def add_commands(commands: Any) -> None:
@@ -48,17 +47,16 @@ def _matrix(options: argparse.Namespace) -> None:
         measures, squared=options.squared, n_jobs=options.jobs, cache=options.cache, **search_options(options)
     )
     table = _as_csv(matrix, inputs.labels)
-    if options.output is None:
-        sys.stdout.write(table)
-    else:
-        with atomic_write(options.output) as file:
-            file.write(table.encode("utf-8" if table.isascii() else "utf-8-sig"))  # Excel needs the mark
-    if options.plot is not None:
-        from ..plot import distance_matrix
+    with printing_last(table.removesuffix("\n") if options.output is None else None):
+        if options.output is not None:
+            with atomic_write(options.output) as file:
+                file.write(table.encode("utf-8" if table.isascii() else "utf-8-sig"))  # Excel needs the mark
+        if options.plot is not None:
+            from ..plot import distance_matrix
 
-        figure, quantity = new_figure(8, 6.5), f"{'squared ' * options.squared}PRW distance, k = {options.k}"
-        distance_matrix(matrix, inputs.labels, quantity=quantity, ax=figure.subplots())
-        save_figure(figure, options.plot)
+            figure, quantity = new_figure(8, 6.5), f"{'squared ' * options.squared}PRW distance, k = {options.k}"
+            distance_matrix(matrix, inputs.labels, quantity=quantity, ax=figure.subplots())
+            save_figure(figure, options.plot)
 
 
 def _as_csv(matrix: np.ndarray, labels: list[str]) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base._backend import cast, eye
+from .._base._modes import eager
 from .._base._settings import check_count, check_number
 from .._base._warnings import warn_unconverged
 from .._bracket._bounds import Bounds
@@ -33,6 +34,7 @@ _IDENTICAL = Stop(
 )
 
 
+@eager
 def prw(
     X: Any,
     Y: Any,

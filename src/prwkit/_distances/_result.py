@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, cast
 
 from .._base._backend import Array
+from .._base._modes import eager
 from .._base._settings import check_count, check_number
 from .._base._warnings import warn_unconverged
 from .._bracket._bounds import Bounds
@@ -74,6 +75,7 @@ class Result:
         return len(self.history)
 
     @cached_property
+    @eager
     def lower_bound(self) -> float:
         """The squared distance is proven to be at least this. It is `value`, unless that is an estimate.
 
@@ -84,6 +86,7 @@ class Result:
         return min(self._known_lower if self._bounds is None else self._bounds.lower(self.U), self.value)
 
     @cached_property
+    @eager
     def upper_bound(self) -> float:
         """No k-dimensional subspace has a larger cost than this, even where `value` is an estimate.
 
@@ -97,6 +100,7 @@ class Result:
         """The dense n × m plan behind `value`, built on first use. Raises MemoryError if it cannot fit."""
         return self._plan.to_dense(self.U)
 
+    @eager
     def transport(self, values: Any) -> Array:
         """The barycentric map: for each point of X, the mean of `values` over the points of Y that it is sent to.
 
@@ -120,6 +124,7 @@ class Result:
             raise ValueError(f"values must have one row for each of the {m} points of Y; it has {values.shape[0]}.")
         return self._plan.average(values, self.U)
 
+    @eager
     def tighten(self, *, tol: float = 5e-3, max_iter: int = 500) -> Result:
         """A copy whose `upper_bound` is lowered to the SRW distance, the best bound that any plan gives.
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from .._base._backend import Array, asarray_like, cast
 from .._base._memory import require_dense
+from .._base._modes import eager
 from .._base._settings import check_count, check_number
 from .._base._warnings import warn_unconverged
 from .._bracket._frank_wolfe import minimise_top_sum
@@ -52,6 +53,7 @@ class SRWResult:
         return self.value - self.lower_bound
 
     @cached_property
+    @eager
     def plan(self) -> Array:
         """The dense n × m plan behind `value`, built on first use."""
         require_dense(
@@ -61,6 +63,7 @@ class SRWResult:
         return cast(restore_weightless(plan, *self._kept), self._like.dtype)
 
 
+@eager
 def srw(
     X: Any,
     Y: Any,

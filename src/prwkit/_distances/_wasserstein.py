@@ -8,6 +8,7 @@ from typing import Any
 
 from .._base._backend import Array, asarray_like, dot
 from .._base._memory import require_dense
+from .._base._modes import eager
 from .._bracket._evaluation import exact_coupling, point_plan
 from .._bracket._plan import Plan
 from .._core._problem import Problem, has_weight
@@ -47,6 +48,7 @@ class WassersteinResult:
         restore_state(self, state)
 
 
+@eager
 def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResult:
     """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d = 1.
 

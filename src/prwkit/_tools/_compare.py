@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from .._base._backend import Array, cast
+from .._base._modes import eager
 from .._base._settings import check_count
 from .._base._warnings import mute_unconverged
-from .._bracket._estimate import estimate
-from .._bracket._evaluation import exact_coupling, exact_is_affordable
+from .._bracket._estimate import cost_at
 from .._core._method import Method
 from .._core._monitor import Iterate
 from .._core._problem import Problem
@@ -45,6 +45,7 @@ class Comparison:
     _problem: Problem = field(repr=False)
 
     @cached_property
+    @eager
     def curves(self) -> list[dict[str, Any]]:
         """Rows of method, seed, seconds, inner_iterations and value, along each run from its start.
 
@@ -56,16 +57,11 @@ class Comparison:
                 "seed": row["seed"],
                 "seconds": seconds,
                 "inner_iterations": work,
-                "value": self._referee(U),
+                "value": cost_at(self._problem, cast(U, self._problem.a.dtype))[0],
             }
             for row, trace in zip(self.rows, self._traces, strict=True)
             for seconds, work, U in trace
         ]
-
-    def _referee(self, U: Array) -> float:
-        clouds = self._problem.project(U := cast(U, self._problem.a.dtype))
-        exact = exact_is_affordable(*clouds.shape, clouds.k)
-        return (exact_coupling(clouds).objective if exact else estimate(clouds).cost) + self._problem.shift_cost(U)
 
     def __repr__(self) -> str:
         table, notes = [["method", "value", "worst", "seconds", "steps", "inner iterations", "converged"]], []
@@ -92,6 +88,7 @@ def _median(rows: list[dict[str, Any]], key: str, form: str) -> str:
     return format(statistics.median(known), form) if known else "-"
 
 
+@eager
 def compare(
     methods: Iterable[str | Method] | Mapping[Any, str | Method],
     X: Any,

@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from .._base._backend import Array, is_array, library_name
+import numpy as np
+
+from .._base._backend import Array, cast, is_array, library_name
+from .._base._modes import eager
+from .._base._settings import check_count
+from .._bracket._evaluation import exact_coupling, point_plan
+from .._bracket._plan import Plan
+from .._core._coupling import SparseCoupling
+from .._core._problem import Problem, has_weight
+from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
 from .._distances._prw import prw
+from ._follow import follow
+
+_SEARCH_EVERY = 60  # calls, where options ask for a search of the caller's own
 
 
 @dataclass(eq=False)
@@ -16,19 +29,29 @@ class WarmStart:
     Attributes
     ----------
     U : tensor or None
-        The last call's subspace, outside the autograd graph.
+        The subspace that the last call's value was taken in, outside the autograd graph.
+    steps : int, optional
+        By default each call searches fully. With `steps`, it makes that many exact solves, and the last plan gives the
+        next call its start. Every sixth call also tries a fresh start, and every sixtieth a wider look.
     """
 
     U: Array | None = None
+    steps: int | None = None
+    _calls: int = field(default=0, init=False, repr=False)
+    _ahead: tuple[Array, Array] | None = field(default=None, init=False, repr=False)  # U, and the step on from it
+
+    def __post_init__(self) -> None:
+        check_count("steps", self.steps, optional=True)
 
 
+@eager
 def prw_loss(
     X: Array, Y: Array, a: Any = None, b: Any = None, *, k: int = 2, warm_start: WarmStart | None = None, **options: Any
 ) -> Array:
     """The squared PRW distance as a scalar tensor, differentiable in the points X and Y.
 
     By Danskin's theorem the gradient is that of the cost with the optimal U and plan held fixed. The solver is not
-    unrolled, so the graph holds only O(n + m) projected points. The value is always exact.
+    unrolled. The value is always the exact cost at that U. A second derivative raises an error.
 
     Parameters
     ----------
@@ -37,9 +60,9 @@ def prw_loss(
         Weights. They get no gradient.
     k : int
     warm_start : WarmStart, optional
-        The search starts from its U, and from one fresh start in case the clouds now differ elsewhere. It is updated.
+        The search starts from its U, and it is updated. For training, use `WarmStart(steps=1)`.
     **options
-        Passed to `prw`.
+        Passed to `prw`. With `WarmStart(steps=...)`, any but `seed` make every sixtieth call a full search.
 
     Examples
     --------
@@ -53,6 +76,11 @@ def prw_loss(
     for name, cloud in (("X", X), ("Y", Y)):
         if not is_array(cloud) or library_name(cloud) != "torch":
             raise TypeError(f"{name} must be a PyTorch tensor; got {type(cloud).__name__}. For other arrays, use prw.")
+        if cloud.ndim == 3:
+            raise ValueError(
+                f"{name} has the shape {tuple(cloud.shape)}, but must be n × d. For a batch of clouds, call prw_loss "
+                f"on each, with a WarmStart of its own. For points that are matrices, pass {name}.flatten(1)."
+            )
     for name, weights in (("a", a), ("b", b)):
         if getattr(weights, "requires_grad", False):
             raise ValueError(f"prw_loss is differentiable in the points only. Pass {name}.detach().")
@@ -60,21 +88,57 @@ def prw_loss(
         raise TypeError("warm_start must be a prwkit.WarmStart(), or None. To start from a given U, pass init=U.")
     if not options.pop("exact", True):
         raise ValueError("exact must be True, because the gradient needs the exact plan. Use smaller batches instead.")
-    import torch
+    from ._autograd import TransportCost  # imports torch
 
-    if warm_start is not None and warm_start.U is not None:
-        options = {"n_starts": 2, **options, "init": warm_start.U}
-    with torch.autocast(X.device.type, enabled=False):
-        result = prw(X, Y, a, b, k=k, exact=True, **options)
-        U, plan = result.U, result._plan
-        if warm_start is not None:
-            warm_start.U = U
-        # In an exact plan, a cell holds the copies of one point.
-        centre = X.detach()[plan.x_shares > 0].median(0).values.to(U.dtype)  # a large offset must not cancel later
-        x, y = (
-            U.new_zeros(len(cells), k).index_add(
-                0, cells, shares[:, None].to(U.dtype) * ((cloud.to(U.dtype) - centre) @ U)
+    return TransportCost.apply(X, Y, a, b, partial(_solve, k=k, warm_start=warm_start, options=options))[0]
+
+
+def _solve(
+    X: Array, Y: Array, a: Any, b: Any, *, k: int, warm_start: WarmStart | None, options: dict[str, Any]
+) -> tuple[Array, Plan]:
+    for name, cloud in (("X", X), ("Y", Y)):
+        if not cloud.is_sparse and not cloud.isfinite().all():
+            raise ValueError(
+                f"{name} has NaN or infinity. If a model made it, the model has diverged: lower the learning rate, "
+                "clip the gradients, or go back to a checkpoint."
             )
-            for cloud, cells, shares in ((X, plan.x_cells, plan.x_shares), (Y, plan.y_cells, plan.y_shares))
-        )
-        return plan.mass.to(U.dtype) @ (x[plan.rows] - y[plan.columns]).square().sum(1)
+    state = warm_start or WarmStart()
+    searches = state.steps is None or (options.keys() - {"seed"} and state._calls % _SEARCH_EVERY == 0)
+    if searches:
+        options = options if state.U is None else {"n_starts": 2, **options, "init": state.U}
+        result = prw(X, Y, a, b, k=k, exact=True, **options)
+        state.U, plan = result.U, result._plan
+    else:
+        plan = _step(X, Y, a, b, k, state, check_seed(options.get("seed", 0)))
+    state._calls += 1
+    return state.U, plan
+
+
+def _step(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, rng: np.random.Generator) -> Plan:
+    measures = check_measures(X, Y, a, b)
+    k, start = check_k(k, measures.X.shape[1]), None
+    if state.U is not None:
+        start = state._ahead[1] if state._ahead and state._ahead[0] is state.U else state.U
+        start = check_init(start, measures.X, k, "warm_start.U")
+    rng = np.random.default_rng([int(rng.integers(2**32)), state._calls])
+    point, ahead = follow(Problem.from_measures(measures), k, start, state.steps or 1, state._calls, rng)
+    state.U = cast(point.U, measures.dtype)
+    state._ahead = state.U, ahead
+    assert isinstance(point.coupling, SparseCoupling)
+    return _whole_plan(point.coupling, measures)
+
+
+def cost_along(X: Array, Y: Array, a: Any, b: Any, U: Array) -> Array:
+    """The differentiable cost at a given U."""
+    from ._autograd import TransportCost
+
+    def solve(*arguments: Any) -> tuple[Array, Plan]:
+        measures = check_measures(*arguments)
+        coupling = exact_coupling(Problem.from_measures(measures).project(cast(U, measures.a.dtype)))
+        return U, _whole_plan(coupling, measures)
+
+    return TransportCost.apply(X, Y, a, b, solve)[0]
+
+
+def _whole_plan(coupling: SparseCoupling, measures: Measures) -> Plan:
+    return point_plan(coupling).with_weightless_rows(has_weight(measures.a), has_weight(measures.b))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base._backend import Array, to_host
-from .._base._files import atomic_write
+from .._base._files import atomic_write, require_writable
 
 SEARCH = 2  # raise it when a release finds other values, so that users hear of pairs that an older one made
 
@@ -30,19 +31,21 @@ class PairCache:
         self._settings = settings
         self._digests = [_arrays_digest(*measure) for measure in measures]
 
+    def require_writable(self) -> None:
+        require_writable(self._folder / "pair.json")
+
     def _path(self, i: int, j: int) -> Path:
         key = f"1 {self._settings} {self._digests[i]} {self._digests[j]}"
         return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.json"
 
     def get(self, i: int, j: int) -> Outcome | None:
-        """None if the pair is missing or its file is damaged."""
-        try:
-            record = json.loads(self._path(i, j).read_bytes())
-            return Outcome(
-                float(record["value"]), bool(record["exact"]), bool(record["converged"]), int(record.get("search", 1))
-            )
-        except (AttributeError, FileNotFoundError, KeyError, TypeError, ValueError):
-            return None
+        """The pair in either order. None if it is missing, or its file is damaged."""
+        for path in (self._path(i, j), self._path(j, i)):
+            with suppress(AttributeError, FileNotFoundError, KeyError, TypeError, ValueError):
+                record = json.loads(path.read_bytes())
+                flags = bool(record["exact"]), bool(record["converged"])
+                return Outcome(float(record["value"]), *flags, int(record.get("search", 1)))
+        return None
 
     def put(self, i: int, j: int, outcome: Outcome) -> None:
         with atomic_write(self._path(i, j)) as file:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._base._backend import Array, asarray_like, is_array
-from .._base._threads import single_threaded
-from .._base._warnings import mute_unconverged, warn_unconverged
+from .._base._modes import eager
+from .._base._parallel import in_parallel
+from .._base._warnings import warn, warn_unconverged
 from .._core._method import Method
 from .._core._problem import check_scale
 from .._core._validation import (
@@ -32,6 +33,7 @@ from ._pair_cache import SEARCH, Outcome, PairCache
 Measure = tuple[Array, Array]
 
 
+@eager
 def pairwise(
     measures: Iterable[Any] | Mapping[Any, Any],
     *,
@@ -84,7 +86,6 @@ def pairwise(
            [5.  , 0.  , 4.24],
            [1.  , 4.24, 0.  ]])
     """
-    from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
     from ._settings_digest import settings_digest  # imports joblib
@@ -100,11 +101,12 @@ def pairwise(
     built_in = method_name(method) if isinstance(method, str) and method_name(method) in BUILT_IN else None
     store = None if cache is None else PairCache(cache, checked, settings_digest(options, built_in))
     outcomes = {pair: outcome for pair in pairs if store and (outcome := store.get(*pair))}
-    # Arrays travel inside tuples. joblib would scatter bare ones to Dask workers, and lose them if a worker died.
-    tasks = [delayed(_solve)((i, j), checked[i], checked[j], options) for i, j in pairs if (i, j) not in outcomes]
+    tasks = [((i, j), checked[i], checked[j], options) for i, j in pairs if (i, j) not in outcomes]
+    if store and tasks:
+        store.require_writable()
     bar = tqdm(desc="pairwise", unit=" pairs", total=len(pairs), initial=len(outcomes), disable=not progress)
-    with bar, single_threaded():  # here too, since a worker thread cannot change a limit that the caller's thread set
-        for pair, outcome in Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(tasks) if tasks else ():
+    with bar, closing(in_parallel(_solve, tasks, n_jobs)) as finished:
+        for pair, outcome in finished:
             if store:
                 store.put(*pair, outcome)
             outcomes[pair] = outcome
@@ -113,12 +115,11 @@ def pairwise(
     if names := _name_pairs(labels, [pair for pair in pairs if not outcomes[pair].converged]):
         warn_unconverged(f"pairwise did not converge for {names}. Run prw on one of them to see what to change.")
     if exact is None and (names := _name_pairs(labels, [pair for pair in pairs if not outcomes[pair].exact])):
-        warnings.warn(f"The distance is an estimate for {names}. Pass exact=False to accept that.", stacklevel=2)
+        warn(f"The distance is an estimate for {names}. Pass exact=False to accept that.")
     if names := _name_pairs(labels, [pair for pair in pairs if outcomes[pair].search < SEARCH]):
-        warnings.warn(
+        warn(
             f"The cache holds {names} from an older search, which could miss a difference that this one finds. "
-            f"To recompute them, delete the folder {cache}, or name a new one.",
-            stacklevel=2,
+            f"To recompute them, delete the folder {cache}, or name a new one."
         )
     matrix = np.zeros((len(checked), len(checked)))
     for (i, j), outcome in outcomes.items():
@@ -127,8 +128,7 @@ def pairwise(
 
 
 def _solve(pair: tuple[int, int], x: Measure, y: Measure, options: dict[str, Any]) -> tuple[tuple[int, int], Outcome]:
-    with single_threaded(), mute_unconverged():
-        result = prw(x[0], y[0], x[1], y[1], **options)
+    result = prw(x[0], y[0], x[1], y[1], **options)
     return pair, Outcome(result.value, result.exact, result.converged)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base._backend import Array, asarray_like, cast, namespace
+from .._base._modes import eager
 from .._core._validation import Measures, check_k, check_measures, check_seed
 from .._distances._prw import prw
 from .._distances._result import Result
@@ -37,6 +38,7 @@ class Profile:
     results: tuple[Result, ...] = field(repr=False)
 
 
+@eager
 def k_profile(
     X: Any, Y: Any, a: Any = None, b: Any = None, *, ks: Iterable[int] | None = None, n_starts: int = 6, **options: Any
 ) -> Profile:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._base._backend import Array, namespace
+from .._base._modes import eager
 from .._base._settings import check_count
 from .._distances._result import Result
 
@@ -34,6 +35,7 @@ class CostShares:
         return [(self.feature_names[j] if self.feature_names else j, float(self.features[j])) for j in columns]
 
 
+@eager
 def cost_shares(result: Result) -> CostShares:
     """Split a result's value among its directions, and among the original features.
 

@@ -65,14 +65,18 @@ class Pursuit(Initializer):
         while True:
             white = find(None)
             shapes = rough_costs(sample, unit_rows(white @ common.T))[1]
-            if k > 1 and size > 2 and xp.max(shapes) > _STANDS_OUT * xp.sort(shapes)[shapes.shape[0] // 2]:
+            stands_out = bool(xp.max(shapes) > _STANDS_OUT * xp.sort(shapes)[shapes.shape[0] // 2])
+            if k > 1 and size > 2 and stands_out:
                 white = xp.concat([white, find(unit_rows(white)[int(xp.argmax(shapes)), :])])
             lines = xp.concat([unit_rows(white @ common.T), spectrum.vectors[:, :k].T])
             costs, shapes = rough_costs(sample, lines)
             # A shape that fills several directions can rank below noise of a larger variance, so it gets its own start.
-            by_shape = frames(summary.lift(lines.T).T, shapes, k, spectrum.leading(k))
+            clear = xp.where(shapes > xp.max(shapes) / 3, shapes, xp.zeros_like(shapes))
+            by_shape = frames(summary.lift((lines * xp.sign(clear)[:, None]).T).T, clear, k, spectrum.leading(k))
             # Whitening leaves a line a little off, so the best are climbed before they are compared.
             best = [best_distinct(lines, costs, k + 6)[0], best_distinct(lines, shapes, 3)[0]]
             lines, costs = climb_lines(sample, xp.concat(best), 4)
             by_cost = frames(summary.lift(lines.T).T, costs, k, spectrum.leading(k))
-            yield from (next(by_cost), next(by_shape), *itertools.islice(by_cost, _FURTHER_FRAMES))
+            yield next(by_cost)
+            yield from itertools.islice(by_shape, int(stands_out))
+            yield from itertools.islice(by_cost, _FURTHER_FRAMES)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from .._base._modes import eager
 from .._base._settings import check_number
 from .._core._interfaces import Retraction, StoppingCriterion
 from .._core._problem import Problem
@@ -90,6 +91,7 @@ def RSGAN(
     return Solver(inner=NetworkSimplex(), ascent=Diminishing(step), retraction=retraction, stop=stop)
 
 
+@eager
 def theoretical_solver(
     method: str,
     X: Any,

@@ -18,7 +18,16 @@ if _find_spec("matplotlib") is None:
 
 from ._charts import convergence, distance_matrix, feature_shares, profile
 from ._clouds import clouds
-from ._experiments import comparison
+from ._experiments import comparison, noise_floor
 from ._words import word_map
 
-__all__ = ["clouds", "comparison", "convergence", "distance_matrix", "feature_shares", "profile", "word_map"]
+__all__ = [
+    "clouds",
+    "comparison",
+    "convergence",
+    "distance_matrix",
+    "feature_shares",
+    "noise_floor",
+    "profile",
+    "word_map",
+]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,15 +60,22 @@ def profile(profile: Profile, *, label: str | None = None, ax: Axes | None = Non
 def feature_shares(result: Result, *, top: int = 10, ax: Axes | None = None) -> Axes:
     """Bars for the `top` features with the largest shares of the cost, and one for all the others."""
     shares = cost_shares(result)
-    bars = [(plain(name) if isinstance(name, str) else f"feature {name}", share) for name, share in shares.top(top)]
+    bars = shares.top(top)
+    rest = float(to_host(shares.features).sum()) - sum(share for _, share in bars)
+    return share_bars(bars, shares.features.shape[0] - len(bars), rest, "share of the cost", ax)
+
+
+def share_bars(
+    shares: Sequence[tuple[str | int, float]], others: int, rest: float, label: str, ax: Axes | None
+) -> Axes:
+    bars = [(plain(name) if isinstance(name, str) else f"feature {name}", share) for name, share in shares]
     colours = [FIRST] * len(bars)
-    if others := shares.features.shape[0] - len(bars):
-        rest = float(to_host(shares.features).sum()) - sum(share for _, share in bars)
+    if others > 0:
         bars, colours = [*bars, (f"{others:,} other{'s' * (others > 1)}", max(rest, 0.0))], [*colours, GREY]
     ax, (names, widths) = axes_or_new(ax), zip(*bars, strict=True)
     ax.barh(range(len(bars)), widths, color=colours)
     ax.set_yticks(range(len(bars)), names)
-    ax.set(xlabel="share of the cost", xlim=(0, None), ylim=(len(bars) - 0.4, -0.6))
+    ax.set(xlabel=label, xlim=(0, None), ylim=(len(bars) - 0.4, -0.6))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
 

@@ -1,13 +1,15 @@
-"""Pictures of repeated runs: methods against each other."""
+"""Pictures of repeated runs: methods against each other, and a distance against its noise floor."""
 
 from __future__ import annotations
 
 import itertools
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from .._tools._compare import Comparison
-from ._style import axes_or_new, plain, require
+from .._tools._noise_floor import NoiseFloor
+from ._style import GREY, SECOND, axes_or_new, plain, require
 
 _AXES = {"seconds": "seconds", "inner_iterations": "inner iterations"}
 
@@ -29,4 +31,21 @@ def comparison(comparison: Comparison, *, against: str = "seconds", ax: Axes | N
     ax.set(xlabel=_AXES[against], ylabel="squared distance", xscale="log" if lines else "linear")
     if lines:
         ax.legend(lines.values(), map(plain, lines), loc="lower right")
+    return ax
+
+
+def noise_floor(floor: NoiseFloor, *, ax: Axes | None = None) -> Axes:
+    """The squared distance, as a line, beside a histogram of those of the relabelled samples."""
+    require("floor", floor, NoiseFloor, "noise_floor")
+    ax = axes_or_new(ax)
+    highest = 1.05 * max(floor.value, float(floor.null.max())) or 1.0
+    ax.hist(floor.null, bins=50, range=(0, highest), color=GREY, label="relabelled samples")
+    ax.axvline(floor.value, color=SECOND, linewidth=2, label="the two samples")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(
+        xlabel=f"squared distance{' (estimate)' * (not floor.exact)}",
+        ylabel="relabellings",
+        title=f"p = {floor.pvalue:.3g}",
+    )
+    ax.legend()
     return ax

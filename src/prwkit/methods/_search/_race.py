@@ -69,7 +69,7 @@ class _Race:
         places = max(first_places(self.k, self.close, self.work), (run.n_starts or 0) // 3)
         while not run.interrupted:
             field = contenders(field, self.doubt(field[0]), places)
-            following = next_stage(stage, field[0], self.problem.shape)
+            following = next_stage(stage, field[0], self.problem.shape, self.parts.inner is None)
             if following is None or not field[0].blur or self.unresolved(field[0]):
                 return self.finish(field, stage)
             stage, field = following, self.advance(self.sample, field, following)
@@ -114,7 +114,7 @@ class _Race:
             if self.unresolved(leader) and not self.parts.initializers:  # the full space tells which points are twins
                 twins = Entrant(leader.start, next(in_turn(problem, self.k, self.run.rng, Transport())))
                 field = [twins, leader] if small else [twins]
-            field = self.advance(problem, field, polish(self.k, small))
+            field = self.advance(problem, field, polish(self.k, small, self.close))
             if leader.stop.converged:  # polishing is a bonus, so running out of it is no failure
                 field = [each if each.stop.converged else replace(each, stop=leader.stop) for each in field]
         margin = self.doubt(field[0]) / 4

@@ -108,13 +108,16 @@ def polishes(shape: tuple[int, int], close: bool) -> bool:
     return min(shape) > 1 and math.prod(shape) <= _CHEAP_EXACT_PAIRS / (1 if close else 4)
 
 
-def polish(k: int, small: bool) -> Stage:
+def polish(k: int, small: bool, close: bool) -> Stage:
     """Exact OT. A gradient g promises a rise of about k g² / (4 value), so a small one is not worth following."""
-    effort = Stagnation(1e-4, 3) | MaxIterations(40) if small else Stagnation(2e-3, 1) | MaxIterations(8)
-    return Stage(0.0, GradientNorm(0.07 / k**0.5) | effort, 0.02)
+    effort = (
+        Stagnation(1e-4, 5 if close else 3) | MaxIterations(40) if small else Stagnation(2e-3, 1) | MaxIterations(8)
+    )
+    return Stage(0.0, GradientNorm((0.03 if close else 0.07) / k**0.5) | effort, 0.02)
 
 
-def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int]) -> Stage | None:
+def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int], exact_finish: bool) -> Stage | None:
+    """Anneal while it pays. Without an `exact_finish` to fall back on, at least once."""
     if not stage.close:
         return REFINE if stage.smoothing > REFINE.smoothing else None
     finest = (
@@ -124,7 +127,9 @@ def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int]) -> Stage |
         if exact_is_affordable(*shape, 2)
         else 0.004
     )
-    pays = leader.blur > BLURRED * leader.value if stage.first else leader.rise > _PAYS * leader.value
+    pays = (
+        leader.blur > BLURRED * leader.value or not exact_finish if stage.first else leader.rise > _PAYS * leader.value
+    )
     if stage.smoothing < 2 * finest or not pays:
         return None
     return replace(stage, smoothing=stage.smoothing / 4.5, merge_within=0.12, first=False)

@@ -66,4 +66,4 @@ def starts_wanted(field: list[Entrant], k: int, close: bool, work: int, doubt: f
         return min(1 + 3 * distinct_values(field), _PLAIN_STARTS.get(k, 3))
     least = 5 if field[0].blur < BLURRED * field[0].value else 12  # a blurred field hides more
     near = contenders(field, max(doubt, _NEAR * field[0].value), len(field))
-    return min(least + 4 * distinct_values(near), max(min(_CLOSE_WORK // work, 24 if k <= 3 else 10), 5))
+    return min(least + 4 * distinct_values(near), max(min(_CLOSE_WORK // work, 24 if k <= 3 else 10), 4))

@@ -5,19 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ._base._backend import Array, cast, namespace
-from ._base._settings import check_count, check_number
-from ._base._warnings import warn_unconverged
-from ._core._interfaces import Progress, Stop, StoppingCriterion
-from ._core._monitor import Iterate
-from ._core._problem import Problem, has_weight, restore_weightless
-from ._core._validation import as_numbers, check_measures
-from ._distances._prw import prw
-from .inner import Sinkhorn
-from .methods._solver import Solver
-from .stopping import GradientNorm, MaxIterations
-
-__all__ = ["projection_robust_wasserstein"]
+from .._base._backend import Array, cast, namespace
+from .._base._modes import eager
+from .._base._settings import check_count, check_number
+from .._base._warnings import warn_unconverged
+from .._core._interfaces import Progress, Stop, StoppingCriterion
+from .._core._monitor import Iterate
+from .._core._problem import Problem, has_weight, restore_weightless
+from .._core._validation import as_numbers, check_measures
+from .._distances._prw import prw
+from ..inner import Sinkhorn
+from ..methods._solver import Solver
+from ..stopping import GradientNorm, MaxIterations
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class _AbsoluteGradient(StoppingCriterion):
         return Stop(True, "the gradient fell below stopThr") if progress.point.gradient_norm <= self.threshold else None
 
 
+@eager
 def projection_robust_wasserstein(
     X: Any,
     Y: Any,

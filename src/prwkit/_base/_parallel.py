@@ -1,0 +1,49 @@
+"""Independent tasks on joblib's workers, whatever its backend."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from ._threads import single_threaded
+from ._warnings import mute_unconverged
+
+_TASKS_PER_WORKER = 4  # between two deliveries, for a backend that cannot deliver one by one
+_watching = False
+
+
+def in_parallel(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
+) -> Generator[Any, None, None]:
+    """function(*task) for each task, as they finish. Each runs on one thread, and reports its own convergence."""
+    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
+
+    # Arrays travel inside tuples. joblib would scatter bare ones to Dask workers, and lose them if a worker died.
+    calls = [delayed(_work)(function, task, os.getpid()) for task in tasks]
+    with single_threaded():  # once here, so that the shared pools do not change size between tasks
+        if calls and get_active_backend()[0].supports_return_generator:
+            yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
+        elif calls:
+            with Parallel(n_jobs, batch_size=1) as parallel:
+                for first in range(0, len(calls), step := _TASKS_PER_WORKER * effective_n_jobs(n_jobs)):
+                    yield from parallel(calls[first : first + step])
+
+
+def _work(function: Callable[..., Any], task: tuple[Any, ...], caller: int) -> Any:
+    global _watching
+    if not _watching and os.getppid() == caller:
+        _watching = True
+        threading.Thread(target=_end_with, args=(caller,), daemon=True).start()
+    with single_threaded(), mute_unconverged():
+        return function(*task)
+
+
+def _end_with(parent: int) -> None:
+    """A worker whose parent was killed would otherwise go on with work that nobody will collect."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,0 +1,48 @@
+"""A bounded search that follows the best subspace from one pair of batches to the next."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base._backend import Array, at_least, namespace
+from .._core._interfaces import Initializer, Point
+from .._core._objective import PRWObjective
+from .._core._problem import Problem
+from ..initializers import Gaussian, Pursuit, Sliced
+from ..inner import NetworkSimplex, Sorted1D
+from ..retractions import Polar
+
+_GLANCE_EVERY, _LOOK_EVERY = 6, 60  # calls
+_STEP = 0.5  # of a step of subspace iteration, which overshoots on noise
+_LONGEST_STEP = 0.5
+
+
+class Followed(NamedTuple):
+    point: Point  # the best that this call met, with its exact plan
+    next_U: Array
+
+
+def follow(problem: Problem, k: int, U: Array | None, steps: int, calls: int, rng: np.random.Generator) -> Followed:
+    """`steps` exact solves, and a few more on the calls that look afresh. The last plan gives the next call's start."""
+    objective = PRWObjective(problem, Sorted1D() if k == 1 else NetworkSimplex(), Polar())
+    looks: list[Initializer] = [Gaussian()] if U is None or calls % _GLANCE_EVERY == 0 else []
+    looks += [Sliced(), Pursuit()] if U is None or calls % _LOOK_EVERY == 0 else []
+    fresh = (next(each.starts(problem, k, rng)) for each in looks if k < problem.d or U is None)
+    best = point = max(
+        map(objective.evaluate, itertools.chain([] if U is None else [U], fresh)), key=lambda each: each.value
+    )
+    for _ in range(steps - 1):
+        point = objective.move(point, _step(point))
+        best = point if point.value > best.value else best
+    return Followed(best, Polar().retract(best.U, _step(best)))
+
+
+def _step(point: Point) -> Array:
+    xp = namespace(point.U)
+    costs, axes = xp.linalg.eigh(point.moment)
+    floor = 0.2 * point.value / costs.shape[0] or 1.0
+    xi = _STEP * point.gradient @ (axes / (2 * (at_least(costs, 0.0) + floor))) @ axes.T
+    return xi / at_least(xp.linalg.vector_norm(xi) / _LONGEST_STEP, 1.0)

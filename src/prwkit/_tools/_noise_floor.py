@@ -1,0 +1,115 @@
+"""What the distance would be if the two samples came from one law."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, cast, indices_like, namespace
+from .._base._modes import eager
+from .._base._parallel import in_parallel
+from .._base._settings import check_count
+from .._base._warnings import warn_unconverged
+from .._core._registry import resolve
+from .._core._validation import check_k, check_measures, check_seed
+from .._distances._prw import prw
+from ..methods._named import resolve_method
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NoiseFloor:
+    """What `noise_floor` returns.
+
+    Attributes
+    ----------
+    value : float
+        The squared distance between the samples.
+    null : ndarray
+        The same for each random relabelling of their points.
+    pvalue : float
+        The rank of `value` among them all. Under one law, P(pvalue ≤ α) ≤ α.
+    exact, converged : bool
+        Whether that holds for every one of the searches.
+    """
+
+    value: float
+    null: np.ndarray
+    pvalue: float
+    exact: bool
+    converged: bool
+
+    def __repr__(self) -> str:
+        doubts = ", estimates" * (not self.exact) + ", NOT all converged" * (not self.converged)
+        return (
+            f"NoiseFloor(value={self.value:.6g}, against {self.null.min():.6g} to {self.null.max():.6g} for "
+            f"{len(self.null)} relabellings, pvalue={self.pvalue:.3g}{doubts})"
+        )
+
+
+@eager
+def noise_floor(
+    X: Any,
+    Y: Any,
+    *,
+    k: int = 2,
+    n_permutations: int = 19,
+    seed: int | np.random.Generator | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> NoiseFloor:
+    """The squared distance, beside those of relabelled samples of the same sizes that are searched in the same way.
+
+    Parameters
+    ----------
+    X, Y : array, n × d and m × d
+        Weights are not accepted, since weighted points cannot be relabelled.
+    k : int
+    n_permutations : int
+        Each costs one search.
+    seed : int, numpy.random.Generator or None
+    n_jobs, progress
+        As for `pairwise`. The result does not depend on the number of workers.
+    **options
+        Passed to `prw`, for every search.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> floor = prwkit.noise_floor(*prwkit.datasets.fragmented_hypercube(40, 4), k=1, n_permutations=9)
+    >>> floor.pvalue, bool(floor.value > floor.null.max())
+    (0.1, True)
+    """
+    from tqdm.auto import tqdm
+
+    check_count("n_permutations", n_permutations)
+    if "a" in options or "b" in options:
+        raise TypeError("noise_floor takes no weights. Pass one row for each observation.")
+    measures, rng = check_measures(X, Y), check_seed(seed)
+    xp, n = namespace(measures.X), measures.X.shape[0]
+    options |= {"k": check_k(k, measures.X.shape[1]), "method": resolve_method(options.get("method", "auto"))}
+    options["seed"] = int(seed) if isinstance(seed, Integral) else int(rng.integers(2**32))
+    if isinstance(options.get("init"), str):  # a worker may not know the name
+        options["init"] = resolve("initializers", options["init"], "init")
+    same = measures.X.dtype == measures.Y.dtype
+    pooled = xp.concat([cloud if same else cast(cloud, measures.a.dtype) for cloud in (measures.X, measures.Y)])
+    orders = [np.arange(pooled.shape[0]), *(rng.permutation(pooled.shape[0]) for _ in range(n_permutations))]
+    tasks = [(place, (pooled, order[:n], order[n:]), options) for place, order in enumerate(orders)]
+    with closing(in_parallel(_search, tasks, n_jobs)) as finished:
+        bar = tqdm(finished, desc="noise floor", unit=" searches", total=len(tasks), disable=not progress)
+        _, values, exact, converged = map(np.array, zip(*sorted(bar), strict=True))
+    if not converged.all():
+        warn_unconverged(f"{np.sum(~converged)} of the searches of noise_floor did not converge. Run prw to see why.")
+    pvalue = float(np.mean(values >= values[0] * (1 - 1e-9)))
+    return NoiseFloor(float(values[0]), values[1:], pvalue, bool(exact.all()), bool(converged.all()))
+
+
+def _search(place: int, data: tuple[Array, ...], options: dict[str, Any]) -> tuple[int, float, bool, bool]:
+    pooled, *groups = data
+    X, Y = (namespace(pooled).take(pooled, indices_like(rows, pooled), axis=0) for rows in groups)
+    result = prw(X, Y, **options)
+    return place, result.value, result.exact, result.converged
