@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ._base._backend import Array, dot, eye, namespace
+from ._base._linalg import qr
 
 __all__ = ["orthonormalize", "projection", "subspace_distance"]
 
@@ -15,7 +16,7 @@ def projection(U: Array, G: Array) -> Array:
 def orthonormalize(A: Array) -> Array:
     """The Q of A = QR, where R has no negative number on its diagonal."""
     xp = namespace(A)
-    Q, R = xp.linalg.qr(A)
+    Q, R = qr(A)
     return xp.where(xp.linalg.diagonal(R) < 0, -Q, Q)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -25,12 +26,38 @@ def device(array: Array) -> Any:
     return compat.device(array)
 
 
+def on_host(array: Array) -> bool:
+    return isinstance(array, np.ndarray) or "cpu" in str(device(array)).lower()
+
+
 def is_array(value: object) -> bool:
     return bool(compat.is_array_api_obj(value))
 
 
 def library_name(array: Array) -> str:
     return namespace(array).__name__.removeprefix("array_api_compat.")
+
+
+def unsupported(array: Array) -> str | None:
+    """What an array is and how to convert it, if it cannot be written to or read at once, as the search needs."""
+    if compat.is_jax_array(array):
+        return "a JAX array, which cannot be written to. Pass numpy.asarray({name})"
+    if compat.is_dask_array(array):
+        return "a Dask array, which is lazy. Pass {name}.compute()"
+    if compat.is_pydata_sparse_array(array):
+        return "a sparse array. Pass {name}.todense()"
+    if compat.is_torch_array(array) and str(array.layout) != "torch.strided":
+        return "a sparse tensor. Pass {name}.to_dense()"
+    return None
+
+
+def device_memory(array: Array) -> int | None:
+    """The bytes of the GPU that holds the array. None for the host, or where that is not known."""
+    if compat.is_cupy_array(array):
+        return array.device.mem_info[1]
+    if compat.is_torch_array(array) and array.is_cuda:
+        return sys.modules["torch"].cuda.mem_get_info(array.device)[1]
+    return None
 
 
 def widest_float(array: Array) -> Any:
@@ -54,7 +81,8 @@ def to_host(array: Array) -> np.ndarray:
     if isinstance(array, np.ndarray):
         return array
     if compat.is_torch_array(array):
-        return array.detach().cpu().numpy()
+        host = array.detach().cpu()
+        return (host.float() if host.dtype == namespace(host).bfloat16 else host).numpy()  # NumPy has no bfloat16
     if compat.is_cupy_array(array):
         return array.get()
     xp = namespace(array)
@@ -118,6 +146,11 @@ def dot(first: Array, second: Array) -> float:
     if isinstance(first, np.ndarray):
         return float(np.vdot(first, second))
     return float(namespace(first).sum(first * second))
+
+
+def inner(first: Array, second: Array) -> Array:
+    """`dot` as a 0-d array, which stays on the device."""
+    return np.vdot(first, second) if isinstance(first, np.ndarray) else namespace(first).sum(first * second)
 
 
 def largest(array: Array) -> float:

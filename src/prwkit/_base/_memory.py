@@ -7,30 +7,55 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ._backend import Array, device_memory
+
 _ALWAYS_FITS = 2**28
 _ASSUMED_MEMORY = 2**35  # where the system does not say
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _BLOCK_ENTRIES = 2**19
 
 
 def memory_limit() -> int:
-    """Bytes of physical memory, or the container's limit if that is lower."""
+    """Bytes of physical memory, or the lowest limit of the control groups around this process."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
+    with suppress(AttributeError, OSError):
+        limits.append(_windows_memory())
+    for path in _limit_files():
         with suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits, default=_ASSUMED_MEMORY)
+            limits.append(int(path.read_text()))
+    return min((limit for limit in limits if limit > 0), default=_ASSUMED_MEMORY)
 
 
-def require_dense(n: int, m: int, bytes_per_entry: int, what: str, instead: str) -> None:
-    """Raise MemoryError if an n × m array does not fit, before anything is allocated."""
-    needed = n * m * bytes_per_entry
-    if needed > _ALWAYS_FITS and needed > 0.8 * (limit := memory_limit()):
+def _limit_files() -> Iterator[Path]:
+    """Under Slurm or systemd, the limit is that of the process's own group, or of any above it."""
+    groups = ["/"]
+    with suppress(OSError):
+        lines = (line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines())
+        groups += [parts[2] for parts in lines if len(parts) == 3 and (not parts[1] or "memory" in parts[1].split(","))]
+    for group in map(Path, groups):
+        for folder in (str(each).lstrip("/") for each in (group, *group.parents)):
+            yield from (_CGROUPS / folder / "memory.max", _CGROUPS / "memory" / folder / "memory.limit_in_bytes")
+
+
+def _windows_memory() -> int:
+    import ctypes
+
+    status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size and the load, and then the physical memory
+    getattr(ctypes, "windll").kernel32.GlobalMemoryStatusEx(status)  # noqa: B009
+    return status[1]
+
+
+def require_dense(n: int, m: int, bytes_per_entry: int, what: str, instead: str, like: Array | None = None) -> None:
+    """Raise MemoryError, before anything is allocated, if an n × m array does not fit where `like` is."""
+    if (needed := n * m * bytes_per_entry) <= _ALWAYS_FITS:
+        return
+    on_device = None if like is None else device_memory(like)
+    if needed > 0.8 * (limit := on_device or memory_limit()):
         raise MemoryError(
             f"{what} needs {needed / 1e9:,.1f} GB for {n:,} × {m:,} points, "
-            f"and this machine has {limit / 1e9:,.1f} GB. {instead}"
+            f"and this {'device' if on_device else 'machine'} has {limit / 1e9:,.1f} GB. {instead}"
         )
 
 

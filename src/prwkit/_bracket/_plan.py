@@ -44,7 +44,7 @@ class Plan:
     def to_dense(self, like: Array) -> Array:
         """The n × m matrix, in the dtype of `like`."""
         instead = "Use result.transport(Y), which applies the plan without building it."
-        require_dense(*self.shape, 24, "The dense plan", instead)
+        require_dense(*self.shape, 24, "The dense plan", instead, like)
         xp, (x_count, y_count) = namespace(like), self._cell_counts
         between = scatter_add(self.rows * y_count + self.columns, self.mass, x_count * y_count)
         between = xp.reshape(cast(between, like.dtype), (x_count, y_count))

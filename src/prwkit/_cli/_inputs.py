@@ -12,11 +12,23 @@ from typing import Any
 
 from .._readers import Choice, Format, Sample, read_samples
 from .._readers._documents import Document, count_words, read_documents
+from .._readers._scales import dominance_note, standardized
 from ..methods._named import method_name
 
-FILE_HELP = "CSV, TSV, .npy, FILE.npz:NAME or FILE.mat:NAME; with --vectors, plain text"
+FILE_HELP = "CSV, TSV, Parquet, ARFF, JSON, .npy, .mtx, or FILE:NAME in .npz, .mat, .h5 or .xlsx"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
-_TABLE_OPTIONS = ("columns", "exclude", "weights", "group", "separator", "decimal", "header")
+_TABLE_OPTIONS = (
+    "columns",
+    "exclude",
+    "weights",
+    "group",
+    "separator",
+    "decimal",
+    "header",
+    "drop_missing",
+    "standardize",
+    "transpose",
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,10 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     tables.add_argument("--separator", type=_separator, metavar="CHAR", help="also tab or space (default: detected)")
     tables.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
     tables.add_argument("--header", type=_count, metavar="LINE", help="its line, or 0 for none (default: detected)")
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
+    tables.add_argument("--drop-missing", **switch, help="leave out the rows that miss a value, and say how many")
+    tables.add_argument("--standardize", **switch, help="scale each column by the mean and deviation of all the rows")
+    tables.add_argument("--transpose", **switch, help="the files have a column for each point")
     tables.add_argument("--encoding", metavar="NAME", help="of tables and texts (default: UTF-8, UTF-16 or cp1252)")
 
 
@@ -108,10 +124,16 @@ def _refuse(options: argparse.Namespace, names: tuple[str, ...], reason: str) ->
 
 
 def _read_tables(options: argparse.Namespace) -> Inputs:
-    form = Format(options.separator, options.decimal, options.header, options.encoding)
-    choice = Choice(options.columns or (), options.exclude or (), options.weights, options.group)
+    form = Format(options.separator, options.decimal, options.header, options.encoding, bool(options.transpose))
+    choice = Choice(
+        options.columns or (), options.exclude or (), options.weights, options.group, bool(options.drop_missing)
+    )
     notes: list[str] = []
     samples, features = read_samples(options.files, form, choice, notes)
+    if options.standardize:
+        samples = standardized(samples)
+    elif note := dominance_note(samples, features):
+        notes.append(note)
     sources = [sample.source for sample in samples]
     return Inputs(sources if options.group else _short_labels(sources), samples, notes, features=features)
 

@@ -70,7 +70,7 @@ class ProjectedClouds:
 
     def cost_matrix(self) -> Array:
         """The n × m squared distances. Raises MemoryError at once if they cannot fit."""
-        require_dense(*self.shape, 24, "A dense cost matrix", DENSE_ALTERNATIVE)
+        require_dense(*self.shape, 24, "A dense cost matrix", DENSE_ALTERNATIVE, self.x)
         xp, x, y = self.xp, self.x, self.y
         return at_least(xp.sum(x * x, axis=1)[:, None] + xp.sum(y * y, axis=1) - 2 * (x @ y.T), 0.0)
 

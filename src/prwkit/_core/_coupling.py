@@ -80,7 +80,7 @@ class Coupling(ABC):
     def to_dense(self) -> Array:
         """The n × m matrix."""
         n, m = self.clouds.shape
-        require_dense(n, m, 48, "A dense plan", "Use its apply method.")
+        require_dense(n, m, 48, "A dense plan", "Use its apply method.", self.clouds.x)
         return self.apply(eye(m, self.clouds.x)) if m <= n else self.apply_transpose(eye(n, self.clouds.x)).T
 
 
@@ -190,7 +190,7 @@ class SparseCoupling(Coupling):
 
     def to_dense(self) -> Array:
         n, m = self.clouds.shape
-        require_dense(n, m, 16, "A dense plan", "Use its apply method.")
+        require_dense(n, m, 16, "A dense plan", "Use its apply method.", self.clouds.x)
         return self.clouds.xp.reshape(scatter_add(self.rows * m + self.columns, self.mass, n * m), (n, m))
 
     def displacements(self) -> tuple[Array, Array]:

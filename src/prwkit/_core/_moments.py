@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from .._base._backend import Array, at_least, cast, namespace
+from .._base._linalg import eigh, eigvalsh
 from .._base._memory import blocks
 from ._coupling import SparseCoupling
 from ._problem import Problem
@@ -50,12 +51,12 @@ def operator_moment(problem: Problem, apply: Callable[[Array], Array]) -> Array:
 def top_sum(moment: Array, k: int) -> float:
     """The sum of the k largest eigenvalues."""
     xp = namespace(moment)
-    return float(xp.sum(at_least(xp.linalg.eigvalsh(moment)[-min(k, moment.shape[0]) :], 0.0)))
+    return float(xp.sum(at_least(eigvalsh(moment)[-min(k, moment.shape[0]) :], 0.0)))
 
 
 def descending_eigh(matrix: Array) -> tuple[Array, Array]:
     xp = namespace(matrix)
-    values, vectors = xp.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     return at_least(xp.flip(values), 0.0), fix_signs(xp.flip(vectors, axis=1))
 
 

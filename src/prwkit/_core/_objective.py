@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from .._base._backend import Array
+from .._base._backend import Array, inner, read
 from .._base._settings import check_number
 from ._clouds import ProjectedClouds, reach
 from ._interfaces import InnerOTSolver, Objective, Point, Retraction
@@ -38,8 +38,10 @@ class PRWObjective(Objective):
         product = self.problem.pull_back(U, *coupling.displacements())
         moment = U.T @ product
         moment = (moment + moment.T) / 2
-        value = float(coupling.objective) + self.problem.shift_cost(U)
-        point = Point(U, value, 2 * (product - U @ moment), moment, coupling)
+        gradient, along = 2 * (product - U @ moment), self.problem.shift @ U
+        shift_cost, squared_norm = read(inner(along, along), inner(gradient, gradient))
+        point = Point(U, float(coupling.objective) + shift_cost, gradient, moment, coupling)
+        vars(point)["gradient_norm"] = squared_norm**0.5  # fills the cache, to spare a second transfer
         if not math.isfinite(point.value + point.gradient_norm):
             raise FloatingPointError(
                 f"The objective is not finite with {self.inner!r} and {self.retraction!r}. "

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from .._base._backend import Array, cast, device, dot, full, ignore_overflow, namespace, smallest
+from .._base._linalg import eigvalsh, qr
 from .._base._memory import blocks
 from ._clouds import ProjectedClouds
 from ._validation import Measures
@@ -126,9 +127,9 @@ class Problem:
             [self.shift, *(cast(far, self.a.dtype) for far in (self.X[far_x, :], self.Y[far_y, :]))], axis=1
         )
         for _ in range(6):
-            basis = xp.linalg.qr(block)[0]
+            basis = qr(block)[0]
             block = self.independent_moment(basis)
-        return float(xp.linalg.eigvalsh(basis.T @ block)[-1])
+        return float(eigvalsh(basis.T @ block)[-1])
 
 
 def _largest_scale(like: Array) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base._backend import Array, asarray_like, at_most, cast, dot, epsilon, namespace
+from .._base._linalg import eigh
 from ..stiefel import orthonormalize
 from ._problem import Problem
 
@@ -34,7 +35,7 @@ def data_span(problem: Problem) -> Span:
     stretch = length / max(float(xp.max(norms)) for norms in problem.squared_norms) ** 0.5 if clouds.spread else 1.0
     stretch = stretch or 1.0
     points = xp.concat([clouds.x, clouds.y, problem.shift[None, :] / stretch])
-    values, vectors = xp.linalg.eigh(points @ points.T)
+    values, vectors = eigh(points @ points.T)
     rank = int(xp.count_nonzero(values > 10 * epsilon(values) * values[-1]))
     if rank == 0:
         return whole_space(problem)

@@ -19,10 +19,13 @@ from .._base._backend import (
     is_array,
     library_name,
     namespace,
+    unsupported,
     widest_float,
 )
+from .._base._linalg import svdvals
 from .._base._memory import blocks
 from ..stiefel import orthonormalize
+from ._frames import column_names, frame_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,9 @@ def result_dtype(*clouds: Array) -> Any:
 def common_array(arguments: dict[str, Any]) -> Array:
     """An array of the library and device that the arguments share. Lists and data frames follow the others."""
     arrays = [(name, value) for name, value in arguments.items() if is_array(value)]
+    for name, array in arrays:
+        if reason := unsupported(array):
+            raise TypeError(f"{name} is {reason.format(name=name)}.")
     if not arrays:
         return np.empty(0)
     first_name, first = arrays[0]
@@ -70,13 +76,6 @@ def common_array(arguments: dict[str, Any]) -> Array:
                 f"{first_name} is on device {device(first)} but {name} is on {device(array)}. Move them to one device."
             )
     return first
-
-
-def column_names(table: Any) -> tuple[str, ...] | None:
-    columns = None if is_array(table) else getattr(table, "columns", None)
-    if columns is None or not all(isinstance(column, str) for column in columns):
-        return None
-    return tuple(columns)
 
 
 def align_columns(
@@ -112,7 +111,7 @@ def as_numbers(value: Any, name: str, like: Array) -> Array:
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Drop or fill them.")
     if not is_array(value) or (isinstance(value, np.ndarray) and value.dtype == object):
-        value = _from_python(value, name)
+        value = _from_python(frame_values(value, name), name)
         if library_name(like) != "numpy":
             value = asarray_like(np.array(value), like, widest_float(like))
     array = detach(value)
@@ -195,7 +194,7 @@ def check_init(init: Any, X: Array, k: int, name: str = "init") -> Array:
     if tuple(U.shape) != (X.shape[1], k):
         raise ValueError(f"{name} must be d × k, here {X.shape[1]} × {k}; its shape is {tuple(U.shape)}.")
     U = cast(check_cloud(U, name, X), widest_float(X))
-    singular = namespace(U).linalg.svdvals(U)
+    singular = svdvals(U)
     if not float(singular[-1]) > 1e-7 * float(singular[0]):
         raise ValueError(f"{name} has linearly dependent columns. Pass a basis of a k-dimensional subspace.")
     return orthonormalize(U)

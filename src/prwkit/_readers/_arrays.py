@@ -1,41 +1,49 @@
-"""Arrays from .npy, .npz and .mat files. Nothing is unpickled."""
+"""Arrays from NumPy, MATLAB, HDF5 and Matrix Market files. Nothing is unpickled."""
 
 from __future__ import annotations
 
+import math
 import os
 import re
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from .._base._extras import import_extra
+from ._limits import require_room
+from ._records import from_columns, reading
 from ._table import Table, listing
 
-_SPEC = re.compile(r"(?P<path>.*\.(?P<kind>npy|npz|mat))(?::(?P<name>.+))?", re.IGNORECASE)
+_MATLAB_NUMBERS = re.compile(rb"double|single|logical|u?int\d+")
+_MENDS = {
+    "npy": "holds pickled objects, which are never opened. Save it again as an array of numbers.",
+    "mat": "not a MATLAB file. Save it again with save(..., '-v7').",
+    "mtx": "not a Matrix Market file.",
+    "h5": "not an HDF5 file.",
+}
 
 
-def is_array_file(spec: str) -> bool:
-    match = _SPEC.fullmatch(spec)
-    return match is not None and not (match["name"] and os.path.exists(spec))
-
-
-def read_arrays(spec: str, *, several: bool) -> list[Table]:
-    """The array that FILE or FILE:NAME means. With `several`, a file of many arrays gives all its matrices."""
-    match = _SPEC.fullmatch(spec)
-    assert match is not None
-    path, wanted = match["path"], match["name"]
+def is_text(path: str) -> bool:
+    """MATLAB's save -ascii and Octave write text under the name .mat."""
     with open(path, "rb") as file:
-        try:
-            arrays = (_read_mat if match["kind"].lower() == "mat" else _read_numpy)(file, wanted)
-        except NotImplementedError as error:
-            raise ValueError(f"{path} is a MATLAB 7.3 file. Save it again with save(..., '-v7').") from error
-        except MemoryError:
-            raise
-        except Exception as error:  # zipfile, zlib, NumPy and SciPy each have their own
-            raise ValueError(
-                f"{path} is cut off, damaged, or holds pickled objects, which are never opened. "
-                "Save it again as an array of numbers."
-            ) from error
+        return bool(head := file.read(512)) and b"\0" not in head and not head.startswith(b"MATLAB")
+
+
+def read_arrays(path: str, kind: str, wanted: str | None, *, several: bool) -> list[Table]:
+    kind = {"npz": "npy", "hdf5": "h5", "hdf": "h5"}.get(kind, kind)
+    with reading(path, _MENDS[kind]):
+        arrays = {"npy": _read_numpy, "mat": _read_mat, "mtx": _read_market, "h5": _read_hdf5}[kind](path, wanted)
+    tables = _choose(path, arrays, wanted, several)
+    for table in tables:
+        table.is_vector = kind == "mat" and len(table.values) == 1 and table.width > 1
+    return tables
+
+
+def _choose(path: str, arrays: dict[str, Any], wanted: str | None, several: bool) -> list[Table]:
+    spec = path if wanted is None else f"{path}:{wanted}"
     if wanted is not None and wanted not in arrays:
         mend = "It is a single array, so give no name." if "" in arrays else f"It holds {listing(list(arrays))}."
         raise ValueError(f"{path} has no array {wanted!r}. {mend}")
@@ -43,6 +51,7 @@ def read_arrays(spec: str, *, several: bool) -> list[Table]:
         return [_as_table(spec, arrays[wanted or next(iter(arrays))])]
 
     names = [name for name, array in arrays.items() if _is_real(array) and array.ndim == 2 and min(array.shape) > 1]
+    names = names or [name for name, array in arrays.items() if _is_real(array) and array.size > 1]  # vectors
     if not names or (len(names) > 1 and not several):
         example = f" Name one, as in {path}:{(names or list(arrays))[0]}." if arrays else ""
         raise ValueError(f"{path} holds {listing(list(arrays)) or 'no arrays'}.{example}")
@@ -52,11 +61,15 @@ def read_arrays(spec: str, *, several: bool) -> list[Table]:
     return tables
 
 
-def _read_numpy(file: Any, wanted: str | None) -> dict[str, Any]:
-    stored = np.load(file, allow_pickle=False)
-    if isinstance(stored, np.ndarray):
-        return {"": stored}
-    with stored:
+def _read_numpy(path: str, wanted: str | None) -> dict[str, Any]:
+    require_room(path, os.path.getsize(path))
+    with open(path, "rb") as file:
+        stored = np.load(file, allow_pickle=False)
+        if isinstance(stored, np.ndarray):
+            return {"": stored}
+        require_room(
+            path, sum(each.file_size for each in stored.zip.infolist() if wanted in (None, each.filename[:-4]))
+        )
         return _load_wanted(stored.files, wanted, lambda name: _unless_pickled(stored, name))
 
 
@@ -70,15 +83,52 @@ def _unless_pickled(stored: Any, name: str) -> Any:
         return None
 
 
-def _read_mat(file: Any, wanted: str | None) -> dict[str, Any]:
+def _read_mat(path: str, wanted: str | None) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version
+
+    if matfile_version(path, appendmat=False)[0] == 2:  # version 7.3
+        return _read_hdf5(path, wanted, matlab=True)
+    with suppress(TypeError):  # SciPy cannot list a file that holds an object, although it can read the rest
+        require_room(
+            path, sum(8 * math.prod(shape) for name, shape, _ in whosmat(path, False) if wanted in (None, name))
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of those objects
+        found = loadmat(path, appendmat=False, variable_names=wanted and [wanted])
+        found = found if wanted is None or wanted in found else loadmat(path, appendmat=False)
+    return {name: _dense(path, array) for name, array in found.items() if not name.startswith("__") and name != "None"}
+
+
+def _read_market(path: str, wanted: str | None) -> dict[str, Any]:
+    from scipy.io import mminfo, mmread
+
+    require_room(path, 8 * math.prod(mminfo(path)[:2]))
+    return {"": _dense(path, mmread(path))}
+
+
+def _dense(path: str, array: Any) -> Any:
+    if not hasattr(array, "toarray"):
+        return array
+    require_room(path, 8 * math.prod(array.shape))
+    return array.toarray()
+
+
+def _read_hdf5(path: str, wanted: str | None, matlab: bool = False) -> dict[str, Any]:
+    h5py = import_extra("h5py", "Reading MATLAB 7.3 (not saved with '-v7')" if matlab else "Reading HDF5", "files")
 
     def load(name: str) -> Any:
-        file.seek(0)
-        array = loadmat(file, variable_names=[name])[name]
-        return array.toarray() if hasattr(array, "toarray") else array
+        dataset, kind = file[name], file[name].attrs.get("MATLAB_class", b"double")
+        if dataset.shape is None or dataset.dtype.kind == "O" or not _MATLAB_NUMBERS.fullmatch(bytes(kind)):
+            return np.array(None)
+        require_room(path, 8 * dataset.size)
+        return dataset[()].T if matlab else dataset[()]  # MATLAB stores its columns first
 
-    return _load_wanted([name for name, _, _ in whosmat(file) if not name.startswith("__")], wanted, load)
+    with h5py.File(path, "r") as file:
+        names: list[str] = []
+        file.visit(names.append)
+        names = [name for name in names if isinstance(file[name], h5py.Dataset) and not (matlab and "/" in name)]
+        return _load_wanted(names, wanted, load)
 
 
 def _load_wanted(names: list[str], wanted: str | None, load: Callable[[str], Any]) -> dict[str, Any]:
@@ -90,6 +140,8 @@ def _is_real(array: Any) -> bool:
 
 
 def _as_table(source: str, array: Any) -> Table:
+    if isinstance(array, np.ndarray) and array.dtype.names and array.ndim == 1:
+        return from_columns(source, {name: array[name] for name in array.dtype.names})
     if not _is_real(array):
         held = "pickled objects, which are never opened" if array is None else getattr(array, "dtype", "no array")
         raise ValueError(f"{source} holds {held}. Save it as a plain array of real numbers.")

@@ -1,22 +1,32 @@
-"""CSV, TSV and the like, as people save them."""
+"""CSV, TSV and the like, as people save them. The first lines decide the separator, the header and the decimal mark."""
 
 from __future__ import annotations
 
+import io
 import itertools
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TextIO
 
 import numpy as np
 
-from ._layout import Layout, find_layout
+from ._body import Body, Stretch, quoted_rest
+from ._comments import Comments, is_plain_comment
+from ._layout import find_layout
+from ._limits import LONGEST_LINE, require_narrow, require_room, require_short
 from ._numbers import decimal_evidence, to_numbers
-from ._separator import Row, find_separator, sample_rows, split_rows
+from ._separator import find_separator, sample_rows, split_rows
 from ._table import Table
-from ._text import open_text
+from ._text import open_text, unpacked_size
 
 _SAMPLE_LINES, _LEAST_LINES, _SAMPLE_SIZE = 200, 12, 100_000
-_CELLS_AT_ONCE = 500_000
+_MOST_LINES_ABOVE = 100_000
+_OTHER_FORMATS = {
+    r"\s*(\[\s*[\[{]|\{\s*\"|\[\s*-?[\d.]+\s*,)": "JSON. End its name with .json",
+    r"%%MatrixMarket": "a Matrix Market file. End its name with .mtx",
+    r"(?i)(\s*%.*\n)*\s*@relation": "an ARFF file. End its name with .arff",
+    r"(?s)(.*?\n)?# name: .*?\n# name: ": "an Octave file of several variables. Save one, or use save('-v7', ...)",
+}
 
 
 @dataclass(frozen=True)
@@ -27,39 +37,75 @@ class Format:
     decimal: str | None = None
     header: int | None = None
     encoding: str | None = None
+    transpose: bool = False
 
 
-def read_delimited(path: str, form: Format) -> Table:
+def read_delimited(path: str, form: Format, group: str | None = None) -> Table:
     notes: list[str] = []
     with open_text(path, form.encoding, notes.append) as file:
-        first_line = form.header or 1
-        lines = itertools.islice(file, first_line - 1, None)
-        head, separator = _head(lines), form.separator
-        if head and (hint := re.fullmatch(r'"?sep=(.)"?\n', head[0])):  # Excel's
-            head, separator = ["\n", *head[1:]], separator or hint[1]
-        if not "".join(head).strip():
-            raise ValueError(
-                f"{path} is empty{f' from line {first_line}' * (first_line > 1)}. It needs a row for each point."
-            )
-        separator = separator or _detect_separator(head, path, form)
-        rows = split_rows(itertools.chain(head, lines), separator, path, first_line)
-        sample = list(itertools.islice(rows, sum(map(bool, map(str.strip, head)))))
-        layout = find_layout(sample, path, form.header)
-        cells, numbers = _gather(itertools.chain(sample, rows), layout, path)
-    table = Table(path, np.empty(cells.shape, order="F"), layout.names, cells, numbers, notes + layout.notes)
-    for column, decimal in enumerate(_decimal_marks(table, separator, form.decimal)):
-        table.values[:, column] = to_numbers(table.text(column), decimal)
+        table = read_text(file, path, form, group)
+    table.notes[:0] = notes
     return table
 
 
-def _head(lines: Iterator[str]) -> list[str]:
+def read_text(file: TextIO, path: str, form: Format, group: str | None) -> Table:
+    """The column `group` keeps its spelling, so that 01 and 1 stay apart."""
+    first_line, separator = form.header or 1, form.separator
+    head = _head(file, path, first_line)
+    if head and (hint := re.fullmatch(r'"?sep=(.)"?\n', head[0])):  # Excel's
+        head, separator = ["\n", *head[1:]], separator or hint[1]
+    for pattern, mend in _OTHER_FORMATS.items():
+        if re.match(pattern, "".join(head)[:_SAMPLE_SIZE]):
+            raise ValueError(f"{path} is not a delimited table, but {mend}.")
+    bare = ["\n" if is_plain_comment(line) else line for line in head]
+    if not "".join(bare).strip():
+        since = f" from line {first_line}" * (first_line > 1)
+        raise ValueError(
+            f"{path} is empty{since}{', but for comments' * (bare != head)}. It needs a row for each point."
+        )
+    require_narrow(path, max(line.count(mark) for line in bare for mark in separator or ",;\t|") + 1)
+    separator = separator or _detect_separator([line[:_SAMPLE_SIZE] for line in bare], path, form)
+    comments, given = Comments(head, separator), int(bool(form.header))
+    rows = list(
+        split_rows([*head[:given], *comments.blank(head[given:], first_line + given)], separator, path, first_line)
+    )
+    require_narrow(path, max((len(row.cells) for row in rows), default=0))
+    layout = find_layout(rows, path, form.header, comments.just_above)
+
+    table = Table(path, np.empty((0, layout.width)), layout.names, notes=layout.notes, doubt=layout.doubt)
+    table.names_are_sure = layout.names_are_sure
+    body = Body(path, separator, layout, comments, None, table.fitting(group))
+    stretches = [body.cell_by_cell(row for row in rows if row.line >= layout.first_line)]
+    body = body._replace(decimal=form.decimal or _evident_mark(stretches[0], separator))
+    # A number takes 8 bytes, however short its spelling.
+    growth = max(8 * layout.width * len(stretches[0].lines) / sum(map(len, head)), 1.0)
+    require_room(path, growth * unpacked_size(file))
+    for stretch in body.read(file, first_line + len(head)):
+        stretches.append(stretch)
+        require_room(path, max(unpacked_size(file), 8 * layout.width * sum(len(each.lines) for each in stretches)))
+    if count := len(comments.lines.keys() - {layout.header_line}):
+        table.notes.append(f"skipped {count} comment line{'s' * (count > 1)}")
+    _fill(table, stretches, body, form.decimal)
+    if layout.names is None and form.header is None:
+        table.first_cells = [str(column[0]) for column in stretches[0].columns]
+    return table
+
+
+def _head(file: TextIO, path: str, first_line: int) -> list[str]:
     head, filled, size = [], 0, 0
-    for line in lines:
-        head.append(line)
-        filled, size = filled + bool(line.strip()), size + len(line)
-        if filled >= _SAMPLE_LINES or (filled >= _LEAST_LINES and size >= _SAMPLE_SIZE):
+    for number in itertools.count(1):
+        if not (line := file.readline(LONGEST_LINE)):
             break
-    return head
+        require_short(path, number, len(line))
+        if number < first_line:
+            continue
+        head.append(line)
+        filled, size = filled + bool(line.strip() and not is_plain_comment(line)), size + len(line)
+        if filled >= _SAMPLE_LINES or (filled >= _LEAST_LINES and size >= _SAMPLE_SIZE) or size > 4 * LONGEST_LINE:
+            break
+        if len(head) > _MOST_LINES_ABOVE:
+            raise ValueError(f"{path} starts with {_MOST_LINES_ABOVE:,} lines that are empty or comments, the limit.")
+    return head + list(io.StringIO(quoted_rest("".join(line for line in head if not is_plain_comment(line)), file)))
 
 
 def _detect_separator(head: list[str], path: str, form: Format) -> str:
@@ -85,33 +131,37 @@ def _detect_separator(head: list[str], path: str, form: Format) -> str:
     return separator
 
 
-def _gather(rows: Iterator[Row], layout: Layout, path: str) -> tuple[np.ndarray, np.ndarray]:
-    """The cells of the data, and the line of each row."""
-    data, blocks, lines = (row for row in rows if row.line >= layout.first_line), [], []
-    while block := list(itertools.islice(data, 1 + _CELLS_AT_ONCE // layout.width)):
-        for line, cells in block:
-            if len(cells) < layout.least_width or any(cells[layout.width :]):
-                raise ValueError(
-                    f"{path}, line {line}, column {min(len(cells), layout.width) + 1}: the row has {len(cells)} "
-                    f"cell{'s' * (len(cells) > 1)}, but the table has {layout.width}. Correct or delete the line."
-                )
-            cells[layout.width :] = [""] * (layout.width - len(cells))
-        blocks.append(np.array([row.cells for row in block], dtype=np.dtypes.StringDType()))
-        lines.append(np.array([row.line for row in block]))
-    return np.concatenate(blocks), np.concatenate(lines)
+def _evident_mark(stretch: Stretch, separator: str) -> str | None:
+    seen = {decimal_evidence(cells.tolist())[0] for cells in stretch.columns} - {None}
+    return seen.pop() if len(seen) == 1 else "." if separator == "," and not seen else None
 
 
-def _decimal_marks(table: Table, separator: str, given: str | None) -> list[str]:
-    """A column's own cells decide, then the other columns, then the custom that goes with the separator."""
-    if given:
-        return [given] * table.width
-    evidence = [decimal_evidence(table.text(column)) for column in range(table.width)]
+def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None) -> None:
+    """A column's own cells decide its decimal mark, then the other columns, then the custom of the separator."""
+    table.lines = np.concatenate([stretch.lines for stretch in stretches])
+    table.values, table.spellings, evidence = np.empty((len(table.lines), table.width), order="F"), [], []
+    starts = np.cumsum([0, *(len(stretch.lines) for stretch in stretches)])
+    for column in range(table.width):
+        spelled, mark = {}, None
+        for first, stretch in zip(starts, stretches, strict=False):
+            if (cells := stretch.columns[column]).dtype == object:
+                spelled[int(first)] = cells.tolist()
+            else:
+                table.values[first : first + len(cells), column] = cells
+                mark = body.decimal if cells.dtype.kind == "f" else mark
+        table.spellings.append(spelled)
+        evidence.append((mark, None) if mark or given else decimal_evidence(list(itertools.chain(*spelled.values()))))
     seen = {mark for mark, _ in evidence if mark}
-    usual = next(iter(seen)) if len(seen) == 1 else "," if separator == ";" else "."
-    for column, (_, row) in enumerate(evidence):
-        if row is not None and len(seen) != 1 and usual not in (cell := table.text(column)[row]):
-            raise ValueError(
-                f"{table.place(row, column)}: in {cell!r}, the mark could be for decimals or for thousands. "
-                "Name the decimal mark with --decimal . or --decimal ,"
-            )
-    return [mark or usual for mark, _ in evidence]
+    usual = given or (next(iter(seen)) if len(seen) == 1 else "," if body.separator == ";" else ".")
+    for column, ((mark, doubtful), spelled) in enumerate(zip(evidence, table.spellings, strict=True)):
+        if doubtful is not None and len(seen) != 1:
+            row, cell = [(first + i, cell) for first, texts in spelled.items() for i, cell in enumerate(texts)][
+                doubtful
+            ]
+            if usual not in cell:
+                raise ValueError(
+                    f"{table.place(row, column)}: in {cell!r}, the mark could be for decimals or for thousands. "
+                    "Name the decimal mark with --decimal . or --decimal ,"
+                )
+        for start, texts in spelled.items():
+            table.values[start : start + len(texts), column] = to_numbers(texts, mark or usual)

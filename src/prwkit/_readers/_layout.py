@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ._numbers import is_number, is_word
@@ -17,9 +18,14 @@ class Layout:
     names: list[str] | None
     first_line: int  # of the data
     notes: list[str]
+    header_line: int | None
+    names_are_sure: bool  # a comment may only look like names
+    doubt: str | None  # whether the first row is data, unless another file settles it
 
 
-def find_layout(rows: list[Row], source: str, header_line: int | None) -> Layout:
+def find_layout(
+    rows: list[Row], source: str, header_line: int | None, comment_above: Callable[[int], Row | None]
+) -> Layout:
     """`header_line` is the user's word: a line, 0 for no header, or None to find out."""
     given = rows[0] if header_line and rows and rows[0].line == header_line else None
     if header_line and given is None:
@@ -27,8 +33,14 @@ def find_layout(rows: list[Row], source: str, header_line: int | None) -> Layout
     body = _Body(rows[1:] if given else rows, source)
     header = given if header_line is not None else body.named_header() or body.numbered_header()
     data = [row for row in rows if row.line > header.line] if header else body.without_titles()
+    if not data:
+        raise ValueError(f"{source} has no rows of numbers below its header.")
     if header and len(data) > 1 and body.is_units(data[0]):
         data = data[1:]
+
+    comment = comment_above(data[0].line) if header is None and header_line is None else None
+    if comment is not None and len(comment.cells) == body.width == len(set(comment.cells)):
+        header = comment
 
     skipped = [str(row.line) for row in rows if row.line < data[0].line and row is not header]
     notes = [f"skipped line{'s' * (len(skipped) > 1)} {', '.join(skipped)}, above the data"] if skipped else []
@@ -37,7 +49,16 @@ def find_layout(rows: list[Row], source: str, header_line: int | None) -> Layout
     elif header_line is None and header is not None and body.count(header)[0]:
         notes.append(f"line {header.line} is the header")
     names = None if header is None else body.names(header)
-    return Layout(body.width, body.numeric[-1] + 1, names, data[0].line, notes)
+    return Layout(
+        body.width,
+        body.numeric[-1] + 1,
+        names,
+        data[0].line,
+        notes,
+        None if header is None else header.line,
+        header is not comment,
+        body.doubt,
+    )
 
 
 class _Body:
@@ -45,6 +66,7 @@ class _Body:
 
     def __init__(self, rows: list[Row], source: str) -> None:
         self.rows, self.source = rows, source
+        self.doubt: str | None = None
         numbers = {row.line: sum(map(is_number, row.cells)) for row in rows}
         widths = Counter[int]()
         for row in rows:
@@ -66,6 +88,8 @@ class _Body:
 
     def is_units(self, row: Row) -> bool:
         numbers, words = self.count(row)
+        if any(row.cells) and all(set(cell) <= set("-–—[]()") for cell in row.cells):
+            return True
         return not numbers and words > 0 and len(self.numeric) > 1 and not any(cell[:1].isdigit() for cell in row.cells)
 
     def without_titles(self) -> list[Row]:
@@ -119,7 +143,7 @@ class _Body:
 
     def numbered_header(self) -> Row | None:
         """pandas names columns 0, 1, 2 and so on. Other rising whole numbers, such as years, could be names too."""
-        top, *rest = self.without_titles()
+        top, *rest = self.without_titles() or self.rows
         numbers = [cell for cell in top.cells if is_number(cell)]
         if not rest or not numbers or not all(cell.isdecimal() for cell in numbers):
             return None
@@ -134,7 +158,7 @@ class _Body:
         else:
             doubtful = stands_out and len(values) > 2 and len(rest) > 3 and values == sorted(set(values))
         if doubtful:
-            raise ValueError(
+            self.doubt = (
                 f"{self.source}, line {top.line}: {', '.join(numbers[:3])}… could be column names or data. "
                 f"Pass --header {top.line} if they are names, or --header 0 if not."
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,11 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arrays import is_array_file, read_arrays
-from ._delimited import Format, read_delimited
-from ._features import counts_rows, may_be_an_index, refuse_totals, why_not_a_feature
+from ._delimited import Format
+from ._features import (
+    counts_rows,
+    has_doubtful_name,
+    is_named_like_a_counter,
+    may_be_an_index,
+    refuse_totals,
+    why_not_a_feature,
+)
+from ._formats import read_tables
 from ._numbers import is_missing
 from ._table import Table, listing, name_key
+from ._together import settle_headers, settle_names, settle_vectors, transposed
 
 _CHOOSE = "Choose the same ones with --columns or --exclude."
 
@@ -28,6 +37,7 @@ class Choice:
     exclude: Sequence[str] = ()
     weights: str | None = None
     group: str | None = None
+    drop_missing: bool = False
 
 
 class Sample(NamedTuple):
@@ -43,7 +53,13 @@ def read_samples(
     tables: list[Table] = []
     for spec in specs:
         several = len(specs) == 1 and choice.group is None
-        tables += read_arrays(spec, several=several) if is_array_file(spec) else [read_delimited(spec, form)]
+        tables += read_tables(spec, form, choice.group, several=several)
+    if not (form.transpose or choice.columns):
+        settle_vectors(tables)
+    settle_headers(tables)
+    settle_names(tables)
+    if form.transpose:
+        settle_headers(tables := [transposed(table, form.header is None) for table in tables])
     try:
         selections = [_Selection(table, choice) for table in tables]
         _exclude(selections, choice.exclude)
@@ -51,12 +67,14 @@ def read_samples(
         raise ValueError(error.args[0]) from None
     if not choice.columns:
         _drop_row_counters(selections)
+        for each in selections:
+            each.refuse_doubt(next((j for j in each.features if has_doubtful_name(each.table, j)), None))
     for each in selections:
         each.check()
     leader = next((each for each in selections if each.table.names), selections[0])
     for each in selections:
         each.follow(leader)
-    samples = [sample for each in selections for sample in each.samples()]
+    samples = [sample for each in selections for sample in each.samples(choice.drop_missing)]
     notes += dict.fromkeys(f"{each.table.source}: {note}" for each in selections for note in each.notes(choice))
     return samples, tuple(leader.names)
 
@@ -76,6 +94,13 @@ class _Selection:
     @property
     def names(self) -> list[str]:
         return [self.table.name(column) for column in self.features]
+
+    def refuse_doubt(self, column: int | None) -> None:
+        if column is not None:
+            raise ValueError(
+                f"{self.table.source}: {self.table.describe(column)} could be a row index or a feature. "
+                f"Pass --exclude {column + 1} for an index, or name the features with --columns."
+            )
 
     def check(self) -> None:
         if not self.features:
@@ -122,13 +147,23 @@ class _Selection:
             column_of = dict(zip(ours, self.features, strict=True))
             self.features = [column_of[key] for key in theirs]
 
-    def samples(self) -> list[Sample]:
-        table = self.table
-        points = table.numbers(self.features)
-        weights = None if self.weights is None else table.numbers([self.weights])[:, 0]
-        if weights is not None and weights[row := int(weights.argmin())] < 0:
-            raise ValueError(f"{table.place(row, self.weights)}: the weight is negative. Weights must be at least 0.")
-        parts = {table.source: slice(None)} if self.group is None else _groups(table, self.group)
+    def samples(self, drop_missing: bool) -> list[Sample]:
+        table, kept = self.table, np.ones(len(self.table.values), dtype=bool)
+        if drop_missing:
+            kept = ~table.incomplete_rows([*self.features, *([] if self.weights is None else [self.weights])])
+            kept &= True if self.group is None else np.array([cell != "" for cell in table.text(self.group)])
+            if not kept.any():
+                raise ValueError(
+                    f"Every row of {table.source} misses a value. Leave the emptiest column out with --exclude."
+                )
+            if not kept.all():
+                table.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows, which miss a value")
+        points = table.numbers(self.features, kept)
+        weights = None if self.weights is None else table.numbers([self.weights], kept)[:, 0]
+        if weights is not None and weights.min() < 0:
+            place = table.place(int(np.flatnonzero(kept)[weights.argmin()]), self.weights)
+            raise ValueError(f"{place}: the weight is negative. Weights must be at least 0.")
+        parts = {table.source: slice(None)} if self.group is None else _groups(table, self.group, kept)
         samples = [
             Sample(name, points[rows], None if weights is None else weights[rows]) for name, rows in parts.items()
         ]
@@ -174,20 +209,28 @@ def _drop_row_counters(selections: list[_Selection]) -> None:
             is_real = any(key == name_key(other.table.name(column)) for other in selections for column in kept[other])
         else:
             is_real = same_widths and len(set(map(len, kept.values()))) > 1
-        if is_real:
-            each.table.notes.append(
-                f"{each.table.describe(counter)} counts the rows, but is used, as in the other files"
-            )
+        first, is_generic = each.table.values[0, counter], is_named_like_a_counter(each.table, counter)
+        # A count of rows starts at 0 or 1, or goes on from another file's.
+        starts_a_count = first in {
+            0,
+            1,
+            *(other.table.values[-1, j] + 1 for other, j in counters.items() if j is not None),
+        }
+        if is_real or not (starts_a_count or is_generic):
+            why = "as in the other files" if is_real else f"since it starts at {first:g}"
+            each.table.notes.append(f"{each.table.describe(counter)} counts the rows, but is used, {why}")
+        elif not (starts_a_count and is_generic):
+            each.refuse_doubt(counter)
         else:
             each.features, each.left_out[counter] = kept[each], "a count of the rows"
 
 
-def _groups(table: Table, column: int) -> dict[str, list[int]]:
+def _groups(table: Table, column: int, kept: np.ndarray) -> dict[str, list[int]]:
     rows = defaultdict(list)
-    for row, cell in enumerate(table.text(column)):
+    for row, cell in enumerate(itertools.compress(table.text(column), kept)):
         rows[unicodedata.normalize("NFC", cell)].append(row)
     if "" in rows:
-        raise ValueError(f"{table.place(rows[''][0], column)}: the group is empty. Fill it in, or delete the row.")
+        raise ValueError(f"{table.place(rows[''][0], column)}: the group is empty. Fill it in, or pass --drop-missing.")
     if odd := [repr(name) for name in rows if is_missing(name)]:
         table.notes.append(f"{listing(odd)} is taken as the name of a group")
     if len(set(map(name_key, rows))) < len(rows):

@@ -10,6 +10,7 @@ import numpy as np
 _NUMBER = re.compile(
     r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?:[ ']\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
 )
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _PLAIN_COLUMN = re.compile(r"[0-9eE+\-.\n]*")
 _LOOKALIKES = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
 _SPELLING = {".": _LOOKALIKES, ",": _LOOKALIKES | str.maketrans(".,．，", ",.,.")}
@@ -25,7 +26,9 @@ def to_number(cell: str, decimal: str) -> float:
 
 
 def is_number(cell: str) -> bool:
-    return any(_NUMBER.fullmatch(cell.translate(spelling)) for spelling in _SPELLING.values())
+    return _PLAIN.fullmatch(cell) is not None or any(
+        _NUMBER.fullmatch(cell.translate(spelling)) for spelling in _SPELLING.values()
+    )
 
 
 def is_missing(cell: str) -> bool:
@@ -42,7 +45,7 @@ def to_numbers(cells: list[str], decimal: str) -> np.ndarray:
         with contextlib.suppress(ValueError):
             return np.array(plain, dtype=float)
     numbers = {cell: to_number(cell, decimal) for cell in set(cells)}
-    return np.array([numbers[cell] for cell in cells])
+    return np.array([numbers[cell] for cell in cells], dtype=float)
 
 
 def decimal_evidence(cells: list[str]) -> tuple[str | None, int | None]:

@@ -9,7 +9,7 @@ import os
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TextIO
 
@@ -70,13 +70,22 @@ def open_text(
             tell(note)
 
 
+def unpacked_size(file: TextIO) -> float:
+    """The bytes in a file from `open_text`. For a gzip file it is a forecast from what has been read. 0 for a pipe."""
+    with suppress(AttributeError, OSError):
+        stream: Any = file.buffer
+        size = os.fstat(stream.fileno()).st_size
+        return size * stream.tell() / max(stream.fileobj.tell(), 1) if hasattr(stream, "fileobj") else size
+    return 0
+
+
 def _choose_codec(head: bytes, encoding: str | None, name: str) -> str:
     for mark, codec in _MARKS.items():
         if head.startswith(mark):
             return codec
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
-            raise ValueError(f"{name} is {kind}. Export it as CSV or plain text, or save it as .npy.")
+            raise ValueError(f"{name} is {kind}. Give it the ending of its format, or export it as CSV or .npy.")
     if encoding is not None:
         try:
             "".encode(encoding)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base._backend import Array, at_least, namespace
-from .._core._interfaces import Initializer, Point
+from .._base._linalg import eigh
+from .._core._interfaces import Point
 from .._core._objective import PRWObjective
 from .._core._problem import Problem
 from ..initializers import Gaussian, Pursuit, Sliced
+from ..initializers._lines import line_costs
 from ..inner import NetworkSimplex, Sorted1D
 from ..retractions import Polar
 
-_GLANCE_EVERY, _LOOK_EVERY = 6, 60  # calls
+_GLANCE_WIDTH = 70  # dimensions, up to which the covariances are cheap enough for every call
+_RAREST_GLANCE, _LOOK_EVERY = 10, 60  # calls
 _STEP = 0.5  # of a step of subspace iteration, which overshoots on noise
 _LONGEST_STEP = 0.5
 
@@ -28,21 +31,26 @@ class Followed(NamedTuple):
 def follow(problem: Problem, k: int, U: Array | None, steps: int, calls: int, rng: np.random.Generator) -> Followed:
     """`steps` exact solves, and a few more on the calls that look afresh. The last plan gives the next call's start."""
     objective = PRWObjective(problem, Sorted1D() if k == 1 else NetworkSimplex(), Polar())
-    looks: list[Initializer] = [Gaussian()] if U is None or calls % _GLANCE_EVERY == 0 else []
-    looks += [Sliced(), Pursuit()] if U is None or calls % _LOOK_EVERY == 0 else []
-    fresh = (next(each.starts(problem, k, rng)) for each in looks if k < problem.d or U is None)
-    best = point = max(
-        map(objective.evaluate, itertools.chain([] if U is None else [U], fresh)), key=lambda each: each.value
-    )
+    starts = [] if U is None else [U]
+    if U is None or calls % min(1 + (problem.d // _GLANCE_WIDTH) ** 2, _RAREST_GLANCE) == 0:
+        # A model soon mends the subspace that it is shown, so the next must be ready. Sorting tells which is better.
+        starts = [max([*starts, next(Gaussian().starts(problem, k, rng))], key=partial(_sliced_cost, problem))]
+    if U is None or calls % _LOOK_EVERY == 0:
+        starts += [next(each.starts(problem, k, rng)) for each in (Sliced(), Pursuit())]
+    best = point = max(map(objective.evaluate, starts), key=lambda each: each.value)
     for _ in range(steps - 1):
         point = objective.move(point, _step(point))
         best = point if point.value > best.value else best
     return Followed(best, Polar().retract(best.U, _step(best)))
 
 
+def _sliced_cost(problem: Problem, U: Array) -> float:
+    return float(problem.xp.sum(line_costs(problem, U.T)[0]))
+
+
 def _step(point: Point) -> Array:
     xp = namespace(point.U)
-    costs, axes = xp.linalg.eigh(point.moment)
+    costs, axes = eigh(point.moment)
     floor = 0.2 * point.value / costs.shape[0] or 1.0
     xi = _STEP * point.gradient @ (axes / (2 * (at_least(costs, 0.0) + floor))) @ axes.T
     return xi / at_least(xp.linalg.vector_norm(xi) / _LONGEST_STEP, 1.0)

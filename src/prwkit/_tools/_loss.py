@@ -32,7 +32,8 @@ class WarmStart:
         The subspace that the last call's value was taken in, outside the autograd graph.
     steps : int, optional
         By default each call searches fully. With `steps`, it makes that many exact solves, and the last plan gives the
-        next call its start. Every sixth call also tries a fresh start, and every sixtieth a wider look.
+        next call its start. A start from the covariances takes over when it is better, and every sixtieth
+        call looks for differences of shape.
     """
 
     U: Array | None = None

@@ -15,6 +15,7 @@ from .._base._backend import Array, asarray_like, is_array
 from .._base._modes import eager
 from .._base._parallel import in_parallel
 from .._base._warnings import warn, warn_unconverged
+from .._core._frames import column_names
 from .._core._method import Method
 from .._core._problem import check_scale
 from .._core._validation import (
@@ -22,7 +23,6 @@ from .._core._validation import (
     check_cloud,
     check_k,
     check_weights,
-    column_names,
     common_array,
     result_dtype,
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._backend import Array, asarray_like, at_least, cast, full, indices_like, namespace, to_host
+from .._base._linalg import eigh
 from .._core._moments import covariance, descending_eigh
 from .._core._problem import Problem
 from .._core._reductions import principal_basis
@@ -83,7 +84,7 @@ class Scorer:
     def _spread(self, first: np.ndarray, difference: Array) -> tuple[float, Array]:
         """The larger cost along the two extreme eigenvectors of the difference of the covariances."""
         xp = namespace(difference)
-        vectors = xp.linalg.eigh(difference)[1]
+        vectors = eigh(difference)[1]
         ends = xp.stack([vectors[:, 0], vectors[:, -1]])
         along = to_host(cast(ends, xp.float32) @ self._narrow.T)
         costs = self._costs(np.sort(along.compress(first, axis=1)), np.sort(along.compress(~first, axis=1)))

@@ -3,7 +3,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._base._backend import Array, at_least, dot, namespace
+from .._base._backend import Array, at_least, dot, inner, read
+from .._base._linalg import eigh
 from .._base._settings import check_count
 from .._core._interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
@@ -58,16 +59,16 @@ class LBFGS(AscentRule):
         reached, xi = found
         step = projection(reached.U, xi)
         change = projection(reached.U, point.gradient) - reached.gradient
-        curvature = dot(step, change)
-        if curvature <= 1e-3 * dot(xi, point.gradient):  # the slope has not fallen, so the step was too timid
+        curvature, slope, size = read(
+            inner(step, change), inner(xi, point.gradient), inner(change @ preconditioner, change)
+        )
+        if curvature <= 1e-3 * slope:  # the slope has not fallen, so the step was too timid
             return reached, _Memory((), min(4 * state.scale, 1e6))
-        pairs = (*state.pairs, _Pair(step, change, curvature))[-self.memory :]
-        return reached, _Memory(pairs, curvature / dot(change @ preconditioner, change))
+        return reached, _Memory((*state.pairs, _Pair(step, change, curvature))[-self.memory :], curvature / size)
 
 
 def _inverse_moment(point: Point) -> Array:
-    xp = namespace(point.U)
-    costs, axes = xp.linalg.eigh(point.moment)
+    costs, axes = eigh(point.moment)
     clouds = point.coupling.clouds
     # A direction that carries no cost still has curvature, because the plan moves with it.
     floor = 0.1 * min(clouds.spread, abs(point.value)) / clouds.k + 1e-6 * (abs(point.value) + point.gradient_norm)
@@ -78,14 +79,13 @@ def _direction(point: Point, state: _Memory, preconditioner: Array) -> Array:
     """The two-loop recursion. Pairs stay in the ambient space, and only the result is made tangent."""
     direction, weights = point.gradient, []
     for pair in reversed(state.pairs):
-        weights.append(dot(pair.step, direction) / pair.curvature)
+        weights.append(inner(pair.step, direction) / pair.curvature)
         direction = direction - weights[-1] * pair.change
     direction = direction @ (state.scale * preconditioner)
     for pair, weight in zip(state.pairs, reversed(weights), strict=True):
-        direction = direction + (weight - dot(pair.change, direction) / pair.curvature) * pair.step
+        direction = direction + (weight - inner(pair.change, direction) / pair.curvature) * pair.step
     direction = projection(point.U, direction)
-    length = dot(direction, direction) ** 0.5
-    return direction if length <= _LONGEST_STEP else direction * (_LONGEST_STEP / length)
+    return direction / at_least(inner(direction, direction) ** 0.5 / _LONGEST_STEP, 1.0)
 
 
 def _line_search(objective: Objective, point: Point, xi: Array) -> tuple[Point, Array] | None:

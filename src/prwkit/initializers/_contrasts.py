@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base._backend import Array, asarray_like, at_least, cast, namespace
+from .._base._linalg import eigh
 from .._core._moments import fix_signs
 from ._lines import unit_rows
 
@@ -26,7 +27,7 @@ def default_lines(d: int) -> int:
 
 
 def whitener(moment: Array, *, symmetric: bool) -> Array:
-    values, vectors = namespace(moment).linalg.eigh(moment)
+    values, vectors = eigh(moment)
     scaled = fix_signs(vectors) / at_least(values, _FLAT * max(float(values[-1]), 0.0) or 1.0) ** 0.5
     return scaled @ fix_signs(vectors).T if symmetric else scaled
 
@@ -65,7 +66,7 @@ def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> 
 
     Each eigenvector is noisy, but leaning on them makes a line several times likelier to find its way.
     """
-    values, vectors = namespace(moment).linalg.eigh(moment)
+    values, vectors = eigh(moment)
     excess = asarray_like(signs, values) * (values - values[values.shape[0] // 2])
     lean = (unit_rows(at_least(excess, 0.0)) + 0.01) ** asarray_like(rng.uniform(0.5, 4, signs.shape), values)
     return unit_rows((lean * asarray_like(rng.standard_normal(lean.shape), values)) @ fix_signs(vectors).T)

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._base._backend import Array, at_least, epsilon, eye, namespace
+from .._base._backend import Array, at_least, epsilon, eye
+from .._base._linalg import eigh, svd
 from .._core._clouds import ProjectedClouds
 
 
@@ -24,7 +25,7 @@ class Balance(NamedTuple):
             matrix_root((weights[:, None] * points).T @ points / ridge + eye(clouds.k, points))
             for points, weights in ((clouds.x, clouds.a), (clouds.y, clouds.b))
         )
-        left, variances, right = clouds.xp.linalg.svd(x_root @ y_root)
+        left, variances, right = svd(x_root @ y_root)
         return cls(y_root @ right.T / variances**0.5, x_root @ left / variances**0.5)
 
     @classmethod
@@ -50,5 +51,5 @@ class Balance(NamedTuple):
 
 def matrix_root(matrix: Array) -> Array:
     """The square root of a positive semi-definite matrix."""
-    values, vectors = namespace(matrix).linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     return (vectors * at_least(values, 0.0) ** 0.5) @ vectors.T

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from .._base._backend import Array, at_least, dot, epsilon, namespace, smallest
+from .._base._backend import Array, at_least, dot, epsilon, namespace, read, smallest
 from .._base._settings import check_count
 from .._core._clouds import ProjectedClouds
 from .._core._coupling import RoundedCoupling
@@ -94,7 +94,10 @@ class Grid(SmoothedSolver):
     def _between_nodes(
         self, frame: _Frame, masses: tuple[Array, Array], potential: Array | None, try_separable: bool, tol: float
     ) -> tuple[NodeTransport, str | None]:
-        too_many = math.prod(int(namespace(mass).count_nonzero(mass)) for mass in masses) > _OCCUPIED_PAIRS
+        too_many = math.prod(mass.shape[0] for mass in masses) > _OCCUPIED_PAIRS
+        too_many = (
+            too_many and math.prod(read(*(namespace(mass).count_nonzero(mass) for mass in masses))) > _OCCUPIED_PAIRS
+        )
         if try_separable or too_many:
             separable = SeparableTransport(frame.kernels, masses, frame.reg, potential, tol, self.max_iter)
             warning = _UNRESOLVED if separable.overflowed else self._shortfall(separable.error, tol)

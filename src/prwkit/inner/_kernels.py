@@ -35,7 +35,7 @@ def build_kernel(
     xp, n, m, wide = namespace(left), left.shape[0], right.shape[0], left.dtype
     single = wide == xp.float32 or (n * m >= _SINGLE_PRECISION_FROM and tol >= 1e-5 and largest_exponent < 1e5)
     dtype, floor, limit = (xp.float32, -60.0, 1e12) if single else (wide, -300.0, 1e80)
-    require_dense(n, m, 16 if single else 32, "Sinkhorn's kernel", DENSE_ALTERNATIVE)  # a run keeps up to four
+    require_dense(n, m, 16 if single else 32, "Sinkhorn's kernel", DENSE_ALTERNATIVE, left)  # a run keeps up to four
     left, right = cast(left, dtype), cast(right, dtype)
     may_be_sparse = settled and tol >= 1e-5 and n * m >= _SPARSE_FROM and isinstance(left, np.ndarray)
     if may_be_sparse and (sparse := _sparse_kernel(left, right, wide, mirrored)) is not None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._base._backend import Array, cast, device, namespace, scatter_add
+from .._base._backend import Array, cast, device, namespace, read, scatter_add
 from .._base._memory import blocks
 
 _MARGIN = 0.06  # of the width, on each side, so that one lattice serves several steps
@@ -17,7 +17,8 @@ Bounds = list[tuple[float, float]]
 
 def bounds_of(points: Array) -> Bounds:
     xp = namespace(points)
-    return [(float(xp.min(points[:, j])), float(xp.max(points[:, j]))) for j in range(points.shape[1])]
+    ends = read(*(extreme(points[:, j]) for j in range(points.shape[1]) for extreme in (xp.min, xp.max)))
+    return list(zip(ends[::2], ends[1::2], strict=True))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
-from .._base._backend import Array, at_least, at_most, dot, ignore_overflow, namespace, scatter_add, smallest
+from .._base._backend import Array, at_least, at_most, ignore_overflow, inner, namespace, scatter_add, smallest
 from .._core._clouds import ProjectedClouds
 from ._lattice import Lattice
 from ._scaling import scale_kernel, scale_symmetric
@@ -75,8 +75,8 @@ class SeparableTransport(NodeTransport):
             factors = self._blur(X, scaling.v), self._blur(Y, scaling.u)
             self.potentials = [xp.reshape(-reg * xp.log(factor + tiny), (-1,)) for factor in factors]
             pairs = (a, scaling.u), (b, scaling.v)
-            self.objective = reg * sum(dot(mass, xp.log(factor + tiny) - xp.log(mass + tiny)) for mass, factor in pairs)
-            self.objective -= reg * (dot(scaling.u, factors[X]) - 1)
+            entropies = (inner(mass, xp.log(factor + tiny) - xp.log(mass + tiny)) for mass, factor in pairs)
+            self.objective = reg * (float(sum(entropies) - inner(scaling.u, factors[X])) + 1)
 
     def _blur(self, side: int, field: Array) -> Array:
         kernels = self._kernels[side]

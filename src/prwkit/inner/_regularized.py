@@ -46,7 +46,7 @@ class Regularized(SmoothedSolver):
         object.__setattr__(self, "regularizer", resolve("regularizers", self.regularizer, "regularizer"))
 
     def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> DenseCoupling:
-        require_dense(*clouds.shape, 96, "The inner solver 'regularized'", DENSE_ALTERNATIVE)
+        require_dense(*clouds.shape, 96, "The inner solver 'regularized'", DENSE_ALTERNATIVE, clouds.x)
         reg, tol = self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
         cost = clouds.cost_matrix()
         with ignore_overflow():

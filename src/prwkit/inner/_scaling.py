@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._base._backend import Array, ignore_overflow, namespace, read, smallest
+from .._base._backend import Array, ignore_overflow, namespace, on_host, read, smallest
 
 _MAX_RELAXATION = 1.9
-_BLOCK = 4
+_BLOCK, _BLOCK_ON_DEVICE = 4, 12  # iterations between two looks at the error, each of which makes a device wait
 
 
 class Scaling(NamedTuple):
@@ -37,11 +37,12 @@ def scale_kernel(
     """Iterate from v until the error is at most `tol`, or log max(u) + log max(v) would pass `log_limit`.
 
     An iteration updates the columns and then the rows. With `relax`, steps are over-relaxed, by a factor that follows
-    the observed rate as in successive over-relaxation, and the error is looked at every fourth iteration. That takes
+    the observed rate as in successive over-relaxation, and the error is looked at only now and then. That takes
     about the square root of the plain number of iterations.
     """
     xp, tiny = namespace(a), smallest(a)
     relaxation, iterations, block = 1.0, 0, 0
+    usual = _BLOCK if on_host(a) else _BLOCK_ON_DEVICE
     last: Scaling | None = None
     u = None
     with ignore_overflow():
@@ -62,7 +63,7 @@ def scale_kernel(
             else:
                 u = _relax(u, fitted_u, relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
-            block = min(_BLOCK if relax else 1, max_iter - iterations)
+            block = min(usual if relax else 1, max_iter - iterations)
             for _ in range(block - 1):
                 u = _relax(u, a / (apply(v) + tiny), relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
@@ -78,6 +79,8 @@ def scale_symmetric(apply: Callable[[Array], Array], a: Array, *, tol: float, ma
         if (error := float(xp.sum(xp.abs(u * factor - a)))) <= tol or iterations >= max_iter:
             return Scaling(u, u, error, iterations, False)
         u, iterations = xp.sqrt(u) * xp.sqrt(a / factor), iterations + 1
+        for _ in range(0 if on_host(a) else min(_BLOCK, max_iter - iterations)):
+            u, iterations = xp.sqrt(u) * xp.sqrt(a / (apply(u) + tiny)), iterations + 1
 
 
 def _relax(old: Array, fitted: Array, relaxation: float) -> Array:

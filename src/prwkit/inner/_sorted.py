@@ -25,7 +25,8 @@ def monotone_plan(x: Array, y: Array, a: Array, b: Array) -> tuple[Array, Array,
     a, b = xp.take(a, x_order), xp.take(b, y_order)
     if a.shape == b.shape and xp.all(a == b):
         return x_order, y_order, a
-    x_levels, y_levels = xp.cumulative_sum(a), xp.cumulative_sum(b)
+    # A parallel sum, as on a GPU, can dip where a weight is tiny. Sorting what is nearly sorted costs little.
+    x_levels, y_levels = (xp.sort(xp.cumulative_sum(weights), stable=True) for weights in (a, b))
     x_levels, y_levels = x_levels / x_levels[-1], y_levels / y_levels[-1]
     levels = xp.sort(xp.concat([x_levels[:-1], y_levels]), stable=True)  # a stable sort merges two runs quickly
     mass = xp.concat([levels[:1], levels[1:] - levels[:-1]])

@@ -35,7 +35,7 @@ class Sweeps(SmoothedSolver):
     def solve(
         self, clouds: ProjectedClouds, warm_start: tuple[Array, Array] | None = None, tol: float = 1e-6
     ) -> DenseCoupling:
-        require_dense(*clouds.shape, 48, "The inner solver 'sweeps'", DENSE_ALTERNATIVE)
+        require_dense(*clouds.shape, 48, "The inner solver 'sweeps'", DENSE_ALTERNATIVE, clouds.x)
         xp, a, b, reg, tol = clouds.xp, clouds.a, clouds.b, self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
         exponent = clouds.cost_matrix() / -reg
         if self.log_reference is not None:

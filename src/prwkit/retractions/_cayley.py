@@ -3,6 +3,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._base._backend import Array, dot, eye, namespace
+from .._base._linalg import solve
 from .._core._interfaces import Retraction
 from ..stiefel import _remove_drift
 
@@ -23,4 +24,4 @@ class Cayley(Retraction):
         left = xp.concat([p_xi, length * U], axis=1)
         right = xp.concat([U, -p_xi / length], axis=1)  # W = left rightᵀ
         core = eye(left.shape[1], U) - right.T @ left / 2
-        return _remove_drift(U + left @ xp.linalg.solve(core, right.T @ U))
+        return _remove_drift(U + left @ solve(core, right.T @ U))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._base._backend import Array, dot, eye, namespace
+from .._base._linalg import qr
 from .._core._interfaces import Retraction
 from ..stiefel import _remove_drift
 
@@ -20,7 +21,7 @@ class Exponential(Retraction):
     def retract(self, U: Array, xi: Array) -> Array:
         xp, k = namespace(U), U.shape[1]
         along = U.T @ xi
-        Q, R = xp.linalg.qr(xi - U @ along)
+        Q, R = qr(xi - U @ along)
         top = xp.concat([(along - along.T) / 2, -R.T], axis=1)
         bottom = xp.concat([R, xp.zeros_like(R)], axis=1)
         rotation = _skew_expm(xp.concat([top, bottom]))

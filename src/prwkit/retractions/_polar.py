@@ -2,7 +2,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import Array, namespace
+from .._base._backend import Array
+from .._base._linalg import svd
 from .._core._interfaces import Retraction
 
 
@@ -13,5 +14,5 @@ class Polar(Retraction):
     bounds = (1.0, 0.5)
 
     def retract(self, U: Array, xi: Array) -> Array:
-        left, _, right = namespace(U).linalg.svd(U + xi, full_matrices=False)
+        left, _, right = svd(U + xi, full_matrices=False)
         return left @ right

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..._base._backend import eye
+from ..._base._linalg import eigvalsh
 from ..._bracket._evaluation import exact_is_affordable
 from ..._core._interfaces import Initializer, InnerOTSolver, Stop, StoppingCriterion
 from ..._core._loop import Ascent
@@ -152,7 +153,7 @@ class _Race:
                 blur=choice.blur,
                 objective=point.value,
                 rise=point.value - ascent.first_value,
-                weakest=float(problem.xp.linalg.eigvalsh(point.moment)[0]),
+                weakest=float(eigvalsh(point.moment)[0]),
                 unrivalled=stage.first and not (rivals or self.close) and rules_out_others(problem, point, choice.blur),
             )
         ]

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 
 from ..._base._backend import Array
+from ..._base._linalg import eigvalsh
 from ..._core._problem import Problem
 from ..._core._run import Run, in_turn
 from ...initializers import Gaussian, HigherMoments, Principal, Pursuit, Sliced, Transport
@@ -37,7 +38,7 @@ def plain_starts(problem: Problem, k: int, run: Run, field: list[Entrant]) -> It
     yield from itertools.islice(starts, 2)
     # A plain difference in one direction may come with a difference of shape in another.
     summary = summarise(problem, k, run.rng)
-    widest = float(problem.xp.linalg.eigvalsh(summary.x_covariance + summary.y_covariance)[-1])
+    widest = float(eigvalsh(summary.x_covariance + summary.y_covariance)[-1])
     if _SHAPE_COST * widest - field[0].weakest > _SHAPE_MATTERS * field[0].value:
         yield next(in_turn(problem, k, run.rng, Pursuit()))
     yield from starts

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._base._backend import Array, namespace
+from ..._base._linalg import eigvalsh
 from ..._core._interfaces import Point, Progress, Stop, StoppingCriterion
 from ..._core._moments import operator_moment
 from ..._core._problem import Problem
@@ -83,9 +84,9 @@ def rules_out_others(problem: Problem, point: Point, blur: float) -> bool:
     """
     if problem.d > _CERTIFY_UP_TO:
         return False
-    xp, k = problem.xp, point.U.shape[1]
-    least_inside = float(xp.linalg.eigvalsh(point.moment)[0])
-    spectrum = xp.linalg.eigvalsh(operator_moment(problem, point.coupling.apply))
+    _xp, k = problem.xp, point.U.shape[1]
+    least_inside = float(eigvalsh(point.moment)[0])
+    spectrum = eigvalsh(operator_moment(problem, point.coupling.apply))
     return least_inside - float(spectrum[-k - 1]) > max(1.5 * blur, 0.2 * least_inside)
 
 

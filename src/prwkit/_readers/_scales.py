@@ -1,0 +1,45 @@
+"""The units of the columns, over all the samples together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base._memory import blocks
+from ._measures import Sample
+
+_DOMINANT = 0.9  # of the variance
+
+
+def standardized(samples: list[Sample]) -> list[Sample]:
+    """Less the pooled mean, over the pooled deviation. A constant column becomes 0."""
+    mean, deviation = _pooled(samples)
+    scale = np.where(deviation > 1e-14 * np.abs(mean), deviation, np.inf)
+    return [sample._replace(points=(sample.points - mean) / scale) for sample in samples]
+
+
+def dominance_note(samples: list[Sample], names: Sequence[str]) -> str | None:
+    deviation = _pooled(samples)[1]
+    if len(deviation) < 2 or not 0 < deviation.max() < np.inf:
+        return None
+    if (share := 1 / np.sum((deviation / deviation.max()) ** 2)) < _DOMINANT:
+        return None
+    name = names[int(deviation.argmax())]
+    return f"{name!r} holds {share:.1%} of the variance. If the columns differ in unit, pass --standardize"
+
+
+def _pooled(samples: list[Sample]) -> tuple[np.ndarray, np.ndarray]:
+    """Weights count as numbers of rows."""
+    parts = [
+        (
+            sample.points[rows],
+            np.ones(rows.stop - rows.start) if sample.weights is None else sample.weights[rows].astype(float),
+        )
+        for sample in samples
+        for rows in blocks(*sample.points.shape)
+    ]
+    total = sum(weights.sum() for _, weights in parts)
+    with np.errstate(all="ignore"):
+        mean = np.sum([weights / total @ points for points, weights in parts], axis=0)
+        return mean, np.sqrt(np.sum([weights / total @ (points - mean) ** 2 for points, weights in parts], axis=0))
