@@ -109,10 +109,11 @@ def docs(session: nox.Session) -> None:
 def scripts(session: nox.Session) -> None:
     """The experiments and the benchmarks in quick mode, to see that they run."""
     session.install(*groups("benchmark"), ".")
+    session.install("--no-deps", *PLUGINS)
     out = session.create_tmp()
     session.run("python", "-m", "experiments", "--quick", "--out", out, silent=True)
     session.run("python", "benchmarks/compare.py", "--quick", "--out", out, silent=True)
-    for script in ("large_k", "quality", "two_sample"):
+    for script in ("files", "hard", "large_k", "loss", "methods", "quality", "two_sample"):
         session.run("python", f"benchmarks/{script}.py", "--quick", silent=True)
 
 
@@ -127,6 +128,7 @@ def experiments(session: nox.Session) -> None:
 def benchmark(session: nox.Session) -> None:
     """Compare with POT. After --, name another script of benchmarks/, or pass --data FOLDER or --quick."""
     session.install(*groups("benchmark"), ".")
+    session.install("--no-deps", *PLUGINS)
     named = session.posargs and not session.posargs[0].startswith("-")
     script, *options = session.posargs if named else ["compare", *session.posargs]
     session.run("python", f"benchmarks/{script}.py", *options)

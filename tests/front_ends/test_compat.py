@@ -3,10 +3,12 @@ import inspect
 import numpy as np
 import ot
 import pytest
+import torch
 from ot.dr import projection_robust_wasserstein as pots
 from truth import entropic_plan
 
 import prwkit
+from prwkit.compat import max_sliced_wasserstein_distance as max_sliced
 from prwkit.compat import projection_robust_wasserstein as ours
 from prwkit.stiefel import subspace_distance
 
@@ -43,3 +45,32 @@ def test_gives_no_nan_where_pot_does():
     with np.errstate(all="ignore"):
         assert np.isnan(pots(X, Y + 30, WEIGHTS, WEIGHTS, 0.001, random_state=0)[0]).any()
     np.testing.assert_allclose(ours(X, Y + 30, WEIGHTS, WEIGHTS, 0.001)[0].sum(1), WEIGHTS)
+
+
+def test_max_sliced_has_pots_signature_and_finds_a_planted_direction(rng):
+    assert list(inspect.signature(max_sliced).parameters) == list(
+        inspect.signature(ot.max_sliced_wasserstein_distance).parameters
+    )
+    x, y = rng.standard_normal((2, 500, 60))
+    y[:, 0] *= 3
+    distance, log = max_sliced(x, y, log=True)
+    assert distance**2 >= ot.emd2_1d(x[:, 0], y[:, 0]) > 3 * ot.max_sliced_wasserstein_distance(x, y, seed=0) ** 2
+    np.testing.assert_allclose(
+        log["projected_emds"], ot.wasserstein_1d(x @ log["projections"], y @ log["projections"], p=2)
+    )
+
+
+def test_max_sliced_honours_projections_weights_and_a_scaler_with_pots_gradient(rng):
+    a, lines = torch.tensor(rng.dirichlet(np.ones(40))), torch.tensor(rng.standard_normal((8, 5)))
+    found = []
+    for function in (max_sliced, ot.max_sliced_wasserstein_distance):
+        x = torch.tensor(X, requires_grad=True)
+        distance = function(x, torch.tensor(Y), a, projections=lines, scaler=lambda cloud: 2 * cloud)
+        found.append((distance.detach(), *torch.autograd.grad(distance, x)))
+    torch.testing.assert_close(*found)
+
+
+@pytest.mark.parametrize(("options", "message"), [({"p": 1}, "p must be 2"), ({"a": np.ones(40)}, "one sum")])
+def test_max_sliced_refuses_what_it_cannot_honour(options, message):
+    with pytest.raises(ValueError, match=message):
+        max_sliced(X, Y, **options)

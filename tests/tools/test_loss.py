@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from truth import random_measures
+from truth import ot_cost, random_measures
 
 import prwkit
 from prwkit.stopping import GradientNorm
@@ -68,3 +68,66 @@ def test_misuse_is_named():
         prwkit.prw_loss(X, X, torch.ones(3, requires_grad=True))
     with pytest.raises(TypeError, match="init=U"):
         prwkit.prw_loss(X, X, warm_start=torch.eye(2))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_bounded_search_gives_the_exact_cost_and_follows_a_new_difference(rng, k):
+    warm_start = prwkit.WarmStart(steps=1)
+    for column in [0] * 3 + [4] * 3:
+        X, Y = rng.standard_normal((2, 80, 6))
+        Y[:, column] *= 4
+        loss = prwkit.prw_loss(torch.tensor(X), torch.tensor(Y), k=k, warm_start=warm_start)
+        assert loss.item() == pytest.approx(ot_cost(X, Y, U=warm_start.U.numpy()))
+        assert abs(warm_start.U[column]).norm() > 0.95
+
+
+def test_steps_count_the_exact_solves(rng, monkeypatch):
+    X, Y, warm_start, solves = *map(torch.tensor, rng.standard_normal((2, 30, 5))), prwkit.WarmStart(steps=3), []
+    first, solve = prwkit.prw_loss(X, Y, warm_start=warm_start), prwkit.inner.NetworkSimplex.solve
+    monkeypatch.setattr(prwkit.inner.NetworkSimplex, "solve", lambda *given: solves.append(None) or solve(*given))
+    assert prwkit.prw_loss(X, Y, warm_start=warm_start) > 0.8 * first
+    assert len(solves) == 3
+
+
+def test_transforms_give_the_gradient_or_say_what_to_do(rng):
+    X, Y = map(torch.tensor, rng.standard_normal((2, 6, 3)))
+
+    def loss(x):
+        return prwkit.prw_loss(x, Y + 2, k=1)
+
+    (expected,) = torch.autograd.grad(loss(X.requires_grad_()), X, create_graph=True)
+    for transform in (torch.func.grad, torch.func.jacrev):
+        torch.testing.assert_close(transform(loss)(X), expected)
+    for call, message in [
+        (lambda: expected.square().sum().backward(), "no second derivative"),
+        (lambda: torch.autograd.functional.hessian(loss, X), "no second derivative"),
+        (lambda: torch.func.jacfwd(loss)(X), "no forward-mode"),
+        (lambda: torch.vmap(loss)(X[None]), "Loop over the batch"),
+        (lambda: loss(X[None]), "call prw_loss on each"),
+        (lambda: loss(X / 0), "has diverged"),
+    ]:
+        with pytest.raises((RuntimeError, ValueError), match=message):
+            call()
+
+
+@pytest.mark.slow
+def test_the_compiler_does_not_trace_the_search():
+    (X, Y), graphs = map(torch.tensor, prwkit.datasets.fragmented_hypercube(30, 4)), []
+    compiled = torch.compile(
+        lambda x: 3 * prwkit.prw_loss(2 * x, Y), backend=lambda graph, _: graphs.append(0) or graph
+    )
+    assert compiled(X).item() == pytest.approx(3 * prwkit.prw(2 * X, Y).value)
+    assert len(graphs) <= 2
+
+
+def test_autocast_changes_no_result():
+    X, Y = (torch.tensor(cloud, dtype=torch.float32) for cloud in prwkit.datasets.fragmented_hypercube(250, 9, 5))
+
+    def numbers():
+        result = prwkit.prw(X, Y, k=5)
+        test = prwkit.two_sample_test(X, Y, n_permutations=3, split=False)
+        return result.value, result.upper_bound, prwkit.cost_shares(result).top(2), test.statistic
+
+    with torch.autocast("cpu"):
+        inside = numbers()
+    assert inside == numbers()

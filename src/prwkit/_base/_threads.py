@@ -4,49 +4,46 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 _lock = threading.Lock()
 _holders = 0
-_shared: dict[str, tuple[Callable[[int], object], int]] = {}  # how to set each shared pool, and its size before
+_restore = ExitStack()
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """Some limits belong to a thread, and each thread lifts its own. The last thread to leave lifts the shared ones.
-
-    threadpoolctl's own context manager cannot do that: it must be left by the thread that entered it.
-    """
+    """Each block sets and lifts the limits of its own thread. Those of the process last until all blocks have ended."""
     global _holders
-    from threadpoolctl import ThreadpoolController
+    from threadpoolctl import threadpool_limits
 
-    own = []
     with _lock:
-        pools = [
-            (each.filepath, each.set_num_threads, each.num_threads, _is_per_thread(each))
-            for each in ThreadpoolController().lib_controllers
-        ]
-        if torch := sys.modules.get("torch"):
-            pools.append(("torch", torch.set_num_threads, torch.get_num_threads(), False))
-        for name, resize, size, per_thread in pools:
-            if per_thread:
-                own.append((resize, size))
-            else:
-                _shared.setdefault(name, (resize, size))
-            resize(1)
+        if _holders == 0:
+            _limit_the_process()
         _holders += 1
     try:
-        yield
+        with threadpool_limits(1):
+            yield
     finally:
         with _lock:
             _holders -= 1
-            for resize, size in [*own, *(_shared.values() if _holders == 0 else ())]:
-                resize(size)
             if _holders == 0:
-                _shared.clear()
+                _restore.close()
 
 
-def _is_per_thread(pool: object) -> bool:
-    kinds = getattr(pool, "internal_api", None), getattr(pool, "threading_layer", None)
-    return "openmp" in kinds or "mkl" in kinds
+def _limit_the_process() -> None:
+    """threadpoolctl lets only the thread that limited OpenBLAS lift the limit, so one thread is kept for both."""
+    from threadpoolctl import threadpool_limits
+
+    keeper, limits = _restore.enter_context(ThreadPoolExecutor(1)), ExitStack()
+
+    def limit() -> None:
+        if torch := sys.modules.get("torch"):
+            limits.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        limits.enter_context(threadpool_limits(1))
+
+    keeper.submit(limit).result()
+    _restore.callback(lambda: keeper.submit(limits.close).result())

@@ -13,6 +13,7 @@ from ._bench import Bench
 
 _TOL = 1e-9
 _RESTARTS = 3000
+_FAR_OFF = 0.05
 _FINISHED = 1e-4  # an error in the marginals
 
 
@@ -76,6 +77,9 @@ def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling) -> float
         return 0.0
     exact, rough = sorted(
         float(np.abs(to_host(each) - own).sum()) for each, own in zip(sums, (host.a, host.b), strict=True)
+    )
+    bench.require(
+        exact <= _FAR_OFF, "must return a plan whose rows sum to a, or whose columns sum to b, before rounding"
     )
     return rough if exact <= bench.tol else 0.0
 

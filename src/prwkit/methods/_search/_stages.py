@@ -127,8 +127,9 @@ def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int], exact_fini
         if exact_is_affordable(*shape, 2)
         else 0.004
     )
+    worth = _PAYS / 4 if math.prod(shape) <= _CHEAP_DENSE_PAIRS else _PAYS
     pays = (
-        leader.blur > BLURRED * leader.value or not exact_finish if stage.first else leader.rise > _PAYS * leader.value
+        leader.blur > BLURRED * leader.value or not exact_finish if stage.first else leader.rise > worth * leader.value
     )
     if stage.smoothing < 2 * finest or not pays:
         return None

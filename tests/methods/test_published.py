@@ -1,0 +1,178 @@
+"""RBCD, RABCD, iRBBS and ReALM, the records of work, and the comparison of methods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ot
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from ot.dr import projection_robust_wasserstein
+from scipy.spatial.distance import cdist
+from truth import centred, displacement_moment, entropic_plan, ot_cost, random_frame, random_measures, tangent
+
+import prwkit
+from prwkit.ascent import Adaptive, BarzilaiBorwein, Diminishing, Fixed
+from prwkit.inner import Sinkhorn, Sweeps
+from prwkit.stiefel import subspace_distance
+from prwkit.stopping import MaxIterations
+
+X, Y = prwkit.datasets.fragmented_hypercube(40, 6)
+unconverged = pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
+
+
+@unconverged
+def test_rbcd_follows_the_iterates_of_pot(backend, rng):
+    measures, U, seen = random_measures(rng), random_frame(rng, 5, 2), []
+    method = prwkit.RBCD(reg=0.8, step=0.01 / 0.8, stop=MaxIterations(12))
+    prwkit.prw(*map(backend, measures), method=method, init=backend(U), callback=seen.append)
+    for steps in (1, 2, 12):
+        _, expected = projection_robust_wasserstein(*measures, 0.01, U0=U, reg=0.8, maxiter=steps, stopThr=0)
+        assert subspace_distance(prwkit._base._backend.to_host(seen[steps - 1].U), expected) < backend.tol
+    assert [step.inner_iterations for step in seen[1:]] == [1] * 11
+
+
+@pytest.mark.parametrize("method", ["rbcd", "rabcd", "irbbs", "realm"])
+@pytest.mark.parametrize("unit", [1e-6, 1e5])
+def test_each_nears_the_default_in_any_unit(method, unit):
+    result = prwkit.prw(unit * X, unit * Y, method=method, init="random")
+    assert result.value / unit**2 == pytest.approx(prwkit.prw(X, Y).value, rel=0.005)
+
+
+@pytest.mark.parametrize("theta", [0, 0.1, np.inf])
+def test_irbbs_ends_at_a_stationary_point_of_the_entropic_problem(rng, theta):
+    x, y, a, b = random_measures(rng)
+    U = prwkit.prw(x, y, a, b, method=prwkit.IRBBS(reg=2.0, theta=theta, tol=1e-6), init="random").U
+    plan = entropic_plan(cdist(x @ U, y @ U, "sqeuclidean"), a, b, 2.0)
+    assert np.linalg.norm(tangent(U, displacement_moment(x, y, plan) @ U)) < 1e-3
+
+
+def test_realm_gets_nearer_to_exact_ot_than_irbbs_at_its_reg(rng):
+    measures = random_measures(rng)
+    realm, irbbs = (
+        prwkit.prw(*measures, method=each) for each in (prwkit.ReALM(reg=1, first_reg=2), prwkit.IRBBS(reg=1))
+    )
+    regs = [climb.reg for climb in realm.climbs]
+    assert (regs[0], regs[-1], len(set(regs)) < len(regs)) == (2, 1, True)  # some rounds replaced the reference
+    assert realm.value > irbbs.value
+
+
+def test_sweeps_take_a_reference_plan(backend, rng):
+    x, y, a, b = measures = centred(*random_measures(rng, d=2))
+    log_reference = rng.standard_normal((len(x), len(y)))
+    solver = Sweeps(reg=0.7, log_reference=backend(log_reference))
+    plan = solver.solve(prwkit.ProjectedClouds(*map(backend, measures)), tol=1e-11).to_dense()
+    expected = entropic_plan(cdist(x, y, "sqeuclidean") - 0.7 * log_reference, a, b, 0.7)
+    np.testing.assert_allclose(backend.host(plan), expected, atol=backend.tol)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 6, 30])
+def test_a_count_of_iterations_is_the_count(rng, count):
+    x, y, a, b = measures = centred(*random_measures(rng, d=2))
+    kernel, v, clouds = np.exp(-cdist(x, y, "sqeuclidean") / 0.1), b, prwkit.ProjectedClouds(*measures)
+    for _ in range(count):
+        v = b / (a / (kernel @ v) @ kernel)
+    plain = Sinkhorn(reg=0.1, max_iter=count, accelerate=False).solve(clouds, tol=1e-14)
+    assert plain.marginal_error == pytest.approx(np.abs(v * (a / (kernel @ v) @ kernel) - b).sum())
+    assert plain.iterations == Sinkhorn(reg=0.1, max_iter=count).solve(clouds, tol=1e-14).iterations == count
+
+
+def test_a_sparse_kernel_gives_the_dense_answer(rng):
+    measures = centred(*random_measures(rng, 800, 700, 2))
+    clouds, solver = prwkit.ProjectedClouds(*measures), Sinkhorn(reg=0.01)
+    dense = solver.solve(clouds, tol=1e-6)
+    sparse = solver.solve(clouds, dense.warm_start + 0.01 * rng.standard_normal(700), tol=1e-4)
+    assert (isinstance(dense._matrix, np.ndarray), isinstance(sparse._matrix, np.ndarray)) == (True, False)
+    assert sparse.objective == pytest.approx(dense.objective, rel=1e-4)
+    assert np.abs(sparse.to_dense() - dense.to_dense()).sum() < 5e-3
+
+
+def test_the_records_tell_the_work_and_the_derived_settings(tmp_path):
+    U = np.eye(6, 2) + 0.5
+    result = prwkit.prw(X, Y, method=prwkit.RGAS(inner_tol=1e-7), init=U)
+    (climb,) = result.climbs
+    again = prwkit.prw(X, Y, method=prwkit.RGAS(reg=climb.reg, step=climb.step, inner_tol=1e-7), init=U)
+    assert again.history[0] == result.history[0]
+    start = np.linalg.qr(U)[0]
+    assert climb.first_value == pytest.approx(ot.solve_sample(X @ start, Y @ start, reg=climb.reg).value, rel=1e-5)
+    assert all(s.seconds > 0 and s.inner_iterations > 1 and s.marginal_error <= 1e-7 for s in result.history)
+    result.save(tmp_path / "r.npz")
+    loaded = prwkit.load_result(tmp_path / "r.npz")
+    assert (loaded.climbs, loaded.history[0].seconds) == (result.climbs, result.history[0].seconds)
+    assert prwkit.prw(X, Y, method="rsgan").history[0].inner_iterations is None
+
+
+@pytest.mark.parametrize("method", [prwkit.RGAS, prwkit.IRBBS, prwkit.RBCD])
+def test_no_method_returns_less_than_its_start(rng, method):
+    x, y = rng.standard_normal((2, 30, 5)) * [5, 1, 1, 1, 1]
+    x[:, 0] = y[:, 0]
+    y[:, 1] *= 3
+    best = prwkit.prw(x, y, k=1)
+    result = prwkit.prw(x, y, k=1, method=method(reg=100.0), init=best.U)  # so much smoothing favours the wide column
+    assert (result.value, "U is the start" in result.message) == (pytest.approx(best.value), True)
+
+
+@unconverged
+def test_a_move_takes_a_tolerance_and_a_warm_start():
+    seen = []
+
+    class Noting(Sinkhorn):
+        def solve(self, clouds, warm_start=None, tol=1e-6):
+            seen.append((warm_start is None, tol))
+            return super().solve(clouds, warm_start, tol)
+
+    class Cold(prwkit.AscentRule):
+        def step(self, objective, point, state):
+            return objective.move(point, 0.01 * point.gradient, tol=0.25, warm_start=None), None
+
+    prwkit.prw(X, Y, method=prwkit.Solver(inner=Noting(), ascent=Cold(), stop=MaxIterations(1), inner_tol=0.5))
+    assert seen == [(True, 0.5), (True, 0.25)]
+
+
+@pytest.mark.parametrize("base", [prwkit.Coupling, prwkit.DenseCoupling])
+def test_displacements_follow_an_overridden_plan_with_inexact_marginals(rng, base):
+    x, y, a, b = measures = random_measures(rng)
+    plan = np.outer(a, b) * rng.uniform(0.5, 1.5, (len(a), len(b)))
+
+    class Mine(base):
+        def apply(self, B):
+            return plan @ B
+
+        def apply_transpose(self, B):
+            return plan.T @ B
+
+    arguments = [np.outer(a, b)] if base is prwkit.DenseCoupling else []
+    moves = plan[:, :, None] * (x[:, None] - y)
+    found = Mine(prwkit.ProjectedClouds(*measures), *arguments, 0.0).displacements()
+    np.testing.assert_allclose(np.r_[found], np.r_[moves.sum(1), -moves.sum(0)], atol=1e-14)
+
+
+@pytest.mark.parametrize("rule", [Fixed, Diminishing, Adaptive, BarzilaiBorwein])
+def test_step_has_one_meaning_under_both_spellings(rule):
+    assert rule(step=0.1) == rule(step_size=0.1) == rule(0.1) != rule()
+    with pytest.raises(TypeError, match="Give step alone"):
+        rule(step=0.1, step_size=0.2)
+
+
+def test_a_comparison_has_equal_starts_a_referee_and_a_row_for_a_failure(capsys):
+    @dataclass(frozen=True)
+    class Broken(Fixed):
+        def step(self, *arguments):
+            raise ZeroDivisionError("oops")
+
+    methods = {"a": "ragas", "broken": prwkit.Solver(ascent=Broken()), "b": "irbbs"}
+    comparison = prwkit.compare(methods, X, Y, seeds=[3, 4])
+    rows, curves = pd.DataFrame(comparison.rows).set_index("method"), pd.DataFrame(comparison.curves)
+    assert "6/6" in capsys.readouterr().err
+    assert (rows.loc["broken", "error"] == "ZeroDivisionError: oops").all()
+    np.testing.assert_allclose(rows.loc[["a", "b"], "value"], prwkit.prw(X, Y).value, rtol=0.005)
+    assert (rows.loc["b", "inner_iterations"] > rows.loc["b", "steps"]).all()
+    starts = curves.groupby(["seed", "method"]).value.first()
+    U = next(prwkit.initializers.Random().starts(comparison._problem, 2, np.random.default_rng(3)))
+    assert starts[3, "a"] == starts[3, "b"] == pytest.approx(ot_cost(X, Y, U=U))
+    assert "broken raised in 2 of 2 runs" in repr(comparison)
+    for against in ("seconds", "inner_iterations"):
+        ax = prwkit.plot.comparison(comparison, against=against, ax=Figure().subplots())
+        assert [line.get_xdata()[-1] for line in ax.lines] == [
+            row[against] for row in comparison.rows if not row["error"]
+        ]

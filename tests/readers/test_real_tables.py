@@ -1,0 +1,226 @@
+"""Files that once gave a wrong number or no number: each gives the right one, or names the flag that settles it."""
+
+import gzip
+import json
+from unittest import mock
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from prwkit._cli import main
+from prwkit._readers import Choice, Format, _body, _delimited, _limits, read_samples
+
+A = np.random.default_rng(0).normal(5, 1, (12, 3)).round(2)
+B = A + np.array([1, 2, 2])  # at a squared distance of 9
+
+
+def rows(values):
+    return "".join(",".join(map(str, row)) + "\n" for row in np.asarray(values).tolist())
+
+
+@pytest.fixture
+def value(tmp_path, monkeypatch, capsys):
+    """The squared distance between two texts or files, or the error."""
+    monkeypatch.chdir(tmp_path)
+
+    def value(first, second, *flags, command="distance"):
+        files = [first, second]
+        if "\n" in first:
+            files = [str(tmp_path / name) for name in ("a.csv", "b.csv") if (tmp_path / name).write_text(files.pop(0))]
+        status = main([command, *files, "-k", "1", "--json", *flags])
+        out, value.notes = capsys.readouterr()
+        return value.notes if status else json.loads(out).get("value", json.loads(out))
+
+    return value
+
+
+FORMS = {
+    "years": lambda v: "1960,1990,2015\n" + rows(v),
+    "wavenumbers": lambda v: "3999.6,3997.7,3995.8\n" + rows(v),
+    "years beside a label": lambda v: (
+        "land,1960,1990,2015\n" + "".join(f"x,{line}" for line in rows(v).splitlines(True))
+    ),
+    "a comment like a row": lambda v: "# gains,100,200\n" + rows(v),
+    "comments that differ": lambda v: f"# run,{'one' if v is A else 'two'},data\n" + rows(v),
+    "a sampler's comments": lambda v: f'# n = 12\na,b,c\n# "metric\n#0.8,1.3,0.2\n{rows(v)}#\n# 0.4 seconds\n',
+    "labels that start with #": lambda v: (
+        "colour,a,b,c\n" + "".join(f"#ff,{line}" for line in rows(v).splitlines(True))
+    ),
+    "dashes for units": lambda v: "ratio,index,share\n-,-,-\n" + rows(v),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_headers_and_comments(value, form):
+    assert value(FORMS[form](A), FORMS[form](B)) == pytest.approx(9)
+
+
+def test_a_header_of_numbers_that_only_one_file_has_stops_the_command(value):
+    assert "--header 1" in value("3999.6,3997.7,3995.8\n" + rows(A), rows(B))
+    assert "--header 1" in value("2,1,3\n1,3,2\n3,1,4\n", "2,1,3\n3,3,2\n1,1,5\n")  # shared, but perhaps by chance
+    assert value(rows(A), rows(A)) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("age", np.arange(20, 32)), ("NO", 3 * np.array([5, 2, 9, 1, 7, 4] * 2) + np.arange(12))]
+)
+def test_a_real_feature_is_not_dropped_as_an_index(value, name, column):
+    first, second = (pd.DataFrame({name: column + shift, "v": A[:, 0]}).to_csv(index=False) for shift in (0, 40))
+    assert value(first, second) == pytest.approx(1600)
+
+
+def test_a_column_that_may_be_an_index_stops_the_command(value):
+    first, second = (pd.DataFrame({"age": np.arange(n), "v": A[:n, 0]}).to_csv(index=False) for n in (12, 8))
+    assert "--exclude 1" in value(first, second)
+
+
+def test_missing_rows_are_dropped_on_request(value):
+    first = "a,b,c\n1,,2\n" + rows(A) + "NA,1,2\n"
+    assert "--drop-missing" in value(first, "a,b,c\n" + rows(B))
+    assert value(first, "a,b,c\n" + rows(B), "--drop-missing") == pytest.approx(9)
+    assert "dropped 2 of 14 rows" in value.notes
+    assert "'3 kg' is not a number" in value(first + "3 kg,1,2\n", "a,b,c\n" + rows(B), "--drop-missing")
+
+
+def test_a_large_unit_is_pointed_out_or_standardized(value):
+    texts = [rows(cloud * [1000, 1, 1]) for cloud in (A, B)]
+    value(*texts)
+    assert "'column 1' holds 100.0% of the variance" in value.notes
+    assert value(*texts, "--standardize") == pytest.approx(np.sum(([1, 2, 2] / np.r_[A, B].std(axis=0)) ** 2))
+
+
+def test_transposed_tables_are_matched_by_their_first_column(value):
+    first, second = (pd.DataFrame(cloud.T, index=list("xyz")).add_prefix("sample") for cloud in (A, B))
+    assert value(first.to_csv(), second.iloc[::-1].to_csv(), "--transpose") == pytest.approx(9)
+
+
+def hdf5(path, values, matlab=False):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["X" if matlab else "run/X"] = values.T if matlab else values
+    if matlab:
+        with open(path, "r+b") as file:
+            file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def frame(values):
+    return pd.DataFrame(values, columns=list("abc"), index=range(len(values), 0, -1)).assign(
+        day=pd.Timestamp(0), kind="x"
+    )
+
+
+WRITERS = {
+    "t.parquet": lambda path, v: frame(v).to_parquet(path),
+    "t.xlsx": lambda path, v: frame(v).to_excel(path, startrow=2),
+    "t.h5": hdf5,
+    "new.mat": lambda path, v: hdf5(path, v, matlab=True),
+    "text.mat": lambda path, v: np.savetxt(path, v),
+    "mixed.mat": lambda path, v: scipy.io.savemat(path, {"X": v, "about": {"who": "me"}}),
+    "vector.mat": lambda path, v: scipy.io.savemat(path, {"x": A[:, 0] + 3 * (v is B)}),
+    "t.mtx": lambda path, v: scipy.io.mmwrite(path, scipy.sparse.coo_array(v)),
+    "lists.json": lambda path, v: path.write_text(json.dumps(v.tolist())),
+    "records.jsonl": lambda path, v: frame(v).drop(columns="day").to_json(path, orient="records", lines=True),
+    "t.arff": lambda path, v: path.write_text(
+        "@relation r\n@attribute y {0,1}\n"
+        + "".join(f"@attribute {name} real\n" for name in "abc")
+        + "@data\n"
+        + "".join(f"{int(v is B)},{line}" for line in rows(v).splitlines(True))
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_other_formats(value, tmp_path, name):
+    for prefix, cloud in (("a", A), ("b", B)):
+        WRITERS[name](tmp_path / f"{prefix}{name}", cloud)
+    assert value(f"a{name}", f"b{name}") == pytest.approx(9)
+    (tmp_path / f"a{name}").write_bytes(b"\0\1damaged" * 40)
+    assert f"a{name} is " in value(f"a{name}", f"b{name}")
+
+
+@pytest.mark.parametrize(
+    ("name", "module"), [("t.parquet", "pyarrow.parquet"), ("t.xlsx", "openpyxl"), ("t.h5", "h5py")]
+)
+def test_a_missing_extra_is_named(value, tmp_path, name, module):
+    WRITERS[name](tmp_path / name, A)
+    with mock.patch.dict("sys.modules", {module: None}):
+        assert "[files] extra" in value(name, name)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"), [("[[1, 2],\n[3, 4]]\n", "JSON"), ("%%MatrixMarket matrix\n1 1 1\n", "Matrix Market")]
+)
+def test_another_format_is_not_read_as_a_table(value, text, kind):
+    assert kind in value(text, text)
+
+
+def test_input_past_a_limit_is_refused(value, tmp_path, monkeypatch):
+    assert "the limit for text" in value("1," * 300_000 + "1\n", "1\n")
+    assert "passes the limit" in value(rows(A) * 30 + "1" * 2**25 + "\n", "1\n")
+    (tmp_path / "z.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 10**7))
+    np.savez_compressed(tmp_path / "z.npz", X=np.zeros((10**6, 4)))
+    monkeypatch.setattr(_limits, "memory_limit", lambda: 10**8)
+    assert all("a quarter of the memory" in value(name, name) for name in ("z.csv.gz", "z.npz"))
+
+
+def outcome(path, group=None):
+    try:
+        samples, names = read_samples([str(path)], Format(), Choice(group=group, drop_missing=True), [])
+    except ValueError as error:
+        return str(error)
+    return names, [(sample.source, sample.points.tolist()) for sample in samples]
+
+
+CELLS = [
+    "1",
+    "07",
+    "2.5",
+    "-0.1234567890123456789e-3",
+    "",
+    "NA",
+    "inf",
+    "x",
+    "True",
+    '"3"',
+    '"a,b"',
+    "#",
+    " 4 ",
+    "1,5",
+    '"',
+]
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.lists(st.sampled_from(CELLS[:4] * 6 + CELLS), min_size=2, max_size=3) | st.just([]), max_size=4),
+    st.sampled_from(",;\t"),
+    st.sampled_from([None, "g"]),
+)
+def test_pandas_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
+    path, head = tmp_path_factory.mktemp("body") / "t.csv", [["g", "a", "b"], ["1", "0.25", "3.5"], ["2", "7.5", "1.5"]]
+    path.write_text("".join(separator.join(line) + "\n" for line in head + lines))
+    with mock.patch.object(_delimited, "_SAMPLE_LINES", 3):
+        parsed = outcome(path, group)
+        with mock.patch.object(_body.Body, "_parsed", return_value=None):
+            assert parsed == outcome(path, group)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from([*CELLS, *",;\t |\n\n\n\n#-", "sep=;", "a", "2019", "\0", "é"]), max_size=30))
+def test_any_text_gives_finite_points_or_one_clear_error(tmp_path_factory, pieces):
+    (path := tmp_path_factory.mktemp("fuzz") / "t.csv").write_text("".join(pieces))
+    found = outcome(path)
+    assert "t.csv" in found if isinstance(found, str) else np.isfinite(found[1][0][1]).all()
+
+
+def test_the_test_command_names_the_features(value, rng, tmp_path):
+    X, Y = rng.standard_normal((2, 150, 3))
+    Y[:, 1] *= 3
+    record = value("a,b,c\n" + rows(X), "a,b,c\n" + rows(Y), "--plot", "p.svg", "--permutations", "99", command="test")
+    assert (record["pvalue"], record["kind"], record["shares"][0]["name"]) == (0.01, "spread", "b")
+    assert "p = 0.01" in (tmp_path / "p.svg").read_text()
