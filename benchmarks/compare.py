@@ -1,10 +1,9 @@
-"""The default, RGAS, RAGAS and RSGAN against POT's projection_robust_wasserstein, in one run."""
+"""The default against POT's projection_robust_wasserstein, in one run."""
 
 from __future__ import annotations
 
 import argparse
 import itertools
-import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,9 +20,8 @@ from sklearn.datasets import load_digits
 import prwkit
 from prwkit.datasets import fragmented_hypercube
 
-METHODS = ["default", "default, PyTorch", "RGAS", "RAGAS", "RSGAN", "POT"]
-TIME_LIMIT = 20.0  # for the paper's methods
-POT_POINTS, POT_COLUMNS, PAPER_POINTS = 1200, 2000, 3000  # beyond these a run takes many minutes
+METHODS = ["default", "default, PyTorch", "POT"]
+POT_POINTS, POT_COLUMNS = 1200, 2000  # beyond these a run takes many minutes
 
 
 class Case(NamedTuple):
@@ -42,32 +40,33 @@ class Row:
     seconds: dict[str, float] = field(default_factory=dict)
     values: dict[str, float | None] = field(default_factory=dict)
     megabytes: dict[str, float] = field(default_factory=dict)
-    step_seconds: dict[str, float] = field(default_factory=dict)
     cut_short: set[str] = field(default_factory=set)
 
 
 def cases(quick: bool, folder: Path | None) -> Iterator[Case]:
-    for n in (100, 200) if quick else (100, 300, 1000, 3000, 10**4, 10**5, 10**6):
+    for n in (100, 200) if quick else (100, 1000, 3000, 10**5, 10**6):
         yield Case("hypercube", *fragmented_hypercube(n, 30), 2, "n")
-    for d in (10, 50) if quick else (10, 200, 2000, 20_000):
+    for d in (10, 50) if quick else (10, 2000, 20_000):
         yield Case("hypercube", *fragmented_hypercube(200, d), 2, "d")
-    for n, k in itertools.product((100,) if quick else (1000, 10**5), (1, 5, 10)):
+    for n, k in itertools.product((100,) if quick else (1000, 10**5), (1, 5)):
         yield Case("hypercube", *fragmented_hypercube(n, 30, k), k)
+    if not quick:
+        yield Case("hypercube", *fragmented_hypercube(200, 30, 5), 5)
     pixels, labels = load_digits(return_X_y=True)
-    for k in (2,) if quick else (1, 2, 5, 10):
+    for k in (2,) if quick else (2, 5, 10):
         yield Case("digits 3, 8", pixels[labels == 3], pixels[labels == 8], k)
     if folder is not None:
         yield from further_cases(folder)
 
 
 def further_cases(folder: Path) -> Iterator[Case]:
-    """From each .npz file whose arrays are all clouds of one width, up to three pairs of them."""
+    """From each .npz file whose arrays are all clouds of one width, up to two pairs of them."""
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as stored:
             arrays = dict(stored)
         if all(array.ndim == 2 for array in arrays.values()) and len({a.shape[1] for a in arrays.values()}) == 1:
             names = list(arrays)
-            for first, second in list(zip(names[::2], names[1::2], strict=False))[:3]:
+            for first, second in list(zip(names[::2], names[1::2], strict=False))[:2]:
                 yield Case(
                     f"{path.stem} {first}, {second}", arrays[first].astype(float), arrays[second].astype(float), 2
                 )
@@ -80,8 +79,6 @@ def measure(case: Case) -> Row:
         "default": partial(prwkit.prw, X, Y, k=k),
         "default, PyTorch": partial(prwkit.prw, torch.from_numpy(X), torch.from_numpy(Y), k=k),
     }
-    if len(X) <= PAPER_POINTS:
-        calls |= {name: partial(prwkit.prw, X, Y, k=k, method=name, time_limit=TIME_LIMIT) for name in METHODS[2:5]}
     results = {}
     for name, call in calls.items():
         results[name], row.seconds[name] = timed(call)
@@ -89,39 +86,17 @@ def measure(case: Case) -> Row:
         if not results[name].converged:
             row.cut_short.add(name)
     row.megabytes["default"] = peak_megabytes(calls["default"])
-    if len(X) > PAPER_POINTS or X.shape[1] > POT_COLUMNS:
+    if len(X) > POT_POINTS or X.shape[1] > POT_COLUMNS:
         return row
 
     U, value = results["default"].U, results["default"].value
     # POT's kernel is not stabilised, so reg must be large beside the whole cost, mean shift included.
     reg = max(0.02 * ((X @ U).var(axis=0).sum() + (Y @ U).var(axis=0).sum()) / k, 0.01 * value)
-    steps = 5 if len(X) > POT_POINTS else 30
-    few = partial(run_pot, X, Y, k, tau=0.1 * reg / value, reg=reg, maxiter=steps, stopThr=0)
-    row.step_seconds["POT"] = timed(few)[1] / steps
-    row.step_seconds["RGAS"] = rgas_step_seconds(case, reg, 0.1 / value, steps)
-    row.megabytes["POT"] = peak_megabytes(partial(few, maxiter=2))
-    if len(X) <= POT_POINTS:
-        # POT takes no step unless its threshold is below 1, so it gets the data in units where the value is 10.
-        scaled = X * (10 / value) ** 0.5, Y * (10 / value) ** 0.5
-        (U, _), row.seconds["POT"] = timed(partial(run_pot, *scaled, k, **tune_pot(*scaled, k, 10 * reg / value, 10)))
-        row.values["POT"] = referee(X, Y, U)
+    # POT takes no step unless its threshold is below 1, so it gets the data in units where the value is 10.
+    scaled = X * (10 / value) ** 0.5, Y * (10 / value) ** 0.5
+    (U, _), row.seconds["POT"] = timed(partial(run_pot, *scaled, k, **tune_pot(*scaled, k, 10 * reg / value, 10)))
+    row.values["POT"] = referee(X, Y, U)
     return row
-
-
-def rgas_step_seconds(case: Case, reg: float, step: float, steps: int) -> float:
-    """From POT's own random start, with its reg and step, without the set-up or the final exact solve."""
-    stamps: list[float] = []
-    solver = prwkit.RGAS(reg=reg, step=step, stop=prwkit.stopping.MaxIterations(steps + 1))
-    init = np.random.RandomState(0).randn(case.X.shape[1], case.k)
-
-    def run() -> None:
-        prwkit.prw(
-            case.X, case.Y, k=case.k, method=solver, init=init, callback=lambda _: stamps.append(time.perf_counter())
-        )
-
-    timed(run)
-    runs = np.reshape(stamps, (-1, steps + 1))
-    return float(np.median(runs[:, -1] - runs[:, 0])) / steps
 
 
 def report(rows: list[Row]) -> str:
@@ -138,23 +113,17 @@ def report(rows: list[Row]) -> str:
     def ratio(seconds: dict[str, float], ours: str) -> str:
         return f"{seconds['POT'] / seconds[ours]:.1f}" if "POT" in seconds else ""
 
-    sizes = ["data", "n", "d", "k"]
-    times = [[*label(row), *(cell(row, method) for method in METHODS), ratio(row.seconds, "default")] for row in rows]
-    costs = [
+    header = ["data", "n", "d", "k", *METHODS, "POT / default", "MB"]
+    cells = [
         [
             *label(row),
-            *(f"{row.megabytes[m]:,.1f}" if m in row.megabytes else "" for m in ("default", "POT")),
-            ratio(row.step_seconds, "RGAS"),
+            *(cell(row, method) for method in METHODS),
+            ratio(row.seconds, "default"),
+            f"{row.megabytes['default']:,.0f}",
         ]
         for row in rows
     ]
-    return "\n".join(
-        [
-            machine() + "\n",
-            markdown([*sizes, *METHODS, "POT / default"], times),
-            markdown([*sizes, "MB, default", "MB, POT", "an iteration, POT / RGAS"], costs),
-        ]
-    )
+    return f"{machine()}\n\n{markdown(header, cells)}"
 
 
 def plot(rows: list[Row], path: Path) -> None:

@@ -67,7 +67,7 @@ if __name__ == "__main__":
         rows.append(
             [f"{k}", f"{batch}", f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{ours / theirs:.1f}", f"{reached:.3f}"]
         )
-        full = train(k, None, batch, rounds) if batch <= 256 else None
+        full = train(k, None, batch, rounds) if batch <= 256 and k <= 2 else None  # beyond, it takes many minutes
         rows[-1] += [f"{1000 * full[0]:.0f}", f"{full[2]:.3f}"] if full else ["", ""]
         print(rows[-1], flush=True)
     print(

@@ -47,14 +47,13 @@ def test_irbbs_ends_at_a_stationary_point_of_the_entropic_problem(rng, theta):
     assert np.linalg.norm(tangent(U, displacement_moment(x, y, plan) @ U)) < 1e-3
 
 
-def test_realm_gets_nearer_to_exact_ot_than_irbbs_at_its_reg(rng):
-    measures = random_measures(rng)
-    realm, irbbs = (
-        prwkit.prw(*measures, method=each) for each in (prwkit.ReALM(reg=1, first_reg=2), prwkit.IRBBS(reg=1))
+def test_realm_replaces_its_reference_and_nears_exact_ot_at_a_large_reg():
+    realm, penalty = (
+        prwkit.prw(X, Y, method=prwkit.ReALM(reg=3, first_reg=12, replacements=n), init="random") for n in (8, 0)
     )
-    regs = [climb.reg for climb in realm.climbs]
-    assert (regs[0], regs[-1], len(set(regs)) < len(regs)) == (2, 1, True)  # some rounds replaced the reference
-    assert realm.value > irbbs.value
+    assert [climb.reg for climb in penalty.climbs] == [12, 3]
+    assert len(realm.climbs) > 2
+    assert penalty.value < realm.value == pytest.approx(prwkit.prw(X, Y).value, rel=0.01)
 
 
 def test_sweeps_take_a_reference_plan(backend, rng):

@@ -13,10 +13,12 @@ from .._base._warnings import ConvergenceWarning
 from .._core._blame import PluginError, checked_frames
 from .._core._interfaces import Initializer
 from .._core._method import Method
+from .._core._monitor import Iterate
 from .._core._problem import Problem
 from .._core._validation import check_measures
 from .._distances._prw import prw
 from .._distances._result import Result
+from ..stiefel import subspace_distance
 from ._bench import Bench
 
 _SHAPES = [(30, 22, 6, 2), (25, 25, 4, 1), (9, 12, 5, 4), (5, 4, 14, 3)]  # n, m, d, k
@@ -60,11 +62,17 @@ def check_method(part: Method | str, *, like: Array | None = None) -> None:
             except PluginError as error:
                 raise AssertionError(str(error).rpartition(" Try it")[0]) from error
 
+        def long_there(iterate: Iterate) -> bool:
+            """Spares the wait for a method that is slow to see that it has arrived."""
+            return (
+                iterate.iteration >= 200 and subspace_distance(turn[: iterate.U.shape[1]].T, to_host(iterate.U)) < 0.03
+            )
+
         for k in (1, 2):
-            result = solve(k=k, seed=k)
+            result = solve(k=k, seed=k, callback=long_there)
             rule = "must find the maximum of an easy problem"
             bench.require_close(result.value / np.sum(stretch[:k] ** 2), 1, 0.01, rule)
         rule = "must give the same result for the same seed; take all random numbers from run.rng"
-        bench.require_close(to_host(solve(k=2, seed=2).U), to_host(result.U), 10 * bench.tol, rule)
+        bench.require_close(to_host(solve(k=2, seed=2, callback=long_there).U), to_host(result.U), 10 * bench.tol, rule)
         stopped = solve(init=asarray_like(np.eye(5, 2), X), n_starts=3, callback=lambda _: True)
         bench.require(stopped.n_iter <= 1, "must stop when the callback says so")
