@@ -39,21 +39,16 @@ nav:
   - Concepts: concepts.md
   - How to:
       - Use the command line: command-line.md
-      - Read your files: files.md
-      - Compare documents: documents.md
-      - Compare many samples: matrices.md
       - Test for a difference: two-sample.md
       - Train with the distance: loss.md
-      - Use scikit-learn: scikit-learn.md
-      - Plot: plots.md
-      - Choose a solver: solvers.md
-      - Move from POT: from-pot.md
+      - Matrices, scikit-learn and plots: tools.md
+      - Choose a method: solvers.md
+      - Compare methods: compare.md
       - Write a plugin: plugins.md
   - Reference:
-      - Backends: backends.md
+      - Files: files.md
       - Performance: performance.md
-      - Limits: limits.md
+      - Limits and backends: limits.md
       - The paper's experiments: paper.md
-      - Saved results: file-format.md
       - API: api.md
   - Architecture: architecture.md

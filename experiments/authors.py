@@ -1,7 +1,8 @@
-"""RAGAS as the authors' code (github.com/fanchenyou/PRW) runs it."""
+"""RAGAS as the authors' code (github.com/fanchenyou/PRW) runs it, and quick solves."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,3 +30,9 @@ class Shrinking(prwkit.AscentRule):
 def shrinking_ragas(*, reg: float, step: float, stop: prwkit.StoppingCriterion) -> prwkit.Solver:
     """Their floor α is not multiplied by ‖C‖∞², so here it is negligible."""
     return prwkit.Solver(inner=Sinkhorn(reg=reg), ascent=Shrinking(Adaptive(step, alpha=1e-14)), stop=stop)
+
+
+def with_quick_solves(build: Callable[..., prwkit.Solver], **settings: Any) -> prwkit.Solver:
+    """With over-relaxed Sinkhorn, to a tolerance that follows the gradient, so that many trials are cheap."""
+    solver = build(inner_tol=None, **settings)
+    return replace(solver, inner=Sinkhorn(reg=settings["reg"]))

@@ -8,10 +8,15 @@ from matplotlib.collections import LineCollection
 import prwkit
 from prwkit.datasets import fragmented_hypercube
 
+from .authors import with_quick_solves
 from .report import Report, band, panels
 
 D = 30
-METHODS = {"default": "auto", "RGAS": prwkit.RGAS(reg=0.2, step=0.01), "RAGAS": prwkit.RAGAS(reg=0.2, step=0.01)}
+METHODS = {
+    "default": "auto",
+    "RGAS": with_quick_solves(prwkit.RGAS, reg=0.2, step=0.01),
+    "RAGAS": with_quick_solves(prwkit.RAGAS, reg=0.2, step=0.01),
+}
 STYLES = {"default": "-", "RGAS": "--", "RAGAS": ":"}
 
 

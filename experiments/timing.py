@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +12,14 @@ import prwkit
 from prwkit.datasets import fragmented_hypercube
 from prwkit.stopping import MaxIterations, RelativeChange
 
-from .authors import shrinking_ragas
+from .authors import shrinking_ragas, with_quick_solves
 from .report import Report, band, panels
 
-PAPER = {"RGAS": prwkit.RGAS, "RAGAS": prwkit.RAGAS, "RAGAS, shrinking steps": shrinking_ragas}
+PAPER = {
+    "RGAS": partial(with_quick_solves, prwkit.RGAS),
+    "RAGAS": partial(with_quick_solves, prwkit.RAGAS),
+    "RAGAS, shrinking steps": shrinking_ragas,
+}
 
 
 def _run(name: str, rate: float, d: int, seed: int) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Results on disk. docs/file-format.md describes each version, and every version must keep opening."""
+"""Results on disk. docs/files.md describes each version, and every version must keep opening."""
 
 from __future__ import annotations
 
