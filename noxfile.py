@@ -102,7 +102,7 @@ def package(session: nox.Session) -> None:
 def docs(session: nox.Session) -> None:
     """Build the manual strictly, into site/."""
     session.install(*groups("docs"))
-    session.run("mkdocs", "build", "--strict")
+    session.run("zensical", "build", "--clean", "--strict")
 
 
 @nox.session

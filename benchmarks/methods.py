@@ -15,6 +15,7 @@ from harness import markdown, timed
 from sklearn.datasets import load_digits
 
 import prwkit
+from prwkit._base import _backend
 from prwkit.inner import Regularized, Sinkhorn
 
 METHODS = ["auto", "rgas", "ragas", "rsgan", "rbcd", "rabcd", "irbbs", "realm"]
@@ -66,8 +67,17 @@ def reads_in_a_step(method: Any, k: int) -> str:
         plain = getattr(kind, name)
         return lambda *given, **more: reads.append(name) or plain(*given, **more)
 
-    with mock.patch.multiple(
-        kind, **{name: counted(name) for name in ("__float__", "__int__", "__bool__", "to_device")}
+    def scatter_add(*arguments: Any, plain: Any = _backend._standard_scatter_add) -> Any:
+        """Only this test library needs a loop for it, so its reads do not count."""
+        before, sums = len(reads), plain(*arguments)
+        del reads[before:]
+        return sums
+
+    with (
+        mock.patch.object(_backend, "_standard_scatter_add", scatter_add),
+        mock.patch.multiple(
+            kind, **{name: counted(name) for name in ("__float__", "__int__", "__bool__", "to_device")}
+        ),
     ):
         prwkit.prw(X, Y, k=k, method=method, init="random", callback=lambda _: counts.append(len(reads)))
     return f"{np.median(np.diff(counts)):.0f}"
@@ -84,5 +94,5 @@ if __name__ == "__main__":
     stepping = {"default, k = 1": ("auto", 1), "default, k = 2": ("auto", 2), "default, k = 3": ("auto", 3)}
     stepping |= {name: (name, 2) for name in ([] if options.quick else ["rgas", "rbcd", "irbbs"])}
     print(markdown(list(stepping), [[reads_in_a_step(*each) for each in stepping.values()]]), flush=True)
-    seeds, limit = ([0], 0.2) if options.quick else (range(3), 10)
+    seeds, limit = ([0], 0.2) if options.quick else (range(3), 8)
     print(prwkit.compare(METHODS, *digits(options.data), seeds=seeds, time_limit=limit, progress=False))

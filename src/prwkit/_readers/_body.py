@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import io
+import os
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -13,7 +16,7 @@ from ._layout import Layout
 from ._limits import LONGEST_LINE, require_short
 from ._separator import Row, split_rows
 
-_STRETCH = 2**23  # characters
+_STRETCH = 2**22  # characters
 
 
 class Stretch(NamedTuple):
@@ -30,24 +33,28 @@ class Body(NamedTuple):
     as_text: set[int]
 
     def read(self, file: TextIO, line: int) -> Iterator[Stretch]:
-        """The rest of the file, which begins at that line."""
-        while text := file.read(_STRETCH):
-            text, count = self._completed(text, file, line)
-            if not text.isspace():
-                stretch = self._parsed(text, line, count)
-                lines = () if stretch else self.comments.blank(io.StringIO(text), line)
-                yield stretch or self.cell_by_cell(split_rows(lines, self.separator, self.path, line))
-            line += count
+        """The rest of the file, which begins at that line. pandas lets other threads run, so several parse at once."""
+        pending: deque[tuple[str, Future[tuple[int, list[np.ndarray] | None]]]] = deque()
+        with ThreadPoolExecutor(workers := min(os.cpu_count() or 1, 4)) as pool:
+            while (text := _whole_rows(file)) or pending:
+                if text:
+                    pending.append((text, pool.submit(self._counted, text)))
+                    if len(pending) <= workers and len(text) < LONGEST_LINE:
+                        continue
+                text, future = pending.popleft()
+                count, columns = future.result()
+                require_short(self.path, line + count - 1, len(text) - text.rfind("\n", 0, -1))
+                if columns is not None:
+                    yield Stretch(np.arange(line, line + count), columns)
+                elif not text.isspace():
+                    lines = self.comments.blank(io.StringIO(text), line)
+                    yield self.cell_by_cell(split_rows(lines, self.separator, self.path, line))
+                line += count
 
-    def _completed(self, text: str, file: TextIO, line: int) -> tuple[str, int]:
-        """The text up to the end of a row, and its number of lines."""
-        text += file.readline(LONGEST_LINE)
-        require_short(
-            self.path, line + text.count("\n") if len(text) >= LONGEST_LINE else 0, len(text) - text.rfind("\n", 0, -1)
-        )
-        text += quoted_rest(text, file)
-        text = text if text.endswith("\n") else text + "\n"
-        return text, text.count("\n")
+    def _counted(self, text: str) -> tuple[int, list[np.ndarray] | None]:
+        data = text.encode("utf-8", "replace")
+        count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+        return count, None if len(text) >= LONGEST_LINE or text.isspace() else self._parsed(text, data, count)
 
     def cell_by_cell(self, rows: Iterable[Row]) -> Stretch:
         layout, lines, table = self.layout, [], []
@@ -61,7 +68,7 @@ class Body(NamedTuple):
             table.append(cells[: layout.width] + [""] * (layout.width - len(cells)))
         return Stretch(np.array(lines, dtype=int), list(np.array(table, dtype=object).reshape(-1, layout.width).T))
 
-    def _parsed(self, text: str, line: int, count: int) -> Stretch | None:
+    def _parsed(self, text: str, data: bytes, count: int) -> list[np.ndarray] | None:
         """None unless each line is one row of the table's width, with something in it."""
         if (
             "\0" in text
@@ -69,7 +76,6 @@ class Body(NamedTuple):
             or ("#" in text and ("\n#" in text or " #" in text or text[0] == "#"))
         ):
             return None
-        data = text.encode("utf-8", "replace")
         frame = self._frame(data, dtype=dict.fromkeys(self.as_text, object))
         if frame is None or frame.shape != (count, self.layout.width):
             return None
@@ -86,7 +92,7 @@ class Body(NamedTuple):
             full = text.count(self.separator) == count * (self.layout.width - 1) and '"' not in text
             if not full or all(cells.dtype == object for cells in columns):
                 return None
-        return Stretch(np.arange(line, line + count), columns)
+        return columns
 
     def _frame(self, data: bytes, **options: Any) -> Any:
         import pandas as pd
@@ -107,6 +113,12 @@ class Body(NamedTuple):
             )
         except (ValueError, OverflowError):
             return None
+
+
+def _whole_rows(file: TextIO) -> str:
+    text = file.read(_STRETCH) + file.readline(LONGEST_LINE)
+    text += quoted_rest(text, file)
+    return text + "\n" if text and not text.endswith("\n") else text
 
 
 def quoted_rest(text: str, file: TextIO) -> str:

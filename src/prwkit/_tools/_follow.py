@@ -12,13 +12,13 @@ from .._base._linalg import eigh
 from .._core._interfaces import Point
 from .._core._objective import PRWObjective
 from .._core._problem import Problem
-from ..initializers import Gaussian, Pursuit, Sliced
+from ..initializers import Gaussian, Principal, Pursuit, Sliced
 from ..initializers._lines import line_costs
 from ..inner import NetworkSimplex, Sorted1D
 from ..retractions import Polar
 
 _GLANCE_WIDTH = 70  # dimensions, up to which the covariances are cheap enough for every call
-_RAREST_GLANCE, _LOOK_EVERY = 10, 60  # calls
+_RAREST_GLANCE, _WIDEST_EVERY, _LOOK_EVERY = 10, 3, 60  # calls
 _STEP = 0.5  # of a step of subspace iteration, which overshoots on noise
 _LONGEST_STEP = 0.5
 
@@ -32,9 +32,12 @@ def follow(problem: Problem, k: int, U: Array | None, steps: int, calls: int, rn
     """`steps` exact solves, and a few more on the calls that look afresh. The last plan gives the next call's start."""
     objective = PRWObjective(problem, Sorted1D() if k == 1 else NetworkSimplex(), Polar())
     starts = [] if U is None else [U]
-    if U is None or calls % min(1 + (problem.d // _GLANCE_WIDTH) ** 2, _RAREST_GLANCE) == 0:
+    between_glances = min(1 + (problem.d // _GLANCE_WIDTH) ** 2, _RAREST_GLANCE)
+    if U is None or calls % between_glances == 0:
         # A model soon mends the subspace that it is shown, so the next must be ready. Sorting tells which is better.
         starts = [max([*starts, next(Gaussian().starts(problem, k, rng))], key=partial(_sliced_cost, problem))]
+    if calls % (_WIDEST_EVERY * between_glances) == 0:  # sorting cannot see a shape that spans several directions
+        starts.append(next(Principal().starts(problem, k, rng)))
     if U is None or calls % _LOOK_EVERY == 0:
         starts += [next(each.starts(problem, k, rng)) for each in (Sliced(), Pursuit())]
     best = point = max(map(objective.evaluate, starts), key=lambda each: each.value)

@@ -32,8 +32,8 @@ class WarmStart:
         The subspace that the last call's value was taken in, outside the autograd graph.
     steps : int, optional
         By default each call searches fully. With `steps`, it makes that many exact solves, and the last plan gives the
-        next call its start. A start from the covariances takes over when it is better, and every sixtieth
-        call looks for differences of shape.
+        next call its start. Fresh starts take over when they are better: one from the covariances, every
+        third call the widest subspace, at the price of one more solve, and every sixtieth a look for shapes.
     """
 
     U: Array | None = None

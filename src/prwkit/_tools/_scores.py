@@ -109,7 +109,7 @@ def _shape_lines(points: Array, weights: Array, rng: np.random.Generator) -> Arr
     whiten = whitener(covariance(points, weights), symmetric=False)
     white = points[:_PURSUIT_POINTS, :] @ whiten if size > _PURSUIT_POINTS else points @ whiten  # the rows are shuffled
     count = white.shape[0]
-    (lines,) = pursue([(white, full(count, 1 / count, white))], 2 * default_lines(d), 40, rng)
+    (lines,) = pursue([(white, full(count, 1 / count, white))], 2 * default_lines(0, d), 40, rng)
     gaussian = asarray_like(ndtri((np.arange(count) + 0.5) / count), white)
     oddness = xp.mean((xp.sort(lines @ white.T, axis=1) - gaussian) ** 2, axis=1)
     return best_distinct(lines, oddness, max(min(_SORTED_ENTRIES // size, 24), 6))[0] @ whiten.T

@@ -22,8 +22,9 @@ _FLAT = 1e-9  # of the largest variance: directions below it are not blown up by
 Cloud = tuple[Array, Array]  # white points, and their weights
 
 
-def default_lines(d: int) -> int:
-    return min(max(2 * (d // 8), 4), 16)
+def default_lines(n: int, d: int) -> int:
+    """Wide data needs more lines, and many points can tell faint shapes that few lines would reach."""
+    return 2 * min(max(d // 8, n // 250, 2), 8)
 
 
 def whitener(moment: Array, *, symmetric: bool) -> Array:
@@ -68,7 +69,9 @@ def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> 
     """
     values, vectors = eigh(moment)
     excess = asarray_like(signs, values) * (values - values[values.shape[0] // 2])
-    lean = (unit_rows(at_least(excess, 0.0)) + 0.01) ** asarray_like(rng.uniform(0.5, 4, signs.shape), values)
+    powers = rng.uniform(0.5, 4, signs.shape)
+    powers[-len(signs) // len(_SLOPES) :] = 0  # what the sine seeks leaves no trace in fourth moments
+    lean = (unit_rows(at_least(excess, 0.0)) + 0.01) ** asarray_like(powers, values)
     return unit_rows((lean * asarray_like(rng.standard_normal(lean.shape), values)) @ fix_signs(vectors).T)
 
 

@@ -34,7 +34,7 @@ class Pursuit(Initializer):
     Parameters
     ----------
     lines : int, optional
-        The directions in each of 24 groups. By default 4 to 16, growing with d.
+        The directions in each of 24 groups. By default 4 to 16, growing with n and d.
     steps : int
     """
 
@@ -59,7 +59,9 @@ class Pursuit(Initializer):
             clouds.append((points @ maps[-1], weights))
 
         def find(beside: Array | None) -> Array:
-            x_own, shared, y_own = pursue(clouds, self.lines or default_lines(size), self.steps, rng, beside)
+            x_own, shared, y_own = pursue(
+                clouds, self.lines or default_lines(min(sample.shape), size), self.steps, rng, beside
+            )
             return xp.concat([x_own @ maps[0], shared @ (maps[0] + maps[1]), y_own @ maps[1]])
 
         while True:

@@ -42,7 +42,7 @@ def scale_kernel(
     """
     xp, tiny = namespace(a), smallest(a)
     relaxation, iterations, block = 1.0, 0, 0
-    usual = _BLOCK if on_host(a) else _BLOCK_ON_DEVICE
+    is_near = on_host(a)
     last: Scaling | None = None
     u = None
     with ignore_overflow():
@@ -63,7 +63,9 @@ def scale_kernel(
             else:
                 u = _relax(u, fitted_u, relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
-            block = min(usual if relax else 1, max_iter - iterations)
+            block = min(
+                (_BLOCK if relax else 1) if is_near else max(_BLOCK_ON_DEVICE, iterations // 2), max_iter - iterations
+            )
             for _ in range(block - 1):
                 u = _relax(u, a / (apply(v) + tiny), relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)

@@ -26,7 +26,7 @@ def RGAS(
     step: float | None = None,
     retraction: Retraction | str = QR(),
     stop: StoppingCriterion | str = _SETTLED,
-    inner_tol: float | None = 1e-4,
+    inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian gradient ascent with Sinkhorn (Algorithm 1).
 
@@ -64,7 +64,7 @@ def RAGAS(
     alpha: float = 1e-6,
     retraction: Retraction | str = QR(),
     stop: StoppingCriterion | str = _SETTLED,
-    inner_tol: float | None = 1e-4,
+    inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).
 
