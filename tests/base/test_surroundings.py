@@ -91,6 +91,7 @@ def test_workers_end_when_the_command_is_terminated():
     assert alive() == []
 
 
+@pytest.mark.slow
 def test_swapped_measures_and_bfloat16_hit_the_cache(tmp_path, monkeypatch):
     x, y = (torch.tensor(cloud, dtype=torch.bfloat16) for cloud in (X, Y))
     expected = prwkit.pairwise([x, y], cache=tmp_path)

@@ -30,6 +30,7 @@ def small_blocks():
 
 
 @given(case=cases())
+@pytest.mark.slow
 def test_the_bounds_hold_the_exact_cost(backend, case):
     measures, k = [backend.host(backend(array)) for array in case[0]], case[1]
     method = prwkit.Solver(stop=prwkit.stopping.MaxIterations(2))
@@ -51,6 +52,7 @@ def test_the_plan_of_blocks_is_feasible(case):
 
 
 @pytest.mark.parametrize("tails", [3, 100])
+@pytest.mark.slow
 def test_the_lower_bound_is_within_a_per_cent(rng, tails):
     X, Y = rng.standard_t(tails, (2, 1500, 4))
     Y[:, :2] *= 1.6

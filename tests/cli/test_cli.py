@@ -73,6 +73,7 @@ def test_matrix_of_files(run):
     np.testing.assert_allclose(table, prwkit.pairwise([X, Y, 2 * X], squared=True), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_matrix_of_groups_keeps_labels_as_text(run):
     labels = ["=1+1", "-2", "@SUM(A1)", 'é,"b"']
     pd.DataFrame(X, columns=NAMES).assign(kind=labels * 10).to_csv("all.csv", index=False)
@@ -108,6 +109,7 @@ def test_documents(run, tmp_path):
 
 
 @pytest.mark.parametrize("command", ["distance x.csv y.csv", "distance x.csv y.csv -k 1", "matrix x.csv y.csv z.npy"])
+@pytest.mark.slow
 def test_plots_are_written(run, command):
     assert run(f"{command} --plot p.PNG")[0] == 0
     assert len(np.unique(imread("p.PNG", "png").reshape(-1, 4), axis=0)) > 50
@@ -153,6 +155,7 @@ def test_a_missing_extra_says_how_to_install_it_before_any_work(run, monkeypatch
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal(run):
     import termios
 

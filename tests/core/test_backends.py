@@ -36,6 +36,7 @@ def test_methods_agree(backend, method):
         (900, 6, 2, False),
     ],
 )
+@pytest.mark.slow
 def test_each_path_of_the_default_agrees(backend, n, d, k, exact):
     assert_agrees(backend, *fragmented_hypercube(n, d, k), k=k, exact=exact)
 

@@ -153,6 +153,7 @@ def test_weak_concavity(backend, inner, case, share):
 
 @every_inner
 @given(case=cases())
+@pytest.mark.slow
 def test_the_objective_respects_the_symmetries(backend, inner, case):
     rng, measures, k = case
     (X, Y, a, b), U = measures, frame_for(inner, rng, measures, k)

@@ -22,6 +22,7 @@ def test_wasserstein_matches_pot(backend, rng):
 
 @pytest.mark.parametrize(("d", "k"), [(5, 1), (5, 2), (5, 5), (60, 2), (60, 50)])
 @pytest.mark.parametrize("inner", [None, "sinkhorn"])
+@pytest.mark.slow
 def test_srw_lies_between_prw_and_wasserstein(backend, rng, d, k, inner):
     X, Y, a, b = random_measures(rng, d=d)
     b[0] = 0
@@ -68,6 +69,7 @@ def test_srw_warns_when_it_runs_out_of_steps(rng):
         assert not prwkit.srw(*rng.standard_normal((2, 40, 8)), max_iter=1).converged
 
 
+@pytest.mark.slow
 def test_tighten_lowers_the_bound_to_srw(backend, rng):
     X, Y = map(backend, rng.standard_normal((2, 30, 5)))
     result = prwkit.prw(X, Y)

@@ -138,6 +138,7 @@ FLAWED = [
 
 
 @pytest.mark.parametrize(("kind", "flawed", "reason"), FLAWED, ids=[f"{kind}-{reason}" for kind, _, reason in FLAWED])
+@pytest.mark.slow
 def test_a_subtly_wrong_part_is_rejected(kind, flawed, reason):
     with pytest.raises(AssertionError, match=reason):
         CHECKS[kind](flawed)

@@ -44,6 +44,7 @@ def test_three_classes_are_refused(rings):
         PRWProjection().fit(rings[0], np.arange(240) % 3)
 
 
+@pytest.mark.slow
 def test_tensors_stay_tensors_under_array_api_dispatch():
     code = """if True:
         import sklearn, torch, prwkit

@@ -69,6 +69,7 @@ def test_distance_matrix(backend, ax):
     assert [label.get_text() for label in ax.get_xticklabels()] == list("abc")
 
 
+@pytest.mark.slow
 def test_the_word_map_marks_shared_words_and_hides_none(ax, rng):
     words, vectors = [f"word{i}" for i in range(30)], rng.standard_normal((30, 4)) ** 3
     first, second = (

@@ -21,6 +21,7 @@ def shape(rng, kind, n):
 
 @pytest.mark.parametrize(("kind", "spare"), [("two modes", 0), ("skew", 0), ("ring", 0), ("two modes", 1)])
 @pytest.mark.parametrize("swap", [False, True])
+@pytest.mark.slow
 def test_a_difference_of_shape_alone_is_found(rng, kind, spare, swap):
     X, Y, planted = rng.standard_normal((1300, 25)), rng.standard_normal((1000, 25)), shape(rng, kind, 1000)
     Y[:, : (k := planted.shape[1])] = planted

@@ -110,6 +110,7 @@ def test_a_solver_runs_as_given_even_where_the_default_would_reduce_the_problem(
     np.testing.assert_allclose(result.U @ result.U.T, U @ U.T, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_step_that_is_far_too_long_is_not_called_converged():
     X, Y = fragmented_hypercube(30, 6)
     with pytest.warns(prwkit.ConvergenceWarning, match="change the step"):

@@ -28,6 +28,7 @@ def part(base, **members):
     return type("Mine", (base,), members)()
 
 
+@pytest.mark.slow
 def test_auto_is_search():
     auto, search = prwkit.prw(*NOISE), prwkit.prw(*NOISE, method=Search())
     assert (auto.value, auto.history) == (search.value, search.history)
@@ -35,6 +36,7 @@ def test_auto_is_search():
 
 @pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize("clouds", [(X, Y), NOISE])
+@pytest.mark.slow
 def test_every_step_of_every_stage_uses_the_given_parts(clouds, k):
     calls, regs, seen = set(), set(), []
 
@@ -64,6 +66,7 @@ def test_every_step_of_every_stage_uses_the_given_parts(clouds, k):
 
 
 @pytest.mark.parametrize("inner", ["network_simplex", "regularized"])
+@pytest.mark.slow
 def test_any_inner_solver_gets_several_starts(inner):
     result = prwkit.prw(*NOISE, method=Search(inner=inner))
     assert len({step.start for step in result.history}) > 3
@@ -80,6 +83,7 @@ def test_an_initializer_sees_the_datas_coordinates_and_is_used(rng, method):
         assert prwkit.prw(wide_x, wide_y, k=1, time_limit=0, **options).U[5, 0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_registered_method_works_by_name_everywhere(tmp_path, capsys):
     fixed = part(prwkit.Method, search=lambda _, p, k, run: [Candidate(np.eye(p.d, k, -3), Stop(True, "fixed"))])
     prwkit.register("Mine", fixed)

@@ -20,6 +20,7 @@ N = 40_000
 
 
 @pytest.mark.parametrize("k", [2, 5])
+@pytest.mark.slow
 def test_a_large_hypercube_is_estimated_in_little_memory(k):
     X, Y = fragmented_hypercube(100_000, 20, k)
     tracemalloc.start()
@@ -37,6 +38,7 @@ def test_a_large_hypercube_is_estimated_in_little_memory(k):
     assert np.mean((moved - X - 2 * np.sign(X))[:, :k] ** 2) < (0.15 if k == 2 else 2)
 
 
+@pytest.mark.slow
 def test_large_float32_input_is_not_widened():
     X, Y = (cloud.astype(np.float32) + np.float32(100) for cloud in fragmented_hypercube(50_000, 200, 1))
     tracemalloc.start()
@@ -98,6 +100,7 @@ BASES = {
 
 @pytest.mark.parametrize("k", [2, 3])
 @pytest.mark.parametrize("base", BASES)
+@pytest.mark.slow
 def test_hard_shapes_under_a_known_optimal_map(rng, base, k):
     """A map that is increasing in each of the first k coordinates, and keeps the others, is optimal."""
     X = BASES[base](rng)
@@ -151,6 +154,7 @@ def test_time_limit_returns_the_best_so_far(monkeypatch, rng, method):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_does_not_wait_for_the_simplex():
     """The simplex is replaced by a call that, like it, cannot be interrupted. Here it never returns."""
     code = """if True:
@@ -174,6 +178,7 @@ def test_ctrl_c_does_not_wait_for_the_simplex():
             child.kill()
 
 
+@pytest.mark.slow
 def test_more_starts_buy_quality(rng):
     words, zipf = rng.standard_normal((150, 40)), np.arange(1, 151) ** -0.3
     measures = words, words, *(zipf * rng.lognormal(0, 1, (2, 150)))

@@ -31,6 +31,7 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: str(page.relative_to(ROOT))
 )
+@pytest.mark.slow
 def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     if page.parent.parent.name == "plugins":
         pytest.importorskip(page.parent.name.replace("-", "_"))
@@ -54,6 +55,7 @@ def test_the_reference_lists_every_public_name():
     assert set(listed) == {*prwkit.__all__, "compat", "estimator", "plot", "testing"} - {"__version__", "methods"}
 
 
+@pytest.mark.slow
 def test_the_tutorial_goes_from_an_empty_folder_to_a_working_plugin(tmp_path):
     project, target = tmp_path / "project", tmp_path / "installed"
     project.mkdir()

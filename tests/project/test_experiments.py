@@ -30,6 +30,7 @@ def test_the_digit_table_holds_the_distances_between_shifted_clouds(tmp_path, rn
     assert (tmp_path / "report_early.png").exists()
 
 
+@pytest.mark.slow
 def test_the_table_of_plays_pairs_the_texts_with_the_same_words(tmp_path, rng):
     words = [f"w{index}" for index in range(210)]
     vectors = rng.standard_normal((210, 5)) + 9 * (np.arange(210) >= 190)[:, None]

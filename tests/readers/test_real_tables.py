@@ -159,6 +159,7 @@ def test_another_format_is_not_read_as_a_table(value, text, kind):
     assert kind in value(text, text)
 
 
+@pytest.mark.slow
 def test_input_past_a_limit_is_refused(value, tmp_path, monkeypatch):
     assert "the limit for text" in value("1," * 300_000 + "1\n", "1\n")
     assert "passes the limit" in value(rows(A) * 30 + "1" * 2**25 + "\n", "1\n")
@@ -201,6 +202,7 @@ CELLS = [
     st.sampled_from(",;\t"),
     st.sampled_from([None, "g"]),
 )
+@pytest.mark.slow
 def test_pandas_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
     path, head = tmp_path_factory.mktemp("body") / "t.csv", [["g", "a", "b"], ["1", "0.25", "3.5"], ["2", "7.5", "1.5"]]
     path.write_text("".join(separator.join(line) + "\n" for line in head + lines))

@@ -11,6 +11,7 @@ import prwkit
 from prwkit.stopping import GradientNorm
 
 
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences_of_the_maximum(rng):
     """U is re-optimised at each shifted point. One stretch and one shift keep the plan away from ties."""
     X = rng.standard_normal((7, 4))
@@ -20,6 +21,7 @@ def test_the_gradient_matches_finite_differences_of_the_maximum(rng):
     assert torch.autograd.gradcheck(lambda X, Y: prwkit.prw_loss(X, Y, method=solver), tensors, eps=1e-4, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_default_gives_the_slope_of_its_value(rng):
     X, Y, a, b = map(torch.tensor, random_measures(rng))
     a[2] = 0
@@ -40,6 +42,7 @@ def test_float32_survives_an_offset_and_autocast():
     assert (loss.dtype, loss.item()) == (torch.float32, pytest.approx(prwkit.prw(X, Y, k=3).value, rel=1e-5))
 
 
+@pytest.mark.slow
 def test_a_warm_start_saves_steps_and_memory_stays_flat():
     X, Y = map(torch.tensor, prwkit.datasets.fragmented_hypercube(60, 20))
     X.requires_grad_()
@@ -55,6 +58,7 @@ def test_a_warm_start_saves_steps_and_memory_stays_flat():
     assert not warm_start.U.requires_grad
 
 
+@pytest.mark.slow
 def test_the_example_fits_its_generator():
     losses = runpy.run_path(Path(__file__).parents[2] / "examples/fit_generator.py")["fit"](80)
     assert np.mean(losses[-10:]) < 0.1 * losses[0]

@@ -23,6 +23,7 @@ def clouds(rng):
     return [rng.standard_normal((40 + i, 6)) * (1 + 2 * (i % 2)) for i in range(5)]
 
 
+@pytest.mark.slow
 def test_entries_are_prw_distances(backend, rng, clouds):
     weights = rng.random(len(clouds[1]))
     measures = [backend(clouds[0]), (backend(clouds[1]), backend(weights)), (backend(clouds[2]), None)]
@@ -33,6 +34,7 @@ def test_entries_are_prw_distances(backend, rng, clouds):
     np.testing.assert_allclose(backend.host(prwkit.pairwise(measures, k=3, squared=True)), matrix**2, rtol=backend.tol)
 
 
+@pytest.mark.slow
 def test_works_as_a_precomputed_metric(clouds):
     labels = AgglomerativeClustering(2, metric="precomputed", linkage="average").fit_predict(prwkit.pairwise(clouds))
     assert list(labels == labels[0]) == [True, False, True, False, True]
@@ -46,6 +48,7 @@ def test_takes_frames_by_name_a_stack_and_a_single_cloud(clouds):
 
 
 @pytest.mark.parametrize("joblib_backend", ["loky", "threading"])
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers(clouds, joblib_backend):
     with joblib.parallel_config(backend=joblib_backend):
         np.testing.assert_array_equal(prwkit.pairwise(clouds, n_jobs=2), prwkit.pairwise(clouds))
@@ -103,6 +106,7 @@ def count_solves(monkeypatch, interrupt_at=None):
     return calls
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_loses_no_pair(clouds, tmp_path, monkeypatch):
     expected = prwkit.pairwise(clouds)
     count_solves(monkeypatch, interrupt_at=4)
@@ -113,6 +117,7 @@ def test_an_interrupted_run_resumes_and_loses_no_pair(clouds, tmp_path, monkeypa
     assert len(calls) == 6
 
 
+@pytest.mark.slow
 def test_the_cache_serves_only_the_same_data_and_settings(clouds, tmp_path, monkeypatch):
     prwkit.pairwise(clouds[:3], cache=tmp_path)
     calls = count_solves(monkeypatch)
@@ -130,6 +135,7 @@ def test_the_cache_serves_only_the_same_data_and_settings(clouds, tmp_path, monk
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="kills a worker with SIGKILL")
+@pytest.mark.slow
 def test_a_dask_cluster_runs_a_plugin_and_survives_a_killed_worker(clouds, tmp_path):
     pytest.importorskip("prwkit_quadratic")
 

@@ -8,6 +8,7 @@ from prwkit.stiefel import subspace_distance
 
 
 @pytest.mark.parametrize("binned", [False, True])
+@pytest.mark.slow
 def test_pvalues_are_uniform_under_the_null(monkeypatch, binned):
     """With d this large beside n, learning and testing on the same points would reject every time."""
     if binned:

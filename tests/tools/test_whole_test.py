@@ -16,6 +16,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("null", NULLS)
+@pytest.mark.slow
 def test_pvalues_are_uniform_under_the_null(null):
     rngs = map(np.random.default_rng, range(150))
     pvalues = [

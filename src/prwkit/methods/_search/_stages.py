@@ -120,17 +120,18 @@ def next_stage(stage: Stage, leader: Entrant, shape: tuple[int, int], exact_fini
     """Anneal while it pays. Without an `exact_finish` to fall back on, at least once."""
     if not stage.close:
         return REFINE if stage.smoothing > REFINE.smoothing else None
-    finest = (
-        (0.004 if leader.U.shape[1] <= 2 else 0.01)
-        if polishes(shape, True)
-        else 0.001
-        if exact_is_affordable(*shape, 2)
-        else 0.004
-    )
-    worth = _PAYS / 4 if math.prod(shape) <= _CHEAP_DENSE_PAIRS else _PAYS
-    pays = (
-        leader.blur > BLURRED * leader.value or not exact_finish if stage.first else leader.rise > worth * leader.value
-    )
+    cheap = polishes(shape, True)
+    finest = 0.01 if cheap and leader.U.shape[1] > 2 else 0.001 if exact_is_affordable(*shape, 2) else 0.004
+    if stage.first:
+        pays = leader.blur > BLURRED * leader.value or not exact_finish
+    else:  # where steps are cheap, go all the way: exact ascent stalls on ridges that smoothing follows
+        pays = cheap or leader.rise > _PAYS * leader.value / (4 if math.prod(shape) <= _CHEAP_DENSE_PAIRS else 1)
     if stage.smoothing < 2 * finest or not pays:
         return None
-    return replace(stage, smoothing=stage.smoothing / 4.5, merge_within=0.12, first=False)
+    return replace(
+        stage,
+        smoothing=stage.smoothing / 4.5,
+        stop=_FINE if cheap and leader.U.shape[1] <= 2 else stage.stop,
+        merge_within=0.12,
+        first=False,
+    )
