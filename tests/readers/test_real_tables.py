@@ -206,9 +206,9 @@ CELLS = [
 def test_pandas_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
     path, head = tmp_path_factory.mktemp("body") / "t.csv", [["g", "a", "b"], ["1", "0.25", "3.5"], ["2", "7.5", "1.5"]]
     path.write_text("".join(separator.join(line) + "\n" for line in head + lines))
-    with mock.patch.object(_delimited, "_SAMPLE_LINES", 3):
+    with mock.patch.object(_delimited, "_SAMPLE_LINES", 3), mock.patch.object(_body, "_STRETCH", 16):
         parsed = outcome(path, group)
-        with mock.patch.object(_body.Body, "_parsed", return_value=None):
+        with mock.patch.object(_body.Body, "_frame", return_value=None):
             assert parsed == outcome(path, group)
 
 

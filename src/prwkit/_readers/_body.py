@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import mmap
 import os
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +17,7 @@ from ._comments import Comments
 from ._layout import Layout
 from ._limits import LONGEST_LINE, require_short
 from ._separator import Row, split_rows
+from ._text import unpacked_size
 
 _STRETCH = 2**22  # characters
 
@@ -34,6 +37,9 @@ class Body(NamedTuple):
 
     def read(self, file: TextIO, line: int) -> Iterator[Stretch]:
         """The rest of the file, which begins at that line. pandas lets other threads run, so several parse at once."""
+        if (whole := self._at_once(file, line)) is not None:
+            yield whole
+            return
         pending: deque[tuple[str, Future[tuple[int, list[np.ndarray] | None]]]] = deque()
         with ThreadPoolExecutor(workers := min(os.cpu_count() or 1, 4)) as pool:
             while (text := _whole_rows(file)) or pending:
@@ -50,6 +56,30 @@ class Body(NamedTuple):
                     lines = self.comments.blank(io.StringIO(text), line)
                     yield self.cell_by_cell(split_rows(lines, self.separator, self.path, line))
                 line += count
+
+    def _at_once(self, file: TextIO, line: int) -> Stretch | None:
+        """A large plain file that holds only numbers. pandas is far faster when it opens the file itself."""
+        is_plain = isinstance(getattr(file, "buffer", None), io.BufferedReader) and file.encoding.startswith("utf-8")
+        if not is_plain or self.as_text or self.layout.has_text or unpacked_size(file) < _STRETCH:
+            return None
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            parts = (
+                np.frombuffer(data[first : first + _STRETCH // 16], np.uint8)
+                for first in range(0, len(data), _STRETCH // 16)
+            )
+            count = sum(np.count_nonzero(part == ord("\n")) for part in parts) + (data[-1] != ord("\n")) - (line - 1)
+            if data.find(b"\0") >= 0 or len(data) >= LONGEST_LINE * max(count, 1):
+                return None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of mixed types, which are found below
+            frame = self._frame(os.path.abspath(self.path), skiprows=line - 1, compression=None)
+        if frame is None or frame.shape != (count, self.layout.width):
+            return None
+        columns = [frame[column].to_numpy() for column in frame]
+        return Stretch(np.arange(line, line + count), columns) if all(map(self._are_numbers, columns)) else None
+
+    def _are_numbers(self, cells: np.ndarray) -> bool:
+        return cells.dtype.kind in ("if" if self.decimal else "i") and bool(np.isfinite(cells).all())
 
     def _counted(self, text: str) -> tuple[int, list[np.ndarray] | None]:
         data = text.encode("utf-8", "replace")
@@ -76,14 +106,13 @@ class Body(NamedTuple):
             or ("#" in text and ("\n#" in text or " #" in text or text[0] == "#"))
         ):
             return None
-        frame = self._frame(data, dtype=dict.fromkeys(self.as_text, object))
+        frame = self._frame(io.BytesIO(data), low_memory=False, dtype=dict.fromkeys(self.as_text, object))
         if frame is None or frame.shape != (count, self.layout.width):
             return None
         columns = [frame[column].to_numpy() for column in frame]
-        kinds = "if" if self.decimal else "i"
-        odd = [j for j, cells in enumerate(columns) if cells.dtype.kind not in kinds or not np.isfinite(cells).all()]
+        odd = [j for j, cells in enumerate(columns) if not self._are_numbers(cells)]
         if any(columns[j].dtype != object or not isinstance(columns[j][0], str) for j in odd):
-            frame = self._frame(data, dtype=object, usecols=odd)
+            frame = self._frame(io.BytesIO(data), dtype=object, usecols=odd)
         for j in odd:
             columns[j] = np.array([str(cell).strip() for cell in frame[j].tolist()], dtype=object)
         # pandas pads a short row, and keeps a row of bare separators. Both leave the last number out.
@@ -94,7 +123,7 @@ class Body(NamedTuple):
                 return None
         return columns
 
-    def _frame(self, data: bytes, **options: Any) -> Any:
+    def _frame(self, source: str | io.BytesIO, **options: Any) -> Any:
         import pandas as pd
 
         if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # its default parser then lost the last digit
@@ -102,11 +131,10 @@ class Body(NamedTuple):
         form = {"sep": r"\s+" if self.separator == " " else self.separator, "decimal": self.decimal or "."}
         try:
             return pd.read_csv(
-                io.BytesIO(data),
+                source,
                 header=None,
                 na_filter=False,
                 skipinitialspace=True,
-                low_memory=False,
                 engine="c",
                 **form,
                 **options,

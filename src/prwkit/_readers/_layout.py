@@ -20,6 +20,7 @@ class Layout:
     notes: list[str]
     header_line: int | None
     names_are_sure: bool  # a comment may only look like names
+    has_text: bool
     doubt: str | None  # whether the first row is data, unless another file settles it
 
 
@@ -57,6 +58,7 @@ def find_layout(
         notes,
         None if header is None else header.line,
         header is not comment,
+        len(body.numeric) < body.width,
         body.doubt,
     )
 

@@ -124,6 +124,8 @@ def doubt(leader: Entrant, close: bool, shape: tuple[int, int]) -> float:
 
 def first_places(k: int, close: bool, work: int) -> int:
     """How many go on from the first stage. In many dimensions, plain maxima differ too little to be worth the race."""
+    if k > 5 and not close:
+        return 1
     return 2 if work > _DEAR_WORK or (k > 3 and not close) else 3 if k > 3 else 6 if close else 5
 
 
