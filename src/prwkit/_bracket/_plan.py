@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base._backend import Array, cast, namespace, scatter_add, to_host
 from .._base._memory import blocks, require_dense
+from .._core._problem import has_weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,9 @@ class Plan:
         sources, targets = _heaviest(plan.x_cells, plan.x_shares), _heaviest(plan.y_cells, plan.y_shares)
         return sources[plan.rows], targets[plan.columns], plan.mass
 
-    def with_weightless_rows(self, x_kept: Array, y_kept: Array) -> Plan:
-        """The plan for all the caller's points, of which this one covers those that are marked as kept."""
+    def with_weightless_rows(self, a: Array, b: Array) -> Plan:
+        """The plan for all the points that `a` and `b` weigh, of which this one covers those that have weight."""
+        x_kept, y_kept = has_weight(a), has_weight(b)
         x_side, y_side = _expand(self.x_cells, self.x_shares, x_kept), _expand(self.y_cells, self.y_shares, y_kept)
         return Plan(*x_side, *y_side, self.rows, self.columns, self.mass)
 

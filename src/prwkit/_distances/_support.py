@@ -108,7 +108,7 @@ class Support:
         """The plan for all the caller's rows, from that of the problem."""
         measures = self._measures
         if self._first is None:
-            return plan.with_weightless_rows(has_weight(measures.a), has_weight(measures.b))
+            return plan.with_weightless_rows(measures.a, measures.b)
         host, sides, stay = plan.on_host(), [], []
         for side, (cells, shares) in enumerate([(host.x_cells, host.x_shares), (host.y_cells, host.y_shares)]):
             labels, mass, kept = self._labels[side], self._mass[side], self._kept[side]

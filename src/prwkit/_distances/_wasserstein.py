@@ -11,7 +11,7 @@ from .._base._memory import require_dense
 from .._base._modes import eager
 from .._bracket._evaluation import exact_coupling, point_plan
 from .._bracket._plan import Plan
-from .._core._problem import Problem, has_weight
+from .._core._problem import Problem
 from .._core._validation import check_measures
 from ..inner._network_simplex import BYTES_PER_ENTRY
 from ._pickling import plain_state, restore_state
@@ -65,6 +65,6 @@ def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResu
     if problem.d > 1:
         require_dense(*problem.shape, BYTES_PER_ENTRY, "Exact optimal transport", "Take a sample, or use prwkit.prw.")
     coupling = exact_coupling(problem.unprojected())
-    plan = point_plan(coupling).with_weightless_rows(has_weight(measures.a), has_weight(measures.b))
+    plan = point_plan(coupling).with_weightless_rows(measures.a, measures.b)
     like = asarray_like(0.0, problem.a, measures.dtype)
     return WassersteinResult(coupling.objective + dot(problem.shift, problem.shift), plan, like)

@@ -14,7 +14,7 @@ from .._base._settings import check_count
 from .._bracket._evaluation import exact_coupling, point_plan
 from .._bracket._plan import Plan
 from .._core._coupling import SparseCoupling
-from .._core._problem import Problem, has_weight
+from .._core._problem import Problem
 from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
 from .._distances._prw import prw
 from ._follow import follow
@@ -142,4 +142,4 @@ def cost_along(X: Array, Y: Array, a: Any, b: Any, U: Array) -> Array:
 
 
 def _whole_plan(coupling: SparseCoupling, measures: Measures) -> Plan:
-    return point_plan(coupling).with_weightless_rows(has_weight(measures.a), has_weight(measures.b))
+    return point_plan(coupling).with_weightless_rows(measures.a, measures.b)
