@@ -6,6 +6,7 @@ import typing as _typing
 from . import ascent, datasets, initializers, inner, methods, regularizers, retractions, stiefel, stopping
 from ._base import _paths
 from ._base._warnings import ConvergenceWarning
+from ._bench._compare import Comparison, compare
 from ._core._blame import PluginError
 from ._core._clouds import ProjectedClouds
 from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
@@ -27,18 +28,17 @@ from ._core._monitor import Climb, Iterate, Step
 from ._core._problem import Problem
 from ._core._registry import available, get_part, register
 from ._core._run import Run
+from ._distances._profile import Profile, k_profile
 from ._distances._prw import prw
 from ._distances._result import Result, load_result
+from ._distances._shares import CostShares, cost_shares
 from ._distances._srw import SRWResult, srw
 from ._distances._wasserstein import WassersteinResult, wasserstein
+from ._loss._loss import WarmStart, prw_loss
+from ._matrix._pairwise import pairwise
 from ._readers._documents import Document, read_documents
-from ._tools._compare import Comparison, compare
-from ._tools._loss import WarmStart, prw_loss
-from ._tools._noise_floor import NoiseFloor, noise_floor
-from ._tools._pairwise import pairwise
-from ._tools._profile import Profile, k_profile
-from ._tools._shares import CostShares, cost_shares
-from ._tools._two_sample import TwoSampleResult, two_sample_test
+from ._statistics._noise_floor import NoiseFloor, noise_floor
+from ._statistics._two_sample import TwoSampleResult, two_sample_test
 from ._version import __version__
 from .methods import IRBBS, RABCD, RAGAS, RBCD, RGAS, RSGAN, ReALM, Search, Solver, theoretical_solver
 

@@ -28,8 +28,8 @@ from prwkit._base._backend import namespace
 from prwkit._base._files import atomic_write
 from prwkit._base._threads import single_threaded
 from prwkit._cli import _distance, main
-from prwkit._tools import _pairwise
-from prwkit.inner._sorted import monotone_plan
+from prwkit._matrix import _pairwise
+from prwkit.inner.exact._sorted import monotone_plan
 
 X, Y = prwkit.datasets.fragmented_hypercube(30, 3)
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")

@@ -42,7 +42,7 @@ def test_each_path_of_the_default_agrees(backend, n, d, k, exact):
 
 
 def test_only_the_exact_solver_moves_arrays_to_the_host(backend, monkeypatch):
-    from prwkit.inner import _network_simplex
+    from prwkit.inner.exact import _network_simplex
 
     shapes = []
     monkeypatch.setattr(

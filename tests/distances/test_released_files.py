@@ -11,7 +11,7 @@ import pytest
 from truth import ot_cost
 
 import prwkit
-from prwkit._tools import _pairwise
+from prwkit._matrix import _pairwise
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 X = np.array([[0.0, 0, 0], [1, 0, 2], [0, 3, 1], [2, 2, 0], [4, 1, 1], [3, 5, 2]])

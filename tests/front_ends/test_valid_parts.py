@@ -9,7 +9,8 @@ from truth import centred, random_measures
 
 import prwkit
 from prwkit import testing
-from prwkit.inner import Regularized, Sinkhorn, Sweeps, _regularized
+from prwkit.inner import Regularized, Sinkhorn, Sweeps
+from prwkit.inner.regularized import _regularized
 from prwkit.regularizers import Entropy
 
 

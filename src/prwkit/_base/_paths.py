@@ -5,10 +5,9 @@ from __future__ import annotations
 import inspect
 import sys
 from importlib import import_module
-from types import ModuleType
 from typing import Any
 
-# Where release 0.1 kept what its pickles name, and where that is now. Only add to this.
+# Where earlier releases kept what their pickles and cache keys name, and where that is now. Only add to this.
 MOVED = {
     "_bounds": "_bracket._bounds",
     "_clouds": "_core._clouds",
@@ -16,23 +15,29 @@ MOVED = {
     "_documents": "_readers._documents",
     "_evaluation": "_bracket._evaluation",
     "_interfaces": "_core._interfaces",
-    "_loss": "_tools._loss",
     "_methods": "methods._lin",
     "_monitor": "_core._monitor",
-    "_pairwise": "_tools._pairwise",
+    "_pairwise": "_matrix._pairwise",
     "_plan": "_bracket._plan",
     "_problem": "_core._problem",
-    "_profile": "_tools._profile",
+    "_profile": "_distances._profile",
     "_prw": "_distances._prw",
     "_registry": "_core._registry",
     "_result": "_distances._result",
-    "_shares": "_tools._shares",
+    "_shares": "_distances._shares",
     "_solver": "methods._solver",
     "_srw": "_distances._srw",
     "_storage": "_distances._result",
-    "_two_sample": "_tools._two_sample",
+    "_two_sample": "_statistics._two_sample",
     "_warnings": "_base._warnings",
     "_wasserstein": "_distances._wasserstein",
+    **{f"inner._{name}": f"inner.exact._{name}" for name in ("network_simplex", "sorted")},
+    **{f"inner._{name}": f"inner.entropic._{name}" for name in ("debiased", "scaling", "sinkhorn", "sweeps")},
+    **{
+        f"inner._{name}": f"inner.grid._{name}"
+        for name in ("balance", "cells", "grid", "lattice", "node_transport", "quantized")
+    },
+    "inner._regularized": "inner.regularized._regularized",
 }
 
 homes: dict[type, str] = {}  # the module in which each public class is written
@@ -56,11 +61,4 @@ def _resolved(cls: type) -> dict[str, Any]:
 
 def keep_old_paths() -> None:
     for old, new in MOVED.items():
-        sys.modules[f"prwkit.{old}"] = stand_in = ModuleType(f"prwkit.{old}")
-        vars(stand_in).update(
-            {
-                k: v
-                for k, v in vars(import_module(f"prwkit.{new}")).items()
-                if isinstance(v, type) or inspect.isfunction(v)
-            }
-        )
+        sys.modules[f"prwkit.{old}"] = import_module(f"prwkit.{new}")

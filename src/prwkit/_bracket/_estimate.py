@@ -15,8 +15,8 @@ from .._base._backend import Array, asarray_like, at_least, at_most, eye, namesp
 from .._core._clouds import ProjectedClouds
 from .._core._coupling import SparseCoupling
 from .._core._problem import Problem
-from ..inner._balance import Balance
-from ..inner._cells import Cells, grow_tree
+from ..inner.grid._balance import Balance
+from ..inner.grid._cells import Cells, grow_tree
 from ._evaluation import Evaluation, exact_coupling, exact_is_affordable, move_moment
 from ._plan import Plan
 

@@ -17,9 +17,9 @@ from .._base._memory import blocks
 from .._core._clouds import ProjectedClouds
 from .._core._coupling import Coupling
 from ..inner import Grid
-from ..inner._balance import Balance
-from ..inner._cells import grow_tree
-from ..inner._grid import nodes_needed
+from ..inner.grid._balance import Balance
+from ..inner.grid._cells import grow_tree
+from ..inner.grid._grid import nodes_needed
 from ._evaluation import exact_coupling
 
 _NODES = 200  # along an axis, evenly spaced; as many again follow the quantiles

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._distances._prw import prw
 from .._distances._result import WIDE, Result, is_wide
+from .._distances._shares import cost_shares
 from .._readers._documents import Document
-from .._tools._shares import cost_shares
 from ._inputs import FILE_HELP, Inputs, add_options, read_inputs, search_options
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_lines, share_records
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base._files import atomic_write
-from .._tools._pairwise import pairwise
+from .._matrix._pairwise import pairwise
 from ._inputs import FILE_HELP, add_options, printable, read_inputs, search_options
 from ._outputs import check_outputs, new_figure, printing_last, save_figure
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tools._two_sample import TwoSampleResult, two_sample_test
+from .._statistics._two_sample import TwoSampleResult, two_sample_test
 from ._inputs import FILE_HELP, Inputs, add_table_options, read_inputs
 from ._outputs import as_json, check_outputs, new_figure, save_figure, share_lines, share_records
 

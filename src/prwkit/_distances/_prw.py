@@ -24,7 +24,7 @@ from .._core._problem import Problem
 from .._core._registry import naming, resolve
 from .._core._run import Run
 from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
-from ..inner._network_simplex import require_exact_fits
+from ..inner.exact._network_simplex import require_exact_fits
 from ..methods._named import resolve_method
 from ._result import Result
 from ._support import GAPS, Support, require_resolved

@@ -18,7 +18,7 @@ from .._core._problem import Problem, has_weight, restore_weightless
 from .._core._reductions import data_span
 from .._core._registry import resolve
 from .._core._validation import check_k, check_measures
-from ..inner._network_simplex import BYTES_PER_ENTRY
+from ..inner.exact._network_simplex import BYTES_PER_ENTRY
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from .._bracket._evaluation import exact_coupling, point_plan
 from .._bracket._plan import Plan
 from .._core._problem import Problem
 from .._core._validation import check_measures
-from ..inner._network_simplex import BYTES_PER_ENTRY
+from ..inner.exact._network_simplex import BYTES_PER_ENTRY
 from ._pickling import plain_state, restore_state
 
 

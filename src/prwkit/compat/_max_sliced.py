@@ -12,7 +12,7 @@ from .._base._settings import check_count
 from .._core._problem import Problem
 from .._core._validation import Measures, as_numbers, check_cloud, check_measures, check_seed, common_array
 from .._distances._prw import prw
-from .._tools._loss import cost_along
+from .._loss._loss import cost_along
 from ..initializers._lines import line_costs, unit_rows
 
 

@@ -20,7 +20,7 @@ from .._base._backend import (
     to_host,
 )
 from .._core._problem import Problem
-from ..inner._sorted import monotone_plan
+from ..inner.exact._sorted import monotone_plan
 from ..stiefel import orthonormalize
 
 _PARALLEL = 0.75  # the length of a unit vector's part in a span, from which it adds too little to it

@@ -11,7 +11,7 @@ from .._base._backend import Array, cast, dot
 from .._base._memory import blocks
 from .._core._interfaces import Initializer
 from .._core._problem import Problem
-from ..inner._balance import matrix_root
+from ..inner.grid._balance import matrix_root
 from ._spectra import Spectrum, Summary, summarise
 
 

@@ -1,14 +1,14 @@
 """The built-in inner solvers, for optimal transport between the projected clouds."""
 
-from ._debiased import Debiased
-from ._grid import Grid
-from ._network_simplex import NetworkSimplex
-from ._quantized import Quantized
-from ._regularized import Regularized
-from ._sinkhorn import Sinkhorn
 from ._smoothed import SmoothedSolver
-from ._sorted import Sorted1D
-from ._sweeps import Sweeps
+from .entropic._debiased import Debiased
+from .entropic._sinkhorn import Sinkhorn
+from .entropic._sweeps import Sweeps
+from .exact._network_simplex import NetworkSimplex
+from .exact._sorted import Sorted1D
+from .grid._grid import Grid
+from .grid._quantized import Quantized
+from .regularized._regularized import Regularized
 
 __all__ = [
     "Debiased",

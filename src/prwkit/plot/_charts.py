@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from .._base._backend import is_array, to_host
+from .._distances._profile import Profile
 from .._distances._result import Result
-from .._tools._profile import Profile
-from .._tools._shares import cost_shares
+from .._distances._shares import cost_shares
 from ._style import FIRST, GREY, axes_or_new, plain, require
 
 _ANNOTATE_UP_TO, _LABEL_UP_TO = 12, 60  # measures

@@ -7,8 +7,8 @@ import itertools
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._tools._compare import Comparison
-from .._tools._noise_floor import NoiseFloor
+from .._bench._compare import Comparison
+from .._statistics._noise_floor import NoiseFloor
 from ._style import GREY, SECOND, axes_or_new, plain, require
 
 _AXES = {"seconds": "seconds", "inner_iterations": "inner iterations"}

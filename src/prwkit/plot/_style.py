@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from .._distances._result import Result
-from .._tools._shares import cost_shares
+from .._distances._shares import cost_shares
 
 FIRST, SECOND, BOTH, GREY = "#0072b2", "#d55e00", "#7b3294", "#777777"
 

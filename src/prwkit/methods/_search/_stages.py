@@ -11,7 +11,7 @@ from ..._core._clouds import ProjectedClouds
 from ..._core._interfaces import InnerOTSolver, Progress, Stop, StoppingCriterion
 from ..._core._objective import tameness
 from ...inner import Debiased, Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
-from ...inner._grid import nodes_needed
+from ...inner.grid._grid import nodes_needed
 from ...stopping import GradientNorm, MaxIterations, Stagnation
 from ._survivors import BLURRED, Entrant
 

@@ -1,0 +1,93 @@
+"""The distance as a function of k."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like, cast, namespace
+from .._base._modes import eager
+from .._core._validation import Measures, check_k, check_measures, check_seed
+from ..stiefel import orthonormalize
+from ._prw import prw
+from ._result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """What `k_profile` returns.
+
+    Attributes
+    ----------
+    ks : tuple of int
+        In increasing order.
+    values : tuple of float
+        The squared distance at each k. It never decreases.
+    exact : bool
+        False if any of the values is an estimate.
+    results : tuple of Result
+    """
+
+    ks: tuple[int, ...]
+    values: tuple[float, ...]
+    exact: bool
+    results: tuple[Result, ...] = field(repr=False)
+
+
+@eager
+def k_profile(
+    X: Any, Y: Any, a: Any = None, b: Any = None, *, ks: Iterable[int] | None = None, n_starts: int = 6, **options: Any
+) -> Profile:
+    """The PRW distance for several k, each started from the last. Choose the k where the values stop rising steeply.
+
+    Parameters
+    ----------
+    X, Y, a, b
+        As for `prw`.
+    ks : iterable of int, optional
+        By default 1 to 10, or to d if that is smaller.
+    n_starts : int
+        The starts at each k, of which the first extends the last subspace.
+    **options
+        Passed to `prw`.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> X, Y = prwkit.datasets.fragmented_hypercube(400, 8, k_star=2)
+    >>> [round(value) for value in prwkit.k_profile(X, Y, ks=[1, 2, 3, 4]).values]
+    [4, 8, 8, 8]
+    """
+    if "k" in options or "init" in options or isinstance(ks, int):
+        raise TypeError("k_profile takes a list of dimensions, such as ks=range(1, 6), and neither k nor init.")
+    measures = check_measures(X, Y, a, b)
+    d, rng = measures.X.shape[1], check_seed(options.get("seed", 0))
+    chosen = sorted({check_k(k, d) for k in (range(1, min(d, 10) + 1) if ks is None else ks)})
+    if not chosen:
+        raise ValueError("ks is empty. Give at least one dimension.")
+    results: list[Result] = []
+    for k in chosen:
+        init = _extend(results[-1], measures, k, rng) if results else None
+        result = prw(measures.X, measures.Y, measures.a, measures.b, k=k, init=init, n_starts=n_starts, **options)
+        # A larger subspace costs at least as much, so a fall is rounding, or the noise of an estimate.
+        value = max(result.value, results[-1].value) if results else result.value
+        results.append(dataclasses.replace(result, value=value, feature_names=measures.feature_names))
+    values = tuple(result.value for result in results)
+    return Profile(tuple(chosen), values, all(result.exact for result in results), tuple(results))
+
+
+def _extend(result: Result, measures: Measures, k: int, rng: np.random.Generator) -> Array:
+    """result.U, and the directions outside it in which its plan moves the most."""
+    xp, U = namespace(result.U), result.U
+    moves = cast(measures.X, U.dtype) - result.transport(measures.Y)
+    moves = xp.where(xp.isnan(moves), xp.zeros_like(moves), moves) * cast(measures.a, U.dtype)[:, None] ** 0.5
+    moves = moves / (float(xp.max(xp.abs(moves))) or 1.0)
+    extra = asarray_like(rng.standard_normal((U.shape[0], k - U.shape[1])), U)
+    for _ in range(4):
+        extra = orthonormalize(xp.concat([U, extra], axis=1))[:, U.shape[1] :]
+        extra = moves.T @ (moves @ extra)
+    return orthonormalize(xp.concat([U, extra], axis=1))

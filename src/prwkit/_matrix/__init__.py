@@ -1,0 +1,1 @@
+"""Matrices of distances, and the cache of their pairs."""

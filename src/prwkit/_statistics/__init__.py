@@ -1,0 +1,1 @@
+"""From two samples to their laws: scores, relabellings, tests, the interval and the noise floor."""

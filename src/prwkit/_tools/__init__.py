@@ -1,1 +1,0 @@
-"""Uses of the distance: matrices, the loss, tests, profiles, shares and comparisons."""

@@ -1,0 +1,1 @@
+"""Transport that is smoothed by entropy, between all the points."""

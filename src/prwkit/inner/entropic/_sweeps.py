@@ -1,0 +1,82 @@
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..._base._backend import Array, at_least, dot, epsilon, floored_exp_, namespace, read, smallest
+from ..._base._memory import require_dense
+from ..._core._clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from ..._core._coupling import DenseCoupling
+from .._smoothed import SmoothedSolver
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweeps(SmoothedSolver):
+    """`sweeps`: plain Sinkhorn sweeps that carry both potentials, as RBCD, iRBBS and ReALM use them.
+
+    The plan is Kᵢⱼ exp((fᵢ + gⱼ − Cᵢⱼ) / reg), and the warm start is the pair (f, g), from zero. There is always at
+    least one sweep. An unfinished solve gives no warning, so pair this with the criterion `stationary`.
+
+    Parameters
+    ----------
+    reg : float, optional
+        The strength of the entropy, in the data's squared units. By default it is derived from the data.
+    max_iter : int
+        The most sweeps for one solve.
+    rows_first : bool
+        Whether a sweep fits the rows and then the columns, or the other way round.
+    log_reference : array, n × m, optional
+        log K. The objective is then the cost plus reg · KL(π | K). Without it K is all ones.
+    """
+
+    max_iter: int = 20_000
+    rows_first: bool = True
+    log_reference: Array | None = field(default=None, repr=False)
+
+    def solve(
+        self, clouds: ProjectedClouds, warm_start: tuple[Array, Array] | None = None, tol: float = 1e-6
+    ) -> DenseCoupling:
+        require_dense(*clouds.shape, 48, "The inner solver 'sweeps'", DENSE_ALTERNATIVE, clouds.x)
+        xp, a, b, reg, tol = clouds.xp, clouds.a, clouds.b, self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
+        exponent = clouds.cost_matrix() / -reg
+        if self.log_reference is not None:
+            if tuple(self.log_reference.shape) != clouds.shape:
+                raise ValueError(f"log_reference must be n × m, here {clouds.shape}; it is {self.log_reference.shape}.")
+            exponent += self.log_reference
+        f, g = warm_start or (xp.zeros_like(a), xp.zeros_like(b))
+        if self.rows_first:
+            plan, f, g, sweeps, error = _sweep(exponent, a, b, g / reg, tol, self.max_iter)
+        else:
+            plan, g, f, sweeps, error = _sweep(exponent.T, b, a, f / reg, tol, self.max_iter)
+        level = (xp.sum(a * f) - xp.sum(b * g)) / 2
+        f, g = reg * (f - level), reg * (g + level)
+        offsets = (0.0, 0.0) if self.log_reference is not None else (reg * xp.log(a), reg * xp.log(b))
+        objective = dot(a, f - offsets[0]) + dot(b, g - offsets[1])
+        coupling = DenseCoupling(clouds, plan if self.rows_first else plan.T, objective, warm_start=(f, g))
+        coupling.iterations, coupling.marginal_error = sweeps, error
+        return coupling
+
+
+def _sweep(
+    exponent: Array, a: Array, b: Array, g: Array, tol: float, max_iter: int
+) -> tuple[Array, Array, Array, int, float]:
+    """The plan, both potentials in units of reg, the number of sweeps, and the error in the rows."""
+    xp, tiny, sweeps = namespace(a), smallest(a), 0
+    floor, limit = (-60.0, 1e10) if a.dtype == xp.float32 else (-300.0, 1e50)
+    while True:  # the scalings are absorbed into the kernel whenever they grow large
+        kernel = exponent + g
+        kernel -= (row_peak := xp.max(kernel, axis=1))[:, None]
+        kernel -= (column_peak := xp.max(kernel, axis=0))
+        kernel = floored_exp_(kernel, floor)
+        row_sums = kernel @ xp.exp(at_least(column_peak, floor))
+        while True:
+            u = a / row_sums
+            v = b / (u @ kernel)
+            row_sums, sweeps = kernel @ v, sweeps + 1
+            error, size = read(xp.sum(xp.abs(u * row_sums - a)), xp.max(u) * xp.max(v))
+            if (done := error <= tol or sweeps >= max_iter) or size > limit:
+                break
+        g = g + xp.log(at_least(v, tiny)) - column_peak
+        if done:
+            kernel *= u[:, None]
+            kernel *= v
+            return kernel, xp.log(at_least(u, tiny)) - row_peak, g, sweeps, error

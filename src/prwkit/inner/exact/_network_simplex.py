@@ -1,0 +1,39 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base._backend import Array, asarray_like, indices_like, to_host
+from ..._base._memory import require_dense
+from ..._core._clouds import ProjectedClouds
+from ..._core._coupling import SparseCoupling
+from ..._core._interfaces import InnerOTSolver
+from ._host_simplex import solve_exactly
+
+BYTES_PER_ENTRY = 48  # costs, plan and arcs, should the shortlist fail
+
+
+@dataclass(frozen=True)
+class NetworkSimplex(InnerOTSolver):
+    """`network_simplex`: exact OT by POT's network simplex. This is the one solver that moves data to the host.
+
+    The warm start is the potential at the points y. It changes the time, never the value.
+    """
+
+    def warm_start_at(self, potential: Array) -> Array:
+        return potential
+
+    def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> SparseCoupling:
+        require_exact_fits(*clouds.shape)
+        x, y, a, b = (to_host(array).astype(np.float64) for array in (clouds.x, clouds.y, clouds.a, clouds.b))
+        hint = None if warm_start is None else to_host(warm_start).astype(np.float64)
+        plan = solve_exactly(ProjectedClouds(x, y, a / a.sum(), b / b.sum()), hint)
+        like = clouds.x
+        rows, columns = indices_like(plan.rows, like), indices_like(plan.columns, like)
+        return SparseCoupling(clouds, rows, columns, asarray_like(plan.mass, like), asarray_like(plan.g, like))
+
+
+def require_exact_fits(n: int, m: int) -> None:
+    instead = "Use method='auto' without exact=True, which gives an estimate, or take a sample of the points."
+    require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", instead)

@@ -1,0 +1,64 @@
+"""The call to POT's network simplex."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core._clouds import ProjectedClouds
+
+_SLOW_FROM = 2_000_000  # entries; from here a solve can outlast a user's patience for Ctrl-C
+_OPTIMAL = 1  # POT's result code
+
+
+class HostPlan(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+    mass: np.ndarray
+    f: np.ndarray
+    g: np.ndarray
+
+
+def simplex(clouds: ProjectedClouds, cost: Any) -> HostPlan:
+    """`cost`, dense or sparse, must not be negative. It is overwritten."""
+    import ot
+
+    # POT's tolerances are absolute, and it is silently wrong on tiny costs.
+    entries = cost if isinstance(cost, np.ndarray) else cost.data
+    entries /= (unit := float(entries.max()) or 1.0)
+    a, b = clouds.a, clouds.b
+
+    def call() -> Any:
+        return ot.emd(a, b, cost, numItermax=2**62, log=True, check_marginals=False, center_dual=False)
+
+    plan, log = _interruptibly(call) if a.size * b.size >= _SLOW_FROM else call()
+    if log["result_code"] != _OPTIMAL:
+        raise RuntimeError(f"POT's network simplex failed: {log['warning']}")
+    if isinstance(plan, np.ndarray):
+        rows, columns = np.nonzero(plan)
+        mass = plan[rows, columns]
+    else:
+        rows, columns, mass = plan.row, plan.col, plan.data
+    real = mass > np.minimum(1e-14, 1e-6 * np.minimum(a[rows], b[columns]))  # the rest is rounding
+    shift = float(b @ log["v"])
+    return HostPlan(rows[real], columns[real], mass[real], unit * (log["u"] + shift), unit * (log["v"] - shift))
+
+
+def _interruptibly(call: Callable[[], Any]) -> Any:
+    """Run compiled code in a thread, so that Ctrl-C reaches the caller at once. The thread then finishes unheard."""
+    future: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()

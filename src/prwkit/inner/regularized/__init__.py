@@ -1,0 +1,1 @@
+"""Transport that is smoothed by any `Regularizer`, by Newton steps on its dual."""

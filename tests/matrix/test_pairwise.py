@@ -1,0 +1,168 @@
+import os
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from sklearn.cluster import AgglomerativeClustering
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import prwkit
+from prwkit._matrix import _pairwise
+from prwkit.inner import Regularized
+from prwkit.retractions import QR
+
+
+@pytest.fixture
+def clouds(rng):
+    """Five clouds in two families. Each is large enough for joblib to want to scatter it."""
+    return [rng.standard_normal((40 + i, 6)) * (1 + 2 * (i % 2)) for i in range(5)]
+
+
+@pytest.mark.slow
+def test_entries_are_prw_distances(backend, rng, clouds):
+    weights = rng.random(len(clouds[1]))
+    measures = [backend(clouds[0]), (backend(clouds[1]), backend(weights)), (backend(clouds[2]), None)]
+    matrix = backend.host(prwkit.pairwise(measures, k=3))
+    np.testing.assert_array_equal(matrix, matrix.T)
+    np.testing.assert_array_equal(np.diag(matrix), 0)
+    assert matrix[0, 1] == pytest.approx(prwkit.prw(clouds[0], clouds[1], None, weights, k=3).distance, rel=2e-3)
+    np.testing.assert_allclose(backend.host(prwkit.pairwise(measures, k=3, squared=True)), matrix**2, rtol=backend.tol)
+
+
+@pytest.mark.slow
+def test_works_as_a_precomputed_metric(clouds):
+    labels = AgglomerativeClustering(2, metric="precomputed", linkage="average").fit_predict(prwkit.pairwise(clouds))
+    assert list(labels == labels[0]) == [True, False, True, False, True]
+
+
+def test_takes_frames_by_name_a_stack_and_a_single_cloud(clouds):
+    frame = pd.DataFrame(clouds[0], columns=list("abcdef"))
+    assert prwkit.pairwise({"plain": frame, "shuffled": frame[list("fabcde")]})[0, 1] < 1e-9
+    assert prwkit.pairwise(np.stack([clouds[0], clouds[0] + 1]))[0, 1] == pytest.approx(6**0.5)
+    assert prwkit.pairwise(clouds[:1]).tolist() == [[0]]
+
+
+@pytest.mark.parametrize("joblib_backend", ["loky", "threading"])
+@pytest.mark.slow
+def test_the_result_does_not_depend_on_the_workers(clouds, joblib_backend):
+    with joblib.parallel_config(backend=joblib_backend):
+        np.testing.assert_array_equal(prwkit.pairwise(clouds, n_jobs=2), prwkit.pairwise(clouds))
+
+
+def test_each_pair_has_one_thread_and_the_limit_is_lifted(clouds):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen = []
+
+    class Counting(QR):
+        def retract(self, U, xi):
+            seen.append(threads())
+            return super().retract(U, xi)
+
+    with threadpool_limits(2), joblib.parallel_config(backend="threading"):
+        prwkit.pairwise(clouds[:3], n_jobs=2, method=prwkit.Solver(retraction=Counting()))
+        assert (set.union(*seen), threads()) == ({1}, {2})
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (np.full((3, 6), np.nan), r"measures\[5\] has NaN in row 0"),
+        (np.ones((3, 2)), r"measures\[0\] has 6 columns but measures\[5\] has 2"),
+        ((np.ones((3, 6)), [1, 1]), r"weight vector of measures\[5\] must hold one weight"),
+        (np.full((3, 6), 1e200) * np.arange(3)[:, None], r"measures\[5\].*Rescale"),
+    ],
+)
+def test_a_bad_measure_is_named_before_any_work(clouds, monkeypatch, bad, message):
+    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("work began"))
+    with pytest.raises(ValueError, match=message):
+        prwkit.pairwise([*clouds, bad])
+
+
+def test_doubtful_pairs_are_named(clouds, monkeypatch):
+    with pytest.warns(prwkit.ConvergenceWarning, match=r"\('x', 'y'\)"):
+        prwkit.pairwise({"x": clouds[0], "y": clouds[1]}, time_limit=0)
+    monkeypatch.setattr(prwkit._bracket._evaluation, "EXACT_PAIRS", 10)
+    with pytest.warns(UserWarning, match=r"an estimate for \(0, 1\)"):
+        prwkit.pairwise(clouds[:2])
+
+
+def count_solves(monkeypatch, interrupt_at=None):
+    calls = []
+
+    def counted(*args, **kwargs):
+        if len(calls) == interrupt_at:
+            raise KeyboardInterrupt
+        calls.append(None)
+        return prwkit.prw(*args, **kwargs)
+
+    monkeypatch.setattr(_pairwise, "prw", counted)
+    return calls
+
+
+@pytest.mark.slow
+def test_an_interrupted_run_resumes_and_loses_no_pair(clouds, tmp_path, monkeypatch):
+    expected = prwkit.pairwise(clouds)
+    count_solves(monkeypatch, interrupt_at=4)
+    with pytest.raises(KeyboardInterrupt):
+        prwkit.pairwise(clouds, cache=tmp_path / "pairs")
+    calls = count_solves(monkeypatch)
+    np.testing.assert_array_equal(prwkit.pairwise(clouds, cache=tmp_path / "pairs"), expected)
+    assert len(calls) == 6
+
+
+@pytest.mark.slow
+def test_the_cache_serves_only_the_same_data_and_settings(clouds, tmp_path, monkeypatch):
+    prwkit.pairwise(clouds[:3], cache=tmp_path)
+    calls = count_solves(monkeypatch)
+
+    def solves(measures, **options):
+        calls.clear()
+        prwkit.pairwise(measures, cache=tmp_path, **options)
+        return len(calls)
+
+    next(tmp_path.iterdir()).write_text('{"val')
+    assert [solves(clouds[:3]), solves(clouds[:3], squared=True), solves(clouds[:4])] == [1, 0, 3]
+    assert solves([clouds[0] + 1e-9, *clouds[1:3]]) == solves([(clouds[0], np.arange(40)), *clouds[1:3]]) == 2
+    changes = {"k": 1}, {"seed": 1}, {"method": prwkit.RGAS(reg=1.0)}, {"method": prwkit.RGAS(reg=2.0)}
+    assert [solves(clouds[:3], **change) for change in changes] == [3, 3, 3, 3]
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="kills a worker with SIGKILL")
+@pytest.mark.slow
+def test_a_dask_cluster_runs_a_plugin_and_survives_a_killed_worker(clouds, tmp_path):
+    pytest.importorskip("prwkit_quadratic")
+
+    @dataclass(frozen=True)
+    class Fatal(QR):
+        """Kills its process, once, when some pairs have finished."""
+
+        folder: Path
+        client_process: int
+
+        def retract(self, U, xi):
+            assert os.getpid() != self.client_process
+            if len(list(self.folder.glob("step-*"))) > 40:
+                try:
+                    (self.folder / "killed").touch(exist_ok=False)
+                    os.kill(os.getpid(), signal.SIGKILL)
+                except FileExistsError:
+                    pass
+            (self.folder / f"step-{os.urandom(4).hex()}").touch()
+            return super().retract(U, xi)
+
+    inner = Regularized("quadratic")
+    expected = prwkit.pairwise(clouds, method=prwkit.Solver(inner=inner))
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        matrix = prwkit.pairwise(
+            clouds, n_jobs=-1, method=prwkit.Solver(inner=inner, retraction=Fatal(tmp_path, os.getpid()))
+        )
+    assert (tmp_path / "killed").exists()
+    np.testing.assert_array_equal(matrix, expected)
