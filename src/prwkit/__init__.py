@@ -3,10 +3,8 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import ascent, datasets, initializers, inner, methods, regularizers, retractions, stiefel, stopping
 from ._base import _paths
 from ._base._warnings import ConvergenceWarning
-from ._bench._compare import Comparison, compare
 from ._core._blame import PluginError
 from ._core._clouds import ProjectedClouds
 from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
@@ -28,6 +26,11 @@ from ._core._monitor import Climb, Iterate, Step
 from ._core._problem import Problem
 from ._core._registry import available, get_part, register
 from ._core._run import Run
+
+# isort: split
+# The default search imports the names above from here, as a plugin would.
+from . import ascent, datasets, initializers, inner, methods, regularizers, retractions, stiefel, stopping
+from ._bench._compare import Comparison, compare
 from ._distances._profile import Profile, k_profile
 from ._distances._prw import prw
 from ._distances._result import Result, load_result

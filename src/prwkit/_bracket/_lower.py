@@ -19,7 +19,6 @@ from .._core._coupling import Coupling
 from ..inner import Grid
 from ..inner.grid._balance import Balance
 from ..inner.grid._cells import grow_tree
-from ..inner.grid._grid import nodes_needed
 from ._evaluation import exact_coupling
 
 _NODES = 200  # along an axis, evenly spaced; as many again follow the quantiles
@@ -118,7 +117,7 @@ def _guesses(clouds: ProjectedClouds, mesh: _Mesh) -> Iterator[np.ndarray]:
         yield _conjugate(mesh.nodes, sources, _conjugate(sources, targets, (np.sum(targets**2, axis=1) - g) / 2))
     coupling = None
     for reg in (smoothing * clouds.spread / 2 for smoothing in _SMOOTHINGS):
-        if nodes_needed(clouds, reg) > _GRID_NODES or (finer := _on_grid(clouds, reg, coupling)).warning:
+        if Grid(reg=reg).nodes_needed(clouds) > _GRID_NODES or (finer := _on_grid(clouds, reg, coupling)).warning:
             break
         coupling = finer
     if coupling is not None:

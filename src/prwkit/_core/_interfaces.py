@@ -27,6 +27,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._base._backend import Array, dot
+from .._base._linalg import eigvalsh
 from ._clouds import ProjectedClouds
 from ._coupling import Coupling
 from ._part import Part
@@ -138,6 +139,11 @@ class Point:
     def gradient_norm(self) -> float:
         """The Frobenius norm of `gradient`."""
         return dot(self.gradient, self.gradient) ** 0.5
+
+    @cached_property
+    def least_cost(self) -> float:
+        """The cost along the direction of U that carries the least: the lowest eigenvalue of `moment`."""
+        return float(eigvalsh(self.moment)[0])
 
 
 class Objective(ABC):

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .._base._backend import Array, dot
 from ..stiefel import projection
 from ._interfaces import AscentRule, Point, Progress, Stop, StoppingCriterion
-from ._monitor import Climb, Monitor
+from ._monitor import Climb
 from ._objective import PRWObjective
+from ._run import Run
 
 _STALLED = Stop(True, "no step raises the value further")
 _STUCK = Stop(
@@ -46,11 +48,11 @@ def ascend(
     ascent: AscentRule,
     criterion: StoppingCriterion,
     U: Array,
-    monitor: Monitor,
+    run: Run,
     warm_start: Any = None,
 ) -> Ascent:
-    """Climb from U until the criterion or the monitor ends the run."""
-    began = time.monotonic()
+    """Climb from U until the criterion or an interruption ends the climb."""
+    began, monitor = time.monotonic(), run._monitor
     best = point = objective.evaluate(U, warm_start)
     previous, values, state = None, [point.value], ascent.init(objective, point)
     monitor.climbs.append(
@@ -67,7 +69,7 @@ def ascend(
             stop = _STUCK if _can_rise(objective, point) else _STALLED
             break
         values.append(point.value)
-        monitor.record(point)
+        monitor.record(partial(run._lift, point.U), point.value, point.gradient_norm, point.coupling.marginal_error)
         if point.value >= best.value:
             best = point
 

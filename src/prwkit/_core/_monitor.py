@@ -11,7 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._base._backend import Array
-from ._interfaces import Point, Stop
+from .._base._settings import check_number
+from ._interfaces import Stop
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,12 @@ class Monitor:
         progress: bool = False,
         time_limit: float | None = None,
     ) -> None:
+        check_number("time_limit", time_limit, zero=True, optional=True)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of one argument, or None; got {callback!r}.")
         self.history: list[Step] = []
         self.climbs: list[Climb] = []
         self.start, self.stage = 0, 0
-        self.lift: Callable[[Array], Array] = lambda U: U  # from the search's coordinates to the data's
         self._callback, self._progress, self._time_limit = callback, progress, time_limit
         self._began = time.monotonic()
         self._last = perf_counter()
@@ -112,19 +115,20 @@ class Monitor:
         if self._bar is not None:
             self._bar.close()
 
-    def record(self, point: Point) -> None:
-        fields = self.start, self.stage, point.value, point.gradient_norm
+    def record(self, U: Callable[[], Array], value: float, gradient_norm: float, error: float | None = None) -> None:
+        """`U` gives the subspace in the data's coordinates, which only a callback needs."""
+        fields = self.start, self.stage, value, gradient_norm
         records: dict[str, Any] = {
             "seconds": perf_counter() - self._last,
             "inner_iterations": self._work,
-            "marginal_error": point.coupling.marginal_error,
+            "marginal_error": error,
         }
         self.history.append(Step(*fields, **records))
         if self._bar is not None:
-            self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{point.value:.6g}", refresh=False)
+            self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{value:.6g}", refresh=False)
             self._bar.update()
         if self._callback is not None:
-            reply = self._callback(Iterate(*fields, len(self.history), self.lift(point.U), **records))
+            reply = self._callback(Iterate(*fields, len(self.history), U(), **records))
             if isinstance(reply, bool | np.bool_) and reply:
                 self._interruption = Stop(False, "the callback asked to stop")
         self._last, self._work = perf_counter(), None

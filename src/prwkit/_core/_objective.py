@@ -74,4 +74,4 @@ class PRWObjective(Objective):
 
 def tameness(clouds: ProjectedClouds) -> float:
     """Below 1 where points lie far out, so that a little misplaced mass carries much of the cost."""
-    return min(1.0, _TAME_REACH * clouds.spread / (reach(clouds) or 1.0))
+    return min(1.0, _TAME_REACH * clouds.spread / reach(clouds)) if clouds.spread else 1.0

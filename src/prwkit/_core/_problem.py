@@ -10,7 +10,7 @@ from .._base._backend import Array, cast, device, dot, full, ignore_overflow, na
 from .._base._linalg import eigvalsh, qr
 from .._base._memory import blocks
 from ._clouds import ProjectedClouds
-from ._validation import Measures
+from ._validation import Measures, check_measures
 
 _COMPACT_FROM = 2**23  # entries; larger clouds stay in float32 if they came in it
 _EXACT_MAX_COST_UP_TO = 25_000_000  # pairs of points
@@ -38,6 +38,11 @@ class Problem:
     a: Array
     b: Array
     shift: Array
+
+    @classmethod
+    def new(cls, X: Any, Y: Any, a: Any = None, b: Any = None) -> Problem:
+        """The problem for the clouds and weights that `prw` takes, to call a part or a method with."""
+        return cls.from_measures(check_measures(X, Y, a, b))
 
     @classmethod
     def from_measures(cls, measures: Measures) -> Problem:
@@ -120,14 +125,21 @@ class Problem:
 
     @cached_property
     def top_variance(self) -> float:
-        """About the top eigenvalue of V for the plan a bᵀ, by power iteration from the farthest point."""
+        """About the top eigenvalue of V for the plan a bᵀ."""
+        return self.variance_beside(None)
+
+    def variance_beside(self, U: Array | None) -> float:
+        """About the most that a direction at right angles to U can cost: its cost under the plan a bᵀ.
+
+        It comes from power iteration, which starts at the shift and at the farthest points.
+        """
         xp, (x_norms, y_norms) = self.xp, self.squared_norms
         far_x, far_y = int(xp.argmax(self.a * x_norms)), int(xp.argmax(self.b * y_norms))
         block = xp.stack(
             [self.shift, *(cast(far, self.a.dtype) for far in (self.X[far_x, :], self.Y[far_y, :]))], axis=1
         )
         for _ in range(6):
-            basis = qr(block)[0]
+            basis = qr(block)[0] if U is None else qr(xp.concat([U, block], axis=1))[0][:, U.shape[1] :]
             block = self.independent_moment(basis)
         return float(eigvalsh(basis.T @ block)[-1])
 
@@ -178,7 +190,9 @@ def restore_weightless(plan: Array, x_kept: Array, y_kept: Array) -> Array:
 
 
 def _mean(cloud: Array, weights: Array) -> Array:
-    return sum(weights[rows] @ cast(cloud[rows, :], weights.dtype) for rows in blocks(*cloud.shape))
+    """Taken about a point of the cloud, so that a constant column gives exactly its constant."""
+    origin = cast(cloud[int(namespace(weights).argmax(weights)), :], weights.dtype)
+    return origin + sum(weights[rows] @ (cast(cloud[rows, :], weights.dtype) - origin) for rows in blocks(*cloud.shape))
 
 
 def _centre(cloud: Array, weights: Array, mean: Array, dtype: Any) -> tuple[Array, Array]:

@@ -98,8 +98,10 @@ def register(name: str, part: Any) -> None:
     _registered[kind, name] = Entry(name, "prwkit.register", f"{cls.__module__}:{cls.__qualname__}", lambda: part)
 
 
-def get_part(kind: str, name: str) -> Any:
-    """The part of that name, with its default settings.
+def get_part(kind: str, name: Any, *, argument: str = "name") -> Any:
+    """The part of that name, with its default settings. A part of that kind is returned as it is.
+
+    An error speaks of `argument`, so a method can use this to check its own settings.
 
     Examples
     --------
@@ -107,7 +109,8 @@ def get_part(kind: str, name: str) -> Any:
     >>> prwkit.get_part("retractions", "qr")
     QR()
     """
-    return _load(kind, name, "name")
+    entries(kind)  # checks the kind
+    return resolve(kind, name, argument)
 
 
 def resolve(kind: str, part: Any, argument: str) -> Any:

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._base._backend import Array
+from .._base._settings import check_count, check_number
 from ._blame import checked_frames
 from ._interfaces import Initializer, Stop
-from ._monitor import Monitor
+from ._monitor import Iterate, Monitor, Step
 from ._problem import Problem
+from ._reductions import data_span, importance_sample, whole_space
+from ._validation import check_seed
+
+_SPAN_UP_TO = 2048  # points; beyond, their Gram matrix costs more than it saves
 
 
 class Run:
-    """What the caller of `prw` asked for, beside the problem. `prw` makes one, and hands it to the `Method`.
+    """What the caller of `prw` asked for, beside the problem. `prw` hands one to the `Method`; `Run.new` makes one.
 
     Attributes
     ----------
@@ -39,11 +45,53 @@ class Run:
     ) -> None:
         self.rng, self.init, self.initializer, self._monitor = rng, init, initializer, monitor
         self.n_starts = n_starts or (None if init is None and initializer is None else 1)
+        self._lift: Callable[[Array], Array] = lambda U: U  # from this run's coordinates to the data's
+
+    @classmethod
+    def new(
+        cls,
+        seed: int | np.random.Generator | None = 0,
+        *,
+        n_starts: int | None = None,
+        time_limit: float | None = None,
+        callback: Callable[[Iterate], object] | None = None,
+    ) -> Run:
+        """A run for `Solver.climb` or `Method.search` outside `prw`, whose arguments these are.
+
+        Examples
+        --------
+        >>> import numpy as np, prwkit
+        >>> problem, run = prwkit.Problem.new(*prwkit.datasets.fragmented_hypercube()), prwkit.Run.new(seed=0)
+        >>> ascent = prwkit.Solver(inner="network_simplex").climb(problem, np.eye(30, 2), run)
+        >>> round(ascent.best.value), ascent.last.value == run.history[-1].value
+        (8, True)
+        """
+        check_count("n_starts", n_starts, optional=True)
+        return cls(check_seed(seed), None, None, n_starts, Monitor(callback, False, time_limit))
 
     @property
     def interrupted(self) -> Stop | None:
-        """Why the method should now return what it has: a climb has met the time limit, or the callback said so."""
-        return self._monitor.interrupted
+        """Why the method should now return what it has: the time limit has passed, or the callback said so."""
+        return self._monitor.interruption()
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        """The `Step`s so far."""
+        return tuple(self._monitor.history)
+
+    def record(
+        self, U: Array, value: float, *, gradient_norm: float | None = None, start: int = 0, stage: int = 0
+    ) -> None:
+        """Note one step of a method that has its own loop, for the history, the callback and the progress bar.
+
+        Look at `interrupted` afterwards. A gradient's norm that is not given is recorded as NaN.
+        """
+        check_count("start", start, least=0)
+        check_count("stage", stage, least=0)
+        self._monitor.start, self._monitor.stage = start, stage
+        self._monitor.record(
+            lambda: self._lift(U), float(value), np.nan if gradient_norm is None else float(gradient_norm)
+        )
 
     def starts(self, problem: Problem, k: int, *initializers: Initializer) -> Iterator[Array]:
         """Checked, orthonormal starts: first the caller's, then one from each of `initializers` in turn."""
@@ -53,11 +101,33 @@ class Run:
             yield from in_turn(problem, k, self.rng, self.initializer)
         yield from in_turn(problem, k, self.rng, *initializers)
 
+    def numbered(self, starts: Iterator[Array], most: int = 1) -> Iterator[tuple[int, Array]]:
+        """The loop over starts: `n_starts` of them, or else `most`, with their numbers. An interruption ends it."""
+        for number in range(self.n_starts or most):
+            if (number and self.interrupted) or (U := next(starts, None)) is None:
+                return
+            yield number, U
+
     def within(self, restrict: Callable[[Array], Array], lift: Callable[[Array], Array]) -> Run:
         """This run, for a method that climbs in other coordinates. The two functions map a U there and back."""
-        self._monitor.lift = lift
-        init = None if self.init is None else restrict(self.init)
-        return Run(self.rng, init, self.initializer, self.n_starts, self._monitor)
+        inside = copy.copy(self)
+        inside.init, inside._lift = None if self.init is None else restrict(self.init), lambda U: self._lift(lift(U))
+        return inside
+
+    def in_span(self, problem: Problem, k: int) -> tuple[Problem, Run, Callable[[Array], Array]]:
+        """The problem and this run in the span of the points, where that is smaller, and the map of a U back.
+
+        Nothing is lost by it. An initializer of the caller's may rely on the data's columns, so then they are kept.
+        """
+        smaller = self.initializer is None and sum(problem.shape) <= min(problem.d - 2, _SPAN_UP_TO)
+        if not smaller or (span := data_span(problem)).problem.d <= k:
+            span = whole_space(problem)
+        return span.problem, self.within(span.restrict, span.lift), span.lift
+
+    def sample(self, problem: Problem, size: int) -> Problem:
+        """About `size` points of each cloud, reweighted so that far ones are kept. A smaller problem stays as it is."""
+        check_number("size", size)
+        return importance_sample(problem, size, self.rng)
 
 
 def in_turn(problem: Problem, k: int, rng: np.random.Generator, *initializers: Initializer) -> Iterator[Array]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import cast, eye
+from .._base._backend import Array, asarray_like, cast, namespace, to_host
 from .._base._modes import eager
 from .._base._settings import check_count, check_number
 from .._base._warnings import warn_unconverged
@@ -17,7 +17,7 @@ from .._bracket._bounds import Bounds
 from .._bracket._estimate import estimate
 from .._bracket._evaluation import Evaluation, evaluate_exactly, exact_is_affordable
 from .._core._interfaces import Initializer, Stop
-from .._core._method import Candidate, Method, checked_candidates
+from .._core._method import Candidate, Method
 from .._core._moments import descending_eigh, fix_signs
 from .._core._monitor import Iterate, Monitor
 from .._core._problem import Problem
@@ -26,6 +26,7 @@ from .._core._run import Run
 from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
 from ..inner.exact._network_simplex import require_exact_fits
 from ..methods._named import resolve_method
+from ._columns import search_varying
 from ._result import Result
 from ._support import GAPS, Support, require_resolved
 
@@ -110,8 +111,6 @@ def prw(
     """
     chosen = resolve_method(method)
     check_options(n_starts, exact, time_limit)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of one argument, or None; got {callback!r}.")
     monitor, rng = Monitor(callback, progress, time_limit), check_seed(seed)
     measures = check_measures(X, Y, a, b)
     k = check_k(k, measures.X.shape[1])
@@ -158,9 +157,9 @@ def _solve(
         support = Support(measures, gap)
         problem, insist = support.problem, _decide_exact(support.problem, k, exact)
         if support.identical:
-            found = [Candidate(eye(problem.d, problem.shift, k) if run.init is None else run.init, _IDENTICAL)]
+            found = [Candidate(_any_subspace(measures, k) if run.init is None else run.init, _IDENTICAL)]
         else:
-            found = checked_candidates(method, problem, k, run)
+            found = search_varying(method, problem, k, run)
         run._monitor.search_seconds = run._monitor.seconds()
         winner, evaluation = _best(problem, found, insist)
         if (U := support.kept_apart(winner.U)) is winner.U:
@@ -169,6 +168,14 @@ def _solve(
             return support, *_best(problem, [replace(winner, U=U)], insist)
         run.init, run.n_starts = winner.U, 1  # the shared points are not so far after all, so go on with them
     raise ValueError("X and Y share far points that no subspace keeps apart from the rest. Drop those rows.")
+
+
+def _any_subspace(measures: Measures, k: int) -> Array:
+    """The first k columns, of those that vary if there are enough."""
+    xp = namespace(measures.X)
+    varies = to_host(xp.any(measures.X[:1, :] != measures.X, axis=0))
+    chosen = np.argsort(~varies, kind="stable")[:k]
+    return asarray_like(1.0 * (np.arange(len(varies))[:, None] == chosen), measures.a)
 
 
 def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[Candidate, Evaluation]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, at_least, cast, namespace
+from .._base._backend import Array, asarray_like, at_least, cast, largest, namespace
 from .._base._linalg import eigh
 from .._core._moments import fix_signs
 from ._lines import unit_rows
@@ -27,9 +27,14 @@ def default_lines(n: int, d: int) -> int:
     return 2 * min(max(d // 8, n // 250, 2), 8)
 
 
+def unit_variance(values: Array, vectors: Array) -> Array:
+    """Eigenvectors, each divided by its deviation."""
+    return vectors / at_least(values, _FLAT * max(largest(values), 0.0) or 1.0) ** 0.5
+
+
 def whitener(moment: Array, *, symmetric: bool) -> Array:
     values, vectors = eigh(moment)
-    scaled = fix_signs(vectors) / at_least(values, _FLAT * max(float(values[-1]), 0.0) or 1.0) ** 0.5
+    scaled = unit_variance(values, fix_signs(vectors))
     return scaled @ fix_signs(vectors).T if symmetric else scaled
 
 

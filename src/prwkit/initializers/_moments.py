@@ -11,13 +11,7 @@ from .._base._backend import Array, cast, dot
 from .._base._memory import blocks
 from .._core._interfaces import Initializer
 from .._core._problem import Problem
-from ..inner.grid._balance import matrix_root
-from ._spectra import Spectrum, Summary, summarise
-
-
-def gaussian_spectrum(summary: Summary) -> Spectrum:
-    difference = matrix_root(summary.x_covariance) - matrix_root(summary.y_covariance)
-    return Spectrum(difference @ difference + summary.shift_moment, summary)
+from ._spectra import Spectrum, summarise
 
 
 @dataclass(frozen=True)
@@ -25,7 +19,7 @@ class Gaussian(Initializer):
     """`gaussian`: where the means and covariances differ most, then the next best directions, then mixtures."""
 
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
-        spectrum = gaussian_spectrum(summarise(problem, k, rng))
+        spectrum = summarise(problem, k, rng).gaussian
         for skip in range(3):
             yield spectrum.leading(k, skip)
         while True:
@@ -37,8 +31,7 @@ class Principal(Initializer):
     """`principal`: where the clouds are widest, and so have the most room to differ."""
 
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
-        summary = summarise(problem, k, rng)
-        return Spectrum(summary.x_covariance + summary.y_covariance + summary.shift_moment, summary).starts(k, rng)
+        return summarise(problem, k, rng).principal.starts(k, rng)
 
 
 @dataclass(frozen=True)
@@ -53,7 +46,7 @@ class HigherMoments(Initializer):
         )
         third, fourth = x_third - y_third, x_fourth - y_fourth
         variance = float(p.xp.linalg.trace(summary.x_covariance + summary.y_covariance)) / (2 * p.d) or 1.0
-        return Spectrum(fourth @ fourth / variance + 4 * third[:, None] * third, summary).starts(k, rng)
+        return Spectrum(fourth @ fourth / variance + 4 * third[:, None] * third, summary.basis).starts(k, rng)
 
 
 def _higher_moments(cloud: Array, weights: Array, norms: Array) -> tuple[Array, Array]:

@@ -12,9 +12,8 @@ from .._core._interfaces import Initializer
 from .._core._moments import covariance
 from .._core._problem import Problem
 from .._core._reductions import importance_sample
-from ._contrasts import default_lines, pursue, whitener
+from ._contrasts import default_lines, pursue, unit_variance, whitener
 from ._lines import best_distinct, climb_lines, frames, rough_costs, unit_rows
-from ._moments import gaussian_spectrum
 from ._spectra import summarise
 
 _FURTHER_FRAMES = 2
@@ -47,11 +46,11 @@ class Pursuit(Initializer):
 
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
         summary = summarise(problem, k, rng)
-        xp, narrow, spectrum = problem.xp, summary.problem, gaussian_spectrum(summary)
+        xp, narrow, spectrum = problem.xp, summary.problem, summary.gaussian
         size = narrow.d if summary.basis is None else _OF_WIDE_DATA
         size = min(size, max(int(1 / dot(problem.a, problem.a) + 1 / dot(problem.b, problem.b)) // _LEAST_POINTS, 16))
         sample = importance_sample(narrow, max(_POINTS_PER_DIMENSION * size, 4000), rng)
-        common = whitener(summary.x_covariance + summary.y_covariance, symmetric=False)[:, -size:]
+        common = unit_variance(summary.principal.values, summary.principal.vectors)[:, :size]
         clouds, maps = [], []
         for points, weights in ((sample.X, sample.a), (sample.Y, sample.b)):
             points = cast(points, weights.dtype) @ common

@@ -11,7 +11,6 @@ from .._core._interfaces import Initializer
 from .._core._problem import Problem
 from .._core._reductions import importance_sample
 from ._lines import best_distinct, climb_lines, frames, unit_rows
-from ._moments import gaussian_spectrum
 from ._spectra import summarise
 
 
@@ -42,7 +41,7 @@ class Sliced(Initializer):
         xp, quarter, spectrum = (
             problem.xp,
             max(min(count // 4, problem.d), k),
-            gaussian_spectrum(summarise(problem, k, rng)),
+            summarise(problem, k, rng).gaussian,
         )
         problem = importance_sample(problem, min(max(200 * problem.d, 4000), 20_000), rng)
         seeds = [spectrum.leading(min(quarter, spectrum.values.shape[0])).T]

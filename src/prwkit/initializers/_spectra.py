@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._base._backend import Array, asarray_like, namespace
 from .._core._moments import covariance, descending_eigh
 from .._core._problem import Problem
 from .._core._reductions import in_basis, principal_basis
+from ..inner.grid._balance import matrix_root
 from ..stiefel import orthonormalize
 
 _NARROW = 384  # wider problems take their spectra in a principal subspace of this size
@@ -20,7 +22,7 @@ _BASIS_WORK = 2_000_000_000  # multiplications in one pass over the data, which 
 
 
 class Summary:
-    """A problem in at most a few hundred dimensions, and its covariances there."""
+    """A problem in at most a few hundred dimensions, and its covariances and spectra there. Each is computed once."""
 
     def __init__(self, problem: Problem, k: int, rng: np.random.Generator) -> None:
         affordable = _BASIS_WORK // (sum(problem.shape) * problem.d)
@@ -31,6 +33,17 @@ class Summary:
         self.x_covariance = covariance(self.problem.X, problem.a)
         self.y_covariance = covariance(self.problem.Y, problem.b)
         self.shift_moment = self.problem.shift[:, None] * self.problem.shift
+
+    @cached_property
+    def gaussian(self) -> Spectrum:
+        """Where the means and covariances differ most."""
+        difference = matrix_root(self.x_covariance) - matrix_root(self.y_covariance)
+        return Spectrum(difference @ difference + self.shift_moment, self.basis)
+
+    @cached_property
+    def principal(self) -> Spectrum:
+        """Where the two clouds together are widest."""
+        return Spectrum(self.x_covariance + self.y_covariance + self.shift_moment, self.basis)
 
     def lift(self, U: Array) -> Array:
         return U if self.basis is None else self.basis @ U
@@ -48,9 +61,9 @@ def summarise(problem: Problem, k: int, rng: np.random.Generator) -> Summary:
 class Spectrum:
     """Directions, best first, with how much each promises."""
 
-    def __init__(self, matrix: Array, summary: Summary) -> None:
+    def __init__(self, matrix: Array, basis: Array | None) -> None:
         self.values, self.vectors = descending_eigh(matrix)
-        self._lift = summary.lift
+        self._lift = lambda U: U if basis is None else basis @ U
 
     def leading(self, k: int, skip: int = 0) -> Array:
         """The first k − 1 directions, and the one that comes `skip` places after the k-th."""

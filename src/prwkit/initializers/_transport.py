@@ -23,4 +23,6 @@ class Transport(Initializer):
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
         summary = summarise(problem, k, rng)
         sample = importance_sample(summary.problem, _PLAN_POINTS, rng)
-        return Spectrum(sparse_moment(sample, NetworkSimplex().solve(sample.unprojected())), summary).starts(k, rng)
+        return Spectrum(sparse_moment(sample, NetworkSimplex().solve(sample.unprojected())), summary.basis).starts(
+            k, rng
+        )

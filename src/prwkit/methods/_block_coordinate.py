@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -51,12 +50,10 @@ class CarriedPotentials(Method):
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
         X = problem.X + cast(problem.shift, problem.X.dtype)
         as_given = replace(problem, X=X, shift=0 * problem.shift)
-        for start, U in enumerate(itertools.islice(run.starts(problem, k, Gaussian(), Principal()), run.n_starts or 1)):
+        for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
             reg = self.reg or max(problem.project(U).default_reg, _REG_PER_VARIANCE * problem.top_variance)
             ascent = self._climb(as_given, U, run, start, reg)
             yield from (Candidate(ascent.last.U, ascent.stop), start_candidate(U, ascent.stop))
-            if run.interrupted:
-                break
 
     def _marginal_tol(self, problem: Problem) -> float:
         return self.tol * max(largest(problem.a), largest(problem.b))

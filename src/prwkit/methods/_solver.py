@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, cast
@@ -79,13 +78,11 @@ class Solver(Method):
         inner = cast(InnerOTSolver, self.inner).calibrate(problem.project(U))
         objective = PRWObjective(problem, inner, cast(Retraction, self.retraction), self.inner_tol, monitor.count)
         criterion = criterion if criterion.is_budget else criterion | MaxIterations()
-        return ascend(objective, cast(AscentRule, self.ascent), criterion, U, monitor, warm_start)
+        return ascend(objective, cast(AscentRule, self.ascent), criterion, U, run, warm_start)
 
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
-        for start, U in enumerate(itertools.islice(run.starts(problem, k, Gaussian(), Principal()), run.n_starts or 1)):
+        for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
             ascent = self.climb(problem, U, run, start=start)
             yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
             if ascent.best.U is not U:
                 yield start_candidate(U, ascent.stop)
-            if run.interrupted:
-                break

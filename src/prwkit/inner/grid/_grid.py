@@ -66,6 +66,12 @@ class Grid(SmoothedSolver):
         super().__post_init__()
         check_count("max_size", self.max_size, least=4, optional=True)
 
+    def nodes_needed(self, clouds: ProjectedClouds) -> int:
+        """The nodes along the longest axis of a grid that resolves `reg`. An iteration costs about nodesᵏ⁺¹."""
+        reg = self._reg(clouds)
+        balanced = Balance.fit(clouds, reg).apply(clouds)
+        return max(Lattice.around(bounds_of(balanced.x) + bounds_of(balanced.y), _SPACING * math.sqrt(reg)).shape)
+
     def warm_start_at(self, potential: Array) -> _WarmStart:
         return _WarmStart(lambda: potential)
 
@@ -125,12 +131,6 @@ class Grid(SmoothedSolver):
 def _on_nodes(stencil: Stencil, weights: Array, mass: Array, values: Array) -> Array:
     """The mean of the points' values around each node, and their overall mean where there is no point."""
     return stencil.spread(weights * (values - dot(weights, values))) / at_least(mass, smallest(mass))
-
-
-def nodes_needed(clouds: ProjectedClouds, reg: float) -> int:
-    """The nodes along the longest axis of a grid that resolves `reg`."""
-    balanced = Balance.fit(clouds, reg).apply(clouds)
-    return max(Lattice.around(bounds_of(balanced.x) + bounds_of(balanced.y), _SPACING * math.sqrt(reg)).shape)
 
 
 class _GridCoupling(RoundedCoupling):

@@ -1,0 +1,61 @@
+"""Searches on some of the columns: those that vary, since a constant one can only distract a method."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, cast, indices_like, to_host
+from .._core._method import Candidate, Method, checked_candidates
+from .._core._part import Part
+from .._core._problem import Problem
+from .._core._run import Run
+from ..stiefel import orthonormalize
+
+
+class Columns:
+    """A problem on some of its columns, and the maps of a U there and back."""
+
+    def __init__(self, problem: Problem, chosen: np.ndarray) -> None:
+        xp, self.chosen, places = problem.xp, chosen, np.full(problem.d, -1)
+        places[chosen] = np.arange(len(chosen))
+        self._xp, self._index = xp, indices_like(chosen, problem.a)
+        self._places, self._used = indices_like(places.clip(0), problem.a), indices_like(1 * (places >= 0), problem.a)
+        X, Y = (xp.take(cloud, self._index, axis=1) for cloud in (problem.X, problem.Y))
+        self.problem = Problem(X, Y, problem.a, problem.b, xp.take(problem.shift, self._index))
+
+    def restrict(self, U: Array) -> Array:
+        return orthonormalize(self._xp.take(U, self._index, axis=0))
+
+    def lift(self, U: Array) -> Array:
+        return self._xp.take(U, self._places, axis=0) * cast(self._used, U.dtype)[:, None] + 0.0  # and no −0
+
+
+def varying_columns(problem: Problem, k: int) -> np.ndarray:
+    """The columns that are not one constant in both clouds, and as many others as k needs."""
+    xp = problem.xp
+    varies = (xp.max(problem.X, axis=0) > xp.min(problem.X, axis=0)) | (
+        xp.max(problem.Y, axis=0) > xp.min(problem.Y, axis=0)
+    )
+    varies = to_host(varies | (problem.shift != 0))
+    return np.sort(np.argsort(~varies, kind="stable")[: max(varies.sum(), k)])
+
+
+def search_varying(method: Method, problem: Problem, k: int, run: Run) -> list[Candidate]:
+    """What the method finds, with no weight on a constant column. Taking that weight off never lowers a cost."""
+    if len(chosen := varying_columns(problem, k)) == problem.d:
+        return checked_candidates(method, problem, k, run)
+    columns = Columns(problem, chosen)
+    if _is_built_in(method) and _is_built_in(run.initializer):
+        found = checked_candidates(method, columns.problem, k, run.within(columns.restrict, columns.lift))
+    else:  # a plugin may know the data's columns by their places
+        found = [replace(each, U=columns.restrict(each.U)) for each in checked_candidates(method, problem, k, run)]
+    return [replace(each, U=columns.lift(each.U)) for each in found]
+
+
+def _is_built_in(value: Any) -> bool:
+    if isinstance(value, Part):
+        return type(value).__module__.partition(".")[0] == "prwkit" and all(map(_is_built_in, vars(value).values()))
+    return not isinstance(value, tuple) or all(map(_is_built_in, value))
