@@ -10,9 +10,11 @@ from ._core._clouds import ProjectedClouds
 from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
 from ._core._interfaces import (
     AscentRule,
+    Cost,
     Initializer,
     InnerOTSolver,
     Objective,
+    Penalty,
     Point,
     Progress,
     Regularizer,
@@ -29,8 +31,21 @@ from ._core._run import Run
 
 # isort: split
 # The default search imports the names above from here, as a plugin would.
-from . import ascent, datasets, initializers, inner, methods, regularizers, retractions, stiefel, stopping
+from . import (
+    ascent,
+    costs,
+    datasets,
+    initializers,
+    inner,
+    methods,
+    penalties,
+    regularizers,
+    retractions,
+    stiefel,
+    stopping,
+)
 from ._bench._compare import Comparison, compare
+from ._distances._maximize import Maximum, maximize
 from ._distances._profile import Profile, k_profile
 from ._distances._prw import prw
 from ._distances._result import Result, load_result
@@ -58,6 +73,7 @@ __all__ = [
     "Climb",
     "Comparison",
     "ConvergenceWarning",
+    "Cost",
     "CostShares",
     "Coupling",
     "DenseCoupling",
@@ -65,9 +81,11 @@ __all__ = [
     "Initializer",
     "InnerOTSolver",
     "Iterate",
+    "Maximum",
     "Method",
     "NoiseFloor",
     "Objective",
+    "Penalty",
     "PluginError",
     "Point",
     "Problem",
@@ -94,15 +112,18 @@ __all__ = [
     "available",
     "compare",
     "cost_shares",
+    "costs",
     "datasets",
     "get_part",
     "initializers",
     "inner",
     "k_profile",
     "load_result",
+    "maximize",
     "methods",
     "noise_floor",
     "pairwise",
+    "penalties",
     "prw",
     "prw_loss",
     "read_documents",

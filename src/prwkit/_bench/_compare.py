@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,8 +37,9 @@ class Comparison:
     Attributes
     ----------
     rows : list of dict
-        One for each run, ready for a data frame: method, seed, value, exact, seconds, steps, inner_iterations,
-        converged and error. `error` is None unless the method raised, and the value is then NaN.
+        One for each run, ready for a data frame: method, seed, value, exact, seconds, steps, inner_iterations, reg,
+        converged, message and error. `reg` is the last smoothing that the run used, if any, and `message` says why it
+        ended. `error` is None unless the method raised, and the value is then NaN.
     """
 
     rows: list[dict[str, Any]]
@@ -64,17 +66,19 @@ class Comparison:
         ]
 
     def __repr__(self) -> str:
-        table, notes = [["method", "value", "worst", "seconds", "steps", "inner iterations", "converged"]], []
+        table, notes = [["method", "value", "worst", "seconds", "steps", "inner iterations", "reg", "converged"]], []
         for label in dict.fromkeys(row["method"] for row in self.rows):
             runs = [row for row in self.rows if row["method"] == label]
             done = [row for row in runs if row["error"] is None]
             worst = f"{min(row['value'] for row in done):.6g}" if done else "-"
             work = [
                 _median(done, key, form)
-                for key, form in (("seconds", ".3g"), ("steps", ".0f"), ("inner_iterations", ".0f"))
+                for key, form in (("seconds", ".3g"), ("steps", ".0f"), ("inner_iterations", ".0f"), ("reg", ".3g"))
             ]
             converged = f"{sum(row['converged'] for row in runs)} of {len(runs)}"
             table.append([str(label), _median(done, "value", ".6g"), worst, *work, converged])
+            endings = Counter(row["message"] for row in done if row.get("message"))
+            notes += [f"{label} ended {count} of {len(runs)} runs so: {message}" for message, count in endings.items()]
             errors = [row["error"] for row in runs if row["error"]]
             notes += [f"{label} raised in {len(errors)} of {len(runs)} runs: {error}" for error in errors[:1]]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -84,7 +88,7 @@ class Comparison:
 
 
 def _median(rows: list[dict[str, Any]], key: str, form: str) -> str:
-    known = [row[key] for row in rows if row[key] is not None]
+    known = [row[key] for row in rows if row.get(key) is not None]
     return format(statistics.median(known), form) if known else "-"
 
 
@@ -176,15 +180,12 @@ def _run(measures: tuple[Array, ...], init: Array, options: dict[str, Any]) -> t
         with mute_unconverged():
             result = prw(*measures, init=init, callback=keep, **options)
     except Exception as error:
-        row: dict[str, Any] = {
-            "value": math.nan,
-            "exact": None,
-            "seconds": None,
-            "steps": None,
-            "inner_iterations": None,
-        }
-        return {**row, "converged": False, "error": f"{type(error).__name__}: {error}"}, []
+        row: dict[str, Any] = dict.fromkeys(("value", "exact", "seconds", "steps", "inner_iterations", "reg"))
+        message = f"{type(error).__name__}: {error}"
+        return row | {"value": math.nan, "converged": False, "message": message, "error": message}, []
     trace.append((*result._work, result.U))
     row = {"value": result.value, "exact": result.exact, "seconds": result._work[0], "steps": result.n_iter}
-    row |= {"inner_iterations": result._work[1], "converged": result.converged, "error": None}
+    reg = next((climb.reg for climb in reversed(result.climbs) if climb.reg is not None), None)
+    row |= {"inner_iterations": result._work[1], "reg": reg, "converged": result.converged}
+    row |= {"message": result.message, "error": None}
     return row, trace if result._work[1] is not None else [(time, None, U) for time, _, U in trace]

@@ -6,9 +6,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._base._backend import Array, cast, namespace, scatter_add, to_host
+from .._base._backend import Array, asarray_like, cast, indices_like, namespace, scatter_add, to_host
 from .._base._memory import blocks, require_dense
 from .._core._problem import has_weight
+from ..inner.exact._sorted import monotone_plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,29 @@ class Plan:
         sources, targets = _heaviest(plan.x_cells, plan.x_shares), _heaviest(plan.y_cells, plan.y_shares)
         return sources[plan.rows], targets[plan.columns], plan.mass
 
+    def between_points(self) -> tuple[Array, Array, Array]:
+        """Rows, columns and masses of a plan in which each point of a cell takes its own part of the cell's moves."""
+        plan = self.on_host()
+        x_mass, y_mass = plan.marginals()
+        rows, moves, mass = _dealt(plan.x_cells, x_mass, plan.rows, plan.mass)
+        columns, parts, mass = _dealt(plan.y_cells, y_mass, plan.columns[moves], mass)
+        return indices_like(rows[parts], self.mass), indices_like(columns, self.mass), asarray_like(mass, self.mass)
+
     def with_weightless_rows(self, a: Array, b: Array) -> Plan:
         """The plan for all the points that `a` and `b` weigh, of which this one covers those that have weight."""
         x_kept, y_kept = has_weight(a), has_weight(b)
         x_side, y_side = _expand(self.x_cells, self.x_shares, x_kept), _expand(self.y_cells, self.y_shares, y_kept)
         return Plan(*x_side, *y_side, self.rows, self.columns, self.mass)
+
+
+def _dealt(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Match the points of each cell with the moves that end there. Gives each part's point, move and mass."""
+    if np.array_equal(cells, np.arange(len(cells))):
+        return ends, np.arange(len(ends)), mass
+    points, moves, parts = monotone_plan(cells, ends, weights, mass)
+    real = (cells[points] == ends[moves]) & (parts > 0) & (weights[points] > 0)  # the rest is rounding
+    points, moves, parts = points[real], moves[real], parts[real]
+    return points, moves, parts * mass[moves] / np.bincount(moves, parts)[moves]
 
 
 def _heaviest(cells: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ import numpy as np
 
 from .._base._backend import Array, dot
 from .._base._linalg import eigvalsh
+from ..stiefel import projection
 from ._clouds import ProjectedClouds
 from ._coupling import Coupling
 from ._part import Part
@@ -49,9 +50,17 @@ class Retraction(Part, ABC):
     def retract(self, U: Array, xi: Array) -> Array:
         """A d × k matrix with orthonormal columns that equals U + xi to first order."""
 
+    def transport(self, U: Array, xi: Array, vector: Array) -> Array:
+        """Carry a tangent `vector` at U to the tangent space at `retract(U, xi)`. By default it is projected there."""
+        return projection(self.retract(U, xi), vector)
+
 
 class InnerOTSolver(Part, ABC):
-    """Solves optimal transport between the projected clouds."""
+    """Solves optimal transport between the projected clouds, for the squared Euclidean cost, perhaps smoothed.
+
+    `prw` centres the clouds and judges every subspace by that cost, so a solver of any other problem would give a wrong
+    answer. For another power, or partial or unbalanced transport, write a `Cost` and use `prwkit.maximize`.
+    """
 
     def calibrate(self, clouds: ProjectedClouds) -> InnerOTSolver:
         """This solver, with its data-dependent defaults fixed from `clouds`.
@@ -113,6 +122,26 @@ class Regularizer(Part, ABC):
         """The derivative of φ* at s, which is the t that attains the supremum."""
 
 
+class Cost(Part, ABC):
+    """What `maximize` makes as large as it can: a function of the two projected clouds."""
+
+    @abstractmethod
+    def evaluate(self, x: Array, y: Array, a: Array, b: Array) -> tuple[float, Array, Array]:
+        """The value, and its gradients in x and in y. At a kink, the gradient of either side will do.
+
+        x = X @ U and y = Y @ U hold all the caller's rows, in their order and not centred. The weights a and b each sum
+        to 1, and may hold zeros.
+        """
+
+
+class Penalty(Part, ABC):
+    """What `maximize` subtracts from the cost: a function of the d × k matrix U."""
+
+    @abstractmethod
+    def evaluate(self, U: Array) -> tuple[float, Array]:
+        """The value, and its ordinary gradient in the entries of U."""
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """The objective, evaluated at one U.
@@ -127,6 +156,7 @@ class Point:
     moment : array, k × k
         Uᵀ V U.
     coupling : Coupling
+        Under `maximize` it holds the projected clouds but no plan, and 2 V U stands for the objective's own gradient.
     """
 
     U: Array
@@ -139,6 +169,11 @@ class Point:
     def gradient_norm(self) -> float:
         """The Frobenius norm of `gradient`."""
         return dot(self.gradient, self.gradient) ** 0.5
+
+    @property
+    def scale(self) -> float:
+        """The size of the terms that make up `value`, from which its rounding error follows."""
+        return self.coupling.clouds.spread
 
     @cached_property
     def least_cost(self) -> float:
@@ -160,6 +195,14 @@ class Objective(ABC):
         warm_start : object, optional
             That of another coupling, such as a rejected trial's, or None for a cold start. By default it is `point`'s.
         """
+
+    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
+        """The objective at any orthonormal U. `warm_start` and `tol` are for the inner solver."""
+        raise NotImplementedError(f"{type(self).__name__} cannot evaluate a given U. Use move.")
+
+    def transport(self, point: Point, xi: Array, vector: Array) -> Array:
+        """A tangent `vector` at `point`, carried by the retraction to where `move(point, xi)` lands."""
+        raise NotImplementedError(f"{type(self).__name__} has no retraction. Use prwkit.stiefel.projection.")
 
     @property
     def reg(self) -> float | None:

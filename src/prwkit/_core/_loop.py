@@ -9,9 +9,8 @@ from typing import Any
 
 from .._base._backend import Array, dot
 from ..stiefel import projection
-from ._interfaces import AscentRule, Point, Progress, Stop, StoppingCriterion
+from ._interfaces import AscentRule, Objective, Point, Progress, Stop, StoppingCriterion
 from ._monitor import Climb
-from ._objective import PRWObjective
 from ._run import Run
 
 _STALLED = Stop(True, "no step raises the value further")
@@ -44,20 +43,22 @@ class Ascent:
 
 
 def ascend(
-    objective: PRWObjective,
+    objective: Objective,
     ascent: AscentRule,
     criterion: StoppingCriterion,
     U: Array,
     run: Run,
     warm_start: Any = None,
+    *,
+    start: int = 0,
+    stage: int = 0,
 ) -> Ascent:
     """Climb from U until the criterion or an interruption ends the climb."""
     began, monitor = time.monotonic(), run._monitor
+    monitor.start, monitor.stage = start, stage
     best = point = objective.evaluate(U, warm_start)
     previous, values, state = None, [point.value], ascent.init(objective, point)
-    monitor.climbs.append(
-        Climb(monitor.start, monitor.stage, point.value, objective.reg, ascent.step_size_at_start(objective, point))
-    )
+    monitor.climbs.append(Climb(start, stage, point.value, objective.reg, ascent.step_size_at_start(objective, point)))
 
     while not (
         stop := criterion.check(Progress(len(values) - 1, point, previous, values, time.monotonic() - began))
@@ -78,13 +79,13 @@ def ascend(
     return Ascent(best, point, stop, values[0])
 
 
-def _can_rise(objective: PRWObjective, point: Point) -> bool:
+def _can_rise(objective: Objective, point: Point) -> bool:
     """Whether gradients alone, which noise in the value cannot fool, promise a worthwhile rise.
 
     At a maximum, smooth or kinked, the slope turns within a short step. Each gradient that opposes the direction is
     averaged into it, as in gradient sampling, so a ridge is followed and a peak leaves nothing.
     """
-    direction, rise = point.gradient, _WORTHWHILE * abs(point.value) + 1e-12 * point.coupling.clouds.spread
+    direction, rise = point.gradient, _WORTHWHILE * abs(point.value) + 1e-12 * point.scale
     for _ in range(_PROBES):
         if (size := dot(direction, direction)) <= (5 * rise) ** 2:  # the step would be longer than 0.2
             return False

@@ -58,6 +58,9 @@ class PRWObjective(Objective):
             U, point.coupling.warm_start if warm_start is ... else warm_start, tol, min(rough, _LOOSEST_TOL)
         )
 
+    def transport(self, point: Point, xi: Array, vector: Array) -> Array:
+        return self.retraction.transport(point.U, xi, vector)
+
     @property
     def reg(self) -> float | None:
         reg = getattr(self.inner, "reg", None)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base._backend import Array, asarray_like, at_most, cast, dot, epsilon, namespace
 from .._base._linalg import eigh
+from .._base._memory import blocks
 from ..stiefel import orthonormalize
 from ._problem import Problem
 
@@ -76,6 +77,21 @@ def importance_sample(problem: Problem, size: int, rng: np.random.Generator) -> 
     X, a = _sample(problem.X, problem.a, x_norms, size, rng)
     Y, b = _sample(problem.Y, problem.b, y_norms, size, rng)
     return Problem(X, Y, a, b, problem.shift)
+
+
+def trimmed(problem: Problem, share: float) -> Problem:
+    """That share of each cloud, without the points that lie farthest from the middle of the rest."""
+    xp, sides = problem.xp, []
+    for cloud, weights in ((problem.X, problem.a), (problem.Y, problem.b)):
+        kept, mean = weights, 0 * problem.shift
+        for _ in range(3):  # the first mean is itself pulled toward the outliers
+            offsets = (cast(cloud[rows, :], mean.dtype) - mean for rows in blocks(*cloud.shape))
+            distances = xp.concat([xp.sum(each * each, axis=1) for each in offsets])
+            kept = weights * cast(distances <= xp.sort(distances)[int(share * cloud.shape[0])], weights.dtype)
+            mean = cast(cast(kept / xp.sum(kept), cloud.dtype) @ cloud, mean.dtype)
+        sides.append((cloud, kept))
+    near = Problem.new(sides[0][0], sides[1][0], sides[0][1], sides[1][1])
+    return Problem(near.X, near.Y, near.a, near.b, near.shift + problem.shift)
 
 
 def _sample(cloud: Array, weights: Array, norms: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -11,7 +11,16 @@ from functools import cache
 from typing import Any
 
 from ._blame import PluginError
-from ._interfaces import AscentRule, Initializer, InnerOTSolver, Regularizer, Retraction, StoppingCriterion
+from ._interfaces import (
+    AscentRule,
+    Cost,
+    Initializer,
+    InnerOTSolver,
+    Penalty,
+    Regularizer,
+    Retraction,
+    StoppingCriterion,
+)
 from ._method import Method
 
 KINDS: dict[str, type] = {
@@ -22,6 +31,8 @@ KINDS: dict[str, type] = {
     "regularizers": Regularizer,
     "initializers": Initializer,
     "methods": Method,
+    "costs": Cost,
+    "penalties": Penalty,
 }
 
 
@@ -59,7 +70,8 @@ def available(kind: str) -> list[str]:
     Parameters
     ----------
     kind : str
-        One of retractions, inner_solvers, ascent_rules, stopping_criteria, regularizers, initializers and methods.
+        One of retractions, inner_solvers, ascent_rules, stopping_criteria, regularizers, initializers, methods, costs
+        and penalties.
 
     Examples
     --------

@@ -114,8 +114,7 @@ def prw(
     monitor, rng = Monitor(callback, progress, time_limit), check_seed(seed)
     measures = check_measures(X, Y, a, b)
     k = check_k(k, measures.X.shape[1])
-    initializer = resolve("initializers", init, "init") if isinstance(init, str | type | Initializer) else None
-    start = None if init is None or initializer else check_init(init, measures.X, k)
+    start, initializer = check_start(init, measures, k, rng)
     settings = {
         "k": k,
         "method": method if isinstance(method, str) else repr(method),
@@ -126,7 +125,7 @@ def prw(
         "time_limit": None if time_limit is None else float(time_limit),
     }
     with monitor, naming("method", method), naming("init", init):
-        run = Run(rng, start, initializer and initializer.seeded(rng), n_starts, monitor)
+        run = Run(rng, start, initializer, n_starts, monitor)
         support, winner, evaluation = _solve(measures, chosen.seeded(rng), k, run, exact)
     result = _assemble(measures, support, winner, evaluation, monitor, settings)
     require_resolved(measures, support.problem, result.value)
@@ -140,6 +139,15 @@ def check_options(n_starts: Any, exact: Any, time_limit: Any) -> None:
     check_number("time_limit", time_limit, zero=True, optional=True)
     if exact is not None and not isinstance(exact, bool | np.bool_):
         raise TypeError(f"exact must be True, False or None; got {exact!r}.")
+
+
+def check_start(
+    init: Any, measures: Measures, k: int, rng: np.random.Generator
+) -> tuple[Array | None, Initializer | None]:
+    """`init` as a subspace, or as an initializer."""
+    if isinstance(init, str | type | Initializer):
+        return None, resolve("initializers", init, "init").seeded(rng)
+    return None if init is None else check_init(init, measures.X, k), None
 
 
 def _decide_exact(problem: Problem, k: int, exact: bool | None) -> bool:

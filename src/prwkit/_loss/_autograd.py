@@ -17,23 +17,23 @@ _SECOND = (
 
 
 class TransportCost(torch.autograd.Function):  # type: ignore[misc]
-    """`solve(X, Y, a, b)` gives U and an exact plan. It runs on plain tensors, even under torch.func."""
+    """The cost |x − y|ᵖ. `solve(X, Y, a, b)` gives U and an exact plan, on plain tensors even under torch.func."""
 
     @staticmethod
-    def forward(X: Array, Y: Array, a: Any, b: Any, solve: Callable[..., tuple[Array, Plan]]) -> tuple[Array, ...]:
+    def forward(
+        X: Array, Y: Array, a: Any, b: Any, solve: Callable[..., tuple[Array, Plan]], p: float
+    ) -> tuple[Array, ...]:
         U, plan = solve(X, Y, a, b)
-        wide, sides = (
-            plan.mass.dtype,
-            ((X, plan.x_cells, plan.x_shares, plan.rows), (Y, plan.y_cells, plan.y_shares, plan.columns)),
+        rows, columns, mass = plan.between_points()  # so that equal rows are pulled apart
+        # Differences come before the projection, so no offset can cancel.
+        moves = (X[rows].to(mass.dtype) - Y[columns].to(mass.dtype)) @ U.to(mass.dtype)
+        lengths = moves.norm(dim=1)
+        pulls = (p * mass * torch.where(lengths > 0, lengths, 1.0) ** (p - 2))[:, None] * moves
+        gradients = (
+            pulls.new_zeros(len(cloud), U.shape[1]).index_add(0, ends, sign * pulls).to(U.dtype) @ U.T
+            for cloud, ends, sign in ((X, rows, 1), (Y, columns, -1))
         )
-        # A cell holds the copies of one point. Differences come before the projection, so no offset can cancel.
-        sources, targets = (cloud[_one_row_each(cells, shares)[ends]].to(wide) for cloud, cells, shares, ends in sides)
-        moves = (sources - targets) @ U.to(wide)
-        gradients = []
-        for sign, (_, cells, shares, ends) in zip((2, -2), sides, strict=True):
-            pulls = moves.new_zeros(len(cells), U.shape[1]).index_add(0, ends, sign * plan.mass[:, None] * moves)
-            gradients.append((shares[:, None] * pulls[cells]).to(U.dtype) @ U.T)
-        return (plan.mass @ moves.square().sum(1)).to(U.dtype), *gradients
+        return (mass @ lengths**p).to(U.dtype), *gradients
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[Array, ...]) -> None:
@@ -43,7 +43,7 @@ class TransportCost(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def backward(ctx: Any, scale: Array, *_: Array) -> tuple[Array | None, ...]:
         X, Y, *gradients = ctx.saved_tensors
-        return *(scale * _Final.apply(gradient, X, Y) for gradient in gradients), None, None, None
+        return *(scale * _Final.apply(gradient, X, Y) for gradient in gradients), None, None, None, None
 
     @staticmethod
     def jvp(ctx: Any, *tangents: Array) -> None:
@@ -70,8 +70,3 @@ class _Final(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def backward(ctx: Any, *gradients: Array) -> None:
         raise RuntimeError(_SECOND)
-
-
-def _one_row_each(cells: Array, shares: Array) -> Array:
-    rows = torch.nonzero(shares > 0)[:, 0]
-    return torch.zeros_like(cells).index_put_((cells[rows],), rows)

@@ -52,7 +52,8 @@ def prw_loss(
     """The squared PRW distance as a scalar tensor, differentiable in the points X and Y.
 
     By Danskin's theorem the gradient is that of the cost with the optimal U and plan held fixed. The solver is not
-    unrolled. The value is always the exact cost at that U. A second derivative raises an error.
+    unrolled. The value is always the exact cost at that U. The plan is one between the rows as given, so equal rows
+    can get different gradients. A second derivative raises an error.
 
     Parameters
     ----------
@@ -91,7 +92,7 @@ def prw_loss(
         raise ValueError("exact must be True, because the gradient needs the exact plan. Use smaller batches instead.")
     from ._autograd import TransportCost  # imports torch
 
-    return TransportCost.apply(X, Y, a, b, partial(_solve, k=k, warm_start=warm_start, options=options))[0]
+    return TransportCost.apply(X, Y, a, b, partial(_solve, k=k, warm_start=warm_start, options=options), 2)[0]
 
 
 def _solve(
@@ -129,8 +130,8 @@ def _step(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, rng: np.
     return _whole_plan(point.coupling, measures)
 
 
-def cost_along(X: Array, Y: Array, a: Any, b: Any, U: Array) -> Array:
-    """The differentiable cost at a given U."""
+def cost_along(X: Array, Y: Array, a: Any, b: Any, U: Array, p: float) -> Array:
+    """The differentiable cost |x − y|ᵖ along a given line, where every p has the same plan."""
     from ._autograd import TransportCost
 
     def solve(*arguments: Any) -> tuple[Array, Plan]:
@@ -138,7 +139,7 @@ def cost_along(X: Array, Y: Array, a: Any, b: Any, U: Array) -> Array:
         coupling = exact_coupling(Problem.from_measures(measures).project(cast(U, measures.a.dtype)))
         return U, _whole_plan(coupling, measures)
 
-    return TransportCost.apply(X, Y, a, b, solve)[0]
+    return TransportCost.apply(X, Y, a, b, solve, p)[0]
 
 
 def _whole_plan(coupling: SparseCoupling, measures: Measures) -> Plan:

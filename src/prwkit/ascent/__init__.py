@@ -4,5 +4,6 @@ from ._adaptive import Adaptive
 from ._barzilai_borwein import BarzilaiBorwein
 from ._gradient import Diminishing, Fixed
 from ._lbfgs import LBFGS
+from ._normalized import Normalized
 
-__all__ = ["LBFGS", "Adaptive", "BarzilaiBorwein", "Diminishing", "Fixed"]
+__all__ = ["LBFGS", "Adaptive", "BarzilaiBorwein", "Diminishing", "Fixed", "Normalized"]

@@ -69,9 +69,8 @@ class LBFGS(AscentRule):
 
 def _inverse_moment(point: Point) -> Array:
     costs, axes = eigh(point.moment)
-    clouds = point.coupling.clouds
     # A direction that carries no cost still has curvature, because the plan moves with it.
-    floor = 0.1 * min(clouds.spread, abs(point.value)) / clouds.k + 1e-6 * (abs(point.value) + point.gradient_norm)
+    floor = 0.1 * min(point.scale, abs(point.value)) / costs.shape[0] + 1e-6 * (abs(point.value) + point.gradient_norm)
     return (axes / (2 * (at_least(costs, 0.0) + floor))) @ axes.T
 
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
-from .._base._backend import asarray_like, cast, is_array, library_name, namespace
-from .._base._memory import blocks
+from .._base._backend import Array, asarray_like, cast, is_array, library_name, namespace
 from .._base._modes import eager
 from .._base._settings import check_count
 from .._core._problem import Problem
 from .._core._validation import Measures, as_numbers, check_cloud, check_measures, check_seed, common_array
+from .._distances._maximize import maximize
 from .._distances._prw import prw
 from .._loss._loss import cost_along
-from ..initializers._lines import line_costs, unit_rows
+from ..costs import Power
+from ..initializers._lines import unit_rows
 
 
 @eager
@@ -29,21 +31,21 @@ def max_sliced_wasserstein_distance(
     log: bool = False,
     scaler: Any = None,
 ) -> Any:
-    """The max-sliced distance, which is the PRW distance at k = 1. It is differentiable in the points, for tensors.
+    """The max-sliced distance, which for p = 2 is the PRW distance at k = 1. For tensors it is differentiable.
 
     Parameters
     ----------
     X_s, X_t, a, b
-        As X, Y, a and b for `prw`. The two sets of weights must have one sum, which scales the squared distance.
+        As X, Y, a and b for `prw`. The two sets of weights must have one sum, which scales the distance to the power p.
     n_projections : int
         This many random directions are tried, as in POT, beside the one that the search finds.
-    p : int
-        It must be 2.
+    p : float
+        The power of the cost |x − y|ᵖ, at least 1.
     projections : array, d × count, optional
         If given, the result is the best of these alone, as in POT, and there is no search.
     seed : int, RandomState or None
     log : bool
-        Also return a dict of the "projections" and their squared costs, "projected_emds". The search's comes last.
+        Also return a dict of the "projections" and their costs, "projected_emds". The search's comes last.
     scaler : callable, or object with `transform`, optional
         It is applied to both clouds first.
 
@@ -52,8 +54,7 @@ def max_sliced_wasserstein_distance(
     >>> round(float(max_sliced_wasserstein_distance([[0, 0]], [[3, 4]])), 6)
     5.0
     """
-    if p != 2:
-        raise ValueError(f"p must be 2, since prwkit's cost is the squared distance; got {p!r}. Use POT for other p.")
+    power = Power(p)
     if scaler is not None:
         if not callable(transform := getattr(scaler, "transform", scaler)):
             raise TypeError(f"scaler must be a function, have a method transform, or be None; got {scaler!r}.")
@@ -66,7 +67,8 @@ def max_sliced_wasserstein_distance(
     if projections is None:
         check_count("n_projections", n_projections)
         rng = check_seed(0 if seed is None else seed)
-        found = prw(measures.X, measures.Y, measures.a, measures.b, k=1, seed=rng).U
+        search: Any = prw if p == 2 else partial(maximize, cost=power)
+        found = search(measures.X, measures.Y, measures.a, measures.b, k=1, seed=rng).U
         drawn = asarray_like(rng.standard_normal((n_projections, problem.d)), problem.a)
         lines = unit_rows(xp.concat([drawn, cast(found, drawn.dtype).T]))
     else:
@@ -76,16 +78,20 @@ def max_sliced_wasserstein_distance(
             raise ValueError(
                 f"projections must have a row for each of the {problem.d} columns; it has {lines.shape[1]}."
             )
-    parts = blocks(lines.shape[0], max(problem.shape) // 8)
-    costs = mass * xp.concat([line_costs(problem, lines[part, :])[0] for part in parts])
-    squared = cast(xp.max(costs), measures.dtype)
-    if is_array(X_s) and is_array(X_t) and library_name(X_s) == "torch" and squared > 0:
-        squared = mass * cost_along(X_s, X_t, a, b, cast(lines[int(xp.argmax(costs)), :, None], measures.dtype))
+    costs = mass * asarray_like([_cost(problem, lines[j, :, None], power) for j in range(lines.shape[0])], lines)
+    highest = cast(xp.max(costs), measures.dtype)
+    if is_array(X_s) and is_array(X_t) and library_name(X_s) == "torch" and highest > 0:
+        highest = mass * cost_along(X_s, X_t, a, b, cast(lines[int(xp.argmax(costs)), :, None], measures.dtype), p)
     elif getattr(X_s, "requires_grad", False) or getattr(X_t, "requires_grad", False):
-        squared = squared + 0 * (X_s.sum() + X_t.sum())  # a gradient of 0, where the root has none
-    distance = squared**0.5 if squared > 0 else squared
+        highest = highest + 0 * (X_s.sum() + X_t.sum())  # a gradient of 0, where the root has none
+    distance = highest ** (1 / p) if highest > 0 else highest
     record = {"projections": cast(lines.T, measures.dtype), "projected_emds": cast(costs, measures.dtype)}
     return (distance, record) if log else distance
+
+
+def _cost(problem: Problem, line: Array, power: Power) -> float:
+    clouds = problem.project(line)
+    return power.evaluate(clouds.x + problem.shift @ line, clouds.y, clouds.a, clouds.b)[0]
 
 
 def _mass(measures: Measures, a: Any, b: Any) -> float:

@@ -10,13 +10,14 @@ from .._core._moments import fix_signs
 from ._lines import unit_rows
 
 # The slopes g′ of the contrasts, signed so that climbing finds heavy tails and descending finds modes or rings.
-# The sine finds layers that have a Gaussian's skew and kurtosis.
 _SLOPES = (
     lambda xp, t: t * t,
     *(lambda xp, t: t * t * t, lambda xp, t: -xp.tanh(1.5 * t)) * 3,
-    lambda xp, t: -xp.sin(3.3 * t),
 )
 _FIRST_STEP, _MOMENTUM = 0.3, 0.7
+_FREQUENCIES = 2.0, 3.7  # of the cosine: the first has a wide basin, and the last resolves three modes
+_LAYER_LINES = 180  # times n / d². Only one line in 200 finds three modes among 30 directions, at n = 3,000
+_MOST_ENTRIES = 4_000_000  # lines times points
 _FLAT = 1e-9  # of the largest variance: directions below it are not blown up by whitening
 
 Cloud = tuple[Array, Array]  # white points, and their weights
@@ -60,11 +61,32 @@ def pursue(
         if len(clouds) == 2:
             second = _contrast_slopes(lines[size:, :], *pairs[1], count)
             slopes = xp.concat([slopes[:size, :], slopes[size:, :] - second[:size, :], second[size:, :]])
-        velocity = _MOMENTUM * velocity + unit_rows(slopes - xp.sum(slopes * lines, axis=1, keepdims=True) * lines)
-        lines = unit_rows(lines + _FIRST_STEP * (1 - step / steps) * uphill * velocity)
+        lines, velocity = _advance(lines, velocity, uphill * slopes, step / steps)
     lines = cast(lines, moments[0].dtype)
     lines = lines if beside is None else lines - (lines @ beside)[:, None] * beside
     return [lines[group * size : (group + 1) * size, :] for group in range(len(moments))]
+
+
+def layers(cloud: Cloud, count: int, steps: int, rng: np.random.Generator) -> Array:
+    """The best `count` of many random lines that climb E cos(ω uᵀz). They find modes that keep a Gaussian's moments."""
+    (n, d), xp = cloud[0].shape, namespace(cloud[0])
+    points, weights = cast(cloud[0], xp.float32), cast(cloud[1], xp.float32)
+    tried = max(min(_LAYER_LINES * n // d**2, 20 * d, _MOST_ENTRIES // n), count)
+    lines, velocity, weighted = (
+        unit_rows(asarray_like(rng.standard_normal((tried, d)), points)),
+        0.0,
+        weights[:, None] * points,
+    )
+    for step, frequency in enumerate(np.linspace(*_FREQUENCIES, steps).tolist()):
+        lines, velocity = _advance(lines, velocity, xp.sin(-frequency * lines @ points.T) @ weighted, step / steps)
+    heights = xp.sin(np.pi / 2 + _FREQUENCIES[1] * lines @ points.T) @ weights
+    return cast(xp.take(lines, xp.argsort(-heights)[:count], axis=0), cloud[0].dtype)
+
+
+def _advance(lines: Array, velocity: Array, slopes: Array, done: float) -> tuple[Array, Array]:
+    along = namespace(lines).sum(slopes * lines, axis=1, keepdims=True)
+    velocity = _MOMENTUM * velocity + unit_rows(slopes - along * lines)
+    return unit_rows(lines + _FIRST_STEP * (1 - done) * velocity), velocity
 
 
 def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> Array:
@@ -75,7 +97,6 @@ def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> 
     values, vectors = eigh(moment)
     excess = asarray_like(signs, values) * (values - values[values.shape[0] // 2])
     powers = rng.uniform(0.5, 4, signs.shape)
-    powers[-len(signs) // len(_SLOPES) :] = 0  # what the sine seeks leaves no trace in fourth moments
     lean = (unit_rows(at_least(excess, 0.0)) + 0.01) ** asarray_like(powers, values)
     return unit_rows((lean * asarray_like(rng.standard_normal(lean.shape), values)) @ fix_signs(vectors).T)
 

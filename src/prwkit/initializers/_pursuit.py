@@ -12,7 +12,7 @@ from .._core._interfaces import Initializer
 from .._core._moments import covariance
 from .._core._problem import Problem
 from .._core._reductions import importance_sample
-from ._contrasts import default_lines, pursue, unit_variance, whitener
+from ._contrasts import default_lines, layers, pursue, unit_variance, whitener
 from ._lines import best_distinct, climb_lines, frames, rough_costs, unit_rows
 from ._spectra import summarise
 
@@ -33,7 +33,7 @@ class Pursuit(Initializer):
     Parameters
     ----------
     lines : int, optional
-        The directions in each of 24 groups. By default 4 to 16, growing with n and d.
+        The directions in each of 21 groups. By default 4 to 16, growing with n and d.
     steps : int
     """
 
@@ -58,9 +58,13 @@ class Pursuit(Initializer):
             clouds.append((points @ maps[-1], weights))
 
         def find(beside: Array | None) -> Array:
-            x_own, shared, y_own = pursue(
-                clouds, self.lines or default_lines(min(sample.shape), size), self.steps, rng, beside
-            )
+            count = self.lines or default_lines(min(sample.shape), size)
+            x_own, shared, y_own = pursue(clouds, count, self.steps, rng, beside)
+            if beside is None:
+                x_own, y_own = (
+                    xp.concat([own, layers(cloud, count, self.steps, rng)])
+                    for own, cloud in zip((x_own, y_own), clouds, strict=True)
+                )
             return xp.concat([x_own @ maps[0], shared @ (maps[0] + maps[1]), y_own @ maps[1]])
 
         while True:

@@ -19,9 +19,8 @@ from ..initializers import Gaussian, Principal
 from ..inner import Sweeps
 from ..retractions import QR, Polar
 from ..stopping import MaxIterations, Stationary
-from ._solver import Solver
+from ._solver import Solver, calibrated
 
-_REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep cannot keep up with a step
 ONE_SWEEP = 2.0  # a tolerance that any plan meets
 
 
@@ -50,8 +49,8 @@ class CarriedPotentials(Method):
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
         X = problem.X + cast(problem.shift, problem.X.dtype)
         as_given = replace(problem, X=X, shift=0 * problem.shift)
+        reg = self.reg or vars(calibrated(Sweeps(), problem, k))["reg"]
         for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
-            reg = self.reg or max(problem.project(U).default_reg, _REG_PER_VARIANCE * problem.top_variance)
             ascent = self._climb(as_given, U, run, start, reg)
             yield from (Candidate(ascent.last.U, ascent.stop), start_candidate(U, ascent.stop))
 

@@ -17,7 +17,7 @@ from ..retractions import QR
 from ..stopping import GradientNorm, MaxIterations, Stagnation
 from ._solver import Solver
 
-_SETTLED = GradientNorm() | Stagnation()
+_SETTLED = GradientNorm() | Stagnation()  # for exact transport only, whose gradient does not vanish at a maximum
 
 
 def RGAS(
@@ -25,7 +25,7 @@ def RGAS(
     reg: float | None = None,
     step: float | None = None,
     retraction: Retraction | str = QR(),
-    stop: StoppingCriterion | str = _SETTLED,
+    stop: StoppingCriterion | str = GradientNorm(),
     inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian gradient ascent with Sinkhorn (Algorithm 1).
@@ -63,7 +63,7 @@ def RAGAS(
     beta: float = 0.8,
     alpha: float = 1e-6,
     retraction: Retraction | str = QR(),
-    stop: StoppingCriterion | str = _SETTLED,
+    stop: StoppingCriterion | str = GradientNorm(),
     inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).

@@ -123,7 +123,7 @@ class _Entrant(NamedTuple):
     potential: Any = None
     stop: Stop = _MET
     settled: bool = False  # the last climb converged, and gained little
-    cost: float = 0.0  # of the smoothed plan, which foretells the exact cost better than the objective does
+    cost: float = 0.0  # a guess at the exact one: the debiased objective, or else the cost of the smoothed plan
     least_cost: float = 0.0
     spread: float = 0.0
 
@@ -161,30 +161,31 @@ class _Rung(prwkit.StoppingCriterion):
         return rung if rung.entrants else self
 
     def climb(self, entrant: _Entrant) -> None:
-        inner, stop = self.inner(entrant.U), self | _SETTLED | MaxIterations(self.steps)
-        solver = Solver(inner=inner, ascent=self.search.ascent, retraction=self.search.retraction, stop=stop)
-        warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)
-        solver = replace(solver, inner_tol=_ROUGH) if self.debiased else solver
-        ascent = solver.climb(self.problem, entrant.U, self.run, warm_start=warm, start=entrant.start, stage=self.stage)
+        stop, tol = self | _SETTLED | MaxIterations(self.steps), _ROUGH if self.debiased else None
+        solver = Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
+        for inner in self.inner_solvers(entrant.U):
+            warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)
+            labels = {"warm_start": warm, "start": entrant.start, "stage": self.stage}
+            ascent = replace(solver, inner=inner).climb(self.problem, entrant.U, self.run, **labels)
+            if not ascent.best.coupling.warning or self.run.interrupted:
+                break
         if ascent.stop is not _MET:
             best, plan = ascent.best, ascent.best.coupling
             settled = ascent.stop.converged and best.value - ascent.first_value < _PAYS * best.value
-            costs = float(self.problem.xp.linalg.trace(best.moment)), best.least_cost, plan.clouds.spread
+            cost = best.value if self.debiased else float(self.problem.xp.linalg.trace(best.moment))
+            costs = cost, best.least_cost, plan.clouds.spread
             self.entrants.append(_Entrant(entrant.start, best.U, plan.potential(), ascent.stop, settled, *costs))
             self.entrants.sort(key=lambda each: -each.cost)
 
-    def inner(self, U: Any) -> InnerOTSolver:
-        """The caller's inner solver, or else the cheapest that resolves the smoothing."""
+    def inner_solvers(self, U: Any) -> list[InnerOTSolver]:
+        """The caller's, or else the cheapest that resolves the smoothing. A second takes over if the first warns."""
         (n, m), k, given = self.problem.shape, U.shape[1], cast(InnerOTSolver | None, self.search.inner)
         reg = self.smoothing * self.spread / k or 1.0
         if given is not None:
-            if (solver := given.annealed(reg)) is None:
-                return given
-        elif not self.smoothing or (k == 1 and n * m > _SORT):
-            return Sorted1D() if k == 1 else NetworkSimplex()
-        elif k == 2 and Grid(reg=reg).nodes_needed(self.problem.project(U)) ** 3 <= min(n * m, _DENSE):
-            solver = Grid(reg=reg, max_iter=_SWEEPS)
-        else:
-            dense = n * m <= (_DENSE if self.steps == _LONE_STEPS else _RACE)
-            solver = (Sinkhorn if dense else Quantized)(reg=reg, max_iter=_SWEEPS)
-        return Debiased(solver) if self.debiased else solver
+            return [given if (own := given.annealed(reg)) is None else Debiased(own) if self.debiased else own]
+        if not self.smoothing or (k == 1 and n * m > _SORT):
+            return [Sorted1D() if k == 1 else NetworkSimplex()]
+        grid = k == 2 and Grid(reg=reg).nodes_needed(self.problem.project(U)) ** 3 <= min(n * m, 4 * _RACE)
+        kinds = [Grid] * grid + [Sinkhorn if n * m <= (_DENSE if self.steps == _LONE_STEPS else _RACE) else Quantized]
+        solvers: list[InnerOTSolver] = [kind(reg=reg, max_iter=_SWEEPS) for kind in kinds]
+        return [Debiased(each) if self.debiased else each for each in solvers]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
+
+import numpy as np
 
 from .._base._backend import Array
 from .._base._settings import check_number
@@ -21,6 +23,7 @@ from ..inner import Sinkhorn
 from ..retractions import QR
 from ..stopping import GradientNorm, MaxIterations
 
+_REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep of RBCD cannot keep up with a step
 _KIND_OF_FIELD = {
     "inner": "inner_solvers",
     "ascent": "ascent_rules",
@@ -74,15 +77,23 @@ class Solver(Method):
     ) -> Ascent:
         """One ascent from the orthonormal U, for use in a `Method`. `start` and `stage` label its steps."""
         criterion, monitor = cast(StoppingCriterion, self.stop), run._monitor
-        monitor.start, monitor.stage = start, stage
         inner = cast(InnerOTSolver, self.inner).calibrate(problem.project(U))
         objective = PRWObjective(problem, inner, cast(Retraction, self.retraction), self.inner_tol, monitor.count)
         criterion = criterion if criterion.is_budget else criterion | MaxIterations()
-        return ascend(objective, cast(AscentRule, self.ascent), criterion, U, run, warm_start)
+        return ascend(objective, cast(AscentRule, self.ascent), criterion, U, run, warm_start, start=start, stage=stage)
 
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
+        solver, inner = self, cast(InnerOTSolver, self.inner)
+        if getattr(inner, "reg", ...) is None:
+            solver = replace(self, inner=calibrated(inner, problem, k))
         for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
-            ascent = self.climb(problem, U, run, start=start)
+            ascent = solver.climb(problem, U, run, start=start)
             yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
             if ascent.best.U is not U:
                 yield start_candidate(U, ascent.stop)
+
+
+def calibrated(inner: InnerOTSolver, problem: Problem, k: int) -> InnerOTSolver:
+    """The solver with the default `reg` that all published methods share. It follows the data, and not the start."""
+    inner = inner.calibrate(problem.project(next(Gaussian().starts(problem, k, np.random.default_rng(0)))))
+    return inner.annealed(_REG_PER_VARIANCE * problem.top_variance) or inner

@@ -20,7 +20,7 @@ class GradientNorm(StoppingCriterion):
 
     def check(self, progress: Progress) -> Stop | None:
         point = progress.point
-        rounding = 1e-14 * point.coupling.clouds.spread
+        rounding = 1e-14 * point.scale
         if point.gradient_norm > self.tol * abs(point.value) + rounding:
             return None
         return Stop(True, f"the gradient fell below {self.tol:.2g} of the value")

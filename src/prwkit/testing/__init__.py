@@ -11,15 +11,18 @@ Examples
 
 from ._ascent import check_ascent_rule, check_stopping_criterion
 from ._inner import check_inner_solver
+from ._objective import check_cost, check_penalty
 from ._regularizer import check_regularizer
 from ._retraction import check_retraction
 from ._search import check_initializer, check_method
 
 __all__ = [
     "check_ascent_rule",
+    "check_cost",
     "check_initializer",
     "check_inner_solver",
     "check_method",
+    "check_penalty",
     "check_regularizer",
     "check_retraction",
     "check_stopping_criterion",

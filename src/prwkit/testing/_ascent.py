@@ -38,6 +38,13 @@ class _WatchedObjective(Objective):
         self.visited.append(self._objective.move(point, xi, **options))
         return self.visited[-1]
 
+    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
+        self.visited.append(self._objective.evaluate(U, warm_start, tol))
+        return self.visited[-1]
+
+    def transport(self, point: Point, xi: Array, vector: Array) -> Array:
+        return self._objective.transport(point, xi, vector)
+
     @property
     def reg(self) -> float | None:
         return self._objective.reg

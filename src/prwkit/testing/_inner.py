@@ -10,10 +10,22 @@ from .._core._coupling import Coupling, DenseCoupling
 from .._core._interfaces import InnerOTSolver
 from ..inner import NetworkSimplex
 from ._bench import Bench
+from ._smoothing import (
+    OTHER_PROBLEM,
+    check_meaning_of_reg,
+    check_small_reg,
+    check_squared_cost,
+    departure,
+    entropic_reg,
+    reg_of,
+    scaled,
+)
 
 _TOL = 1e-9
 _RESTARTS = 3000
 _FAR_OFF = 0.05
+_MARGINALS = f"must return a plan whose rows sum to a, or whose columns sum to b, before rounding; {OTHER_PROBLEM}"
+_OWN_DISPLACEMENTS = 0.1  # a relative difference from the plan's, within which the gradient proves the cost squared
 _FINISHED = 1e-4  # an error in the marginals
 
 
@@ -22,6 +34,9 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
 
     A solver may refuse some of these k with ValueError. If its objective is the bare cost of its plan, the plan must be
     optimal. In any case the plan must give the objective's gradient, which holds only at a minimum.
+
+    The problem must be that of the squared distance; any other belongs in a `Cost`. A solver that has a `reg` must
+    follow it, must count its regularisation in full, and must not overflow where it is small.
 
     A solver may be inexact on purpose. It is then run again from its own warm start until it settles. One that
     settles short of the answer is checked as far as that allows, if it says so by `Coupling.marginal_error`, or has
@@ -53,7 +68,15 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
             if shortfall <= _FINISHED:
                 bench.require(coupling.warning is None, f"must solve a small problem, but warns: {coupling.warning}")
                 _check_optimality(bench, host, coupling, plan)
+                if (off := departure(host, coupling, plan)) > _OWN_DISPLACEMENTS:
+                    check_squared_cost(bench, host, solver)
                 _check_gradient(bench, host, solver, coupling, rtol)
+                if reg_of(solver) and (off < 1e-3 or entropic_reg(host, plan)):
+                    _check_regularisation(bench, host, solver, coupling, rtol / 20)
+            if reg := reg_of(solver):
+                check_meaning_of_reg(bench, host, solver, reg)
+                if sharp := check_small_reg(bench, host, solver, reg):
+                    _shortfall(bench, host, sharp, "must not lose mass by underflow at a small reg")
         bench.require(len(refusals) < 3, f"must accept k = 1, 2 or 3, but raises {refusals[:1]}")
 
 
@@ -66,7 +89,7 @@ def _settled(bench: Bench, solver: Any, clouds: ProjectedClouds, coupling: Coupl
     return coupling
 
 
-def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling) -> float:
+def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling, rule: str = _MARGINALS) -> float:
     """The error in the marginals that the solver owns up to."""
     if coupling.marginal_error is not None:
         return coupling.marginal_error
@@ -78,9 +101,7 @@ def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling) -> float
     exact, rough = sorted(
         float(np.abs(to_host(each) - own).sum()) for each, own in zip(sums, (host.a, host.b), strict=True)
     )
-    bench.require(
-        exact <= _FAR_OFF, "must return a plan whose rows sum to a, or whose columns sum to b, before rounding"
-    )
+    bench.require(exact <= _FAR_OFF, rule)
     return rough if exact <= bench.tol else 0.0
 
 
@@ -94,7 +115,9 @@ def _check_plan(bench: Bench, host: ProjectedClouds, coupling: Coupling, shortfa
     (n, m), tol = host.shape, bench.tol
     plan = bench.host(coupling.to_dense(), (n, m), "the plan")
     bench.require(plan.min() >= -bench.eps, "must return a plan without negative entries")
-    bench.require_close(plan.sum(axis=1), host.a, tol + shortfall, "must return a plan whose rows sum to a")
+    bench.require_close(
+        plan.sum(axis=1), host.a, tol + shortfall, f"must return a plan whose rows sum to a; {OTHER_PROBLEM}"
+    )
     bench.require_close(plan.sum(axis=0), host.b, tol + shortfall, "must return a plan whose columns sum to b")
     for product, matrix, name in (
         (coupling.apply, plan, "apply"),
@@ -110,6 +133,7 @@ def _check_optimality(bench: Bench, host: ProjectedClouds, coupling: Coupling, p
     cost, optimum = float(np.sum(plan * host.cost_matrix())), NetworkSimplex().solve(host).objective
     if abs(coupling.objective - cost) <= 1e-4 * cost:
         rule = "reports its plan's cost as the objective, so the plan must be optimal; else include the regularisation"
+        rule += f"; {OTHER_PROBLEM}"
         bench.require_close(cost, optimum, 1e-3 * optimum, rule)
 
 
@@ -132,4 +156,15 @@ def _check_gradient(bench: Bench, host: ProjectedClouds, solver: Any, coupling: 
     # The objective may have a kink on one side.
     slope = min((ahead - here) / h, (here - behind) / h, key=lambda slope: abs(slope - expected))
     rule = "must return a plan that minimises its objective, but the plan's gradient and finite differences disagree"
-    bench.require_close(slope, expected, rtol * expected, rule)
+    bench.require_close(slope, expected, rtol * expected, f"{rule}; {OTHER_PROBLEM}")
+
+
+def _check_regularisation(bench: Bench, host: ProjectedClouds, solver: Any, coupling: Coupling, rtol: float) -> None:
+    """Widening both clouds trades cost against regularisation, and has no kinks, so a slight error shows."""
+    ends = []
+    for clouds in (scaled(bench, host, 0.99), scaled(bench, host, 1.01)):
+        ends.append(_settled(bench, solver, clouds, solver.solve(clouds, coupling.warm_start, _TOL)).objective)
+    x_half, y_half = map(to_host, coupling.displacements())
+    expected = 2 * float(np.sum(x_half * host.x) + np.sum(y_half * host.y))
+    rule = "must report the objective that its plan minimises, with the regularisation at its full weight"
+    bench.require_close((ends[1] - ends[0]) / 0.02, expected, rtol * expected + 200 * bench.eps * host.spread, rule)

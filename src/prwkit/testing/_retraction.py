@@ -9,7 +9,10 @@ from ._bench import Bench
 
 
 def check_retraction(part: Retraction | str, *, like: Array | None = None) -> None:
-    """Check that results are orthonormal, that Retr(0) = U, the first-order agreement with U + ξ, and any `bounds`."""
+    """Check that results are orthonormal, that Retr(0) = U, the first-order agreement with U + ξ, and any `bounds`.
+
+    `transport` must give tangent vectors, and change none after a step of zero.
+    """
     with Bench("retractions", part, like) as bench:
         for d, k in [(7, 3), (6, 1), (5, 4), (3, 3)]:
             U = orthonormalize(bench.rng.standard_normal((d, k)))
@@ -26,6 +29,13 @@ def _check_at(bench: Bench, U: np.ndarray) -> None:
     bench.require_close(retract(0 * U), U, bench.tol, "must return U for a step of zero")
     xi = projection(U, bench.rng.standard_normal(U.shape))
     xi /= np.linalg.norm(xi)
+    vector = projection(U, bench.rng.standard_normal(U.shape))
+    still, carried = (
+        bench.host(bench.part.transport(*map(bench.array, (U, step, vector))), U.shape, "the transported vector")
+        for step in (0 * xi, xi)
+    )
+    bench.require_close(still, vector, 10 * bench.tol, "must transport a vector unchanged along a step of zero")
+    bench.require_close(projection(retract(xi), carried), carried, 10 * bench.tol, "must transport to a tangent vector")
     h = bench.eps ** (1 / 3)
     velocity = (retract(h * xi) - retract(-h * xi)) / (2 * h)
     bench.require_close(velocity, xi, 100 * h * h, "must agree with U + xi to first order")

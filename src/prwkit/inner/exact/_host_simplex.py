@@ -59,9 +59,18 @@ def _solve_on_all_arcs(clouds: ProjectedClouds, g: np.ndarray | None) -> HostPla
     g = np.zeros(cost.shape[1]) if g is None or np.ptp(g) > cost.max() else g
     f = (reduced := cost - g).min(axis=1)
     reduced -= f[:, None]
-    plan = simplex(clouds, reduced)
+    plan = simplex(clouds.a, clouds.b, reduced)
     plan = plan._replace(f=plan.f + f, g=plan.g + g)
-    return _resolve_small_costs(clouds, plan, float(cost.max()), lambda cap: np.minimum(cost, cap))[0]
+    return _resolved(clouds.a, clouds.b, cost, plan)
+
+
+def solve_matrix(a: np.ndarray, b: np.ndarray, cost: np.ndarray) -> HostPlan:
+    """For any matrix of costs that are not negative."""
+    return _resolved(a, b, cost, simplex(a, b, cost.copy()))
+
+
+def _resolved(a: np.ndarray, b: np.ndarray, cost: np.ndarray, plan: HostPlan) -> HostPlan:
+    return _resolve_small_costs(a, b, plan, float(cost.max()), lambda *arcs: cost[arcs], partial(np.minimum, cost))[0]
 
 
 def _solve_by_shortlist(clouds: ProjectedClouds, g: np.ndarray) -> HostPlan | None:
@@ -79,9 +88,10 @@ def _solve_by_shortlist(clouds: ProjectedClouds, g: np.ndarray) -> HostPlan | No
         cost = _arc_costs(clouds, rows, columns)
 
         least = float((reduced := cost - f[rows] - g[columns]).min())
-        plan = simplex(clouds, _sparse(reduced - least, rows, columns, (n, m), math.inf))
+        plan = simplex(clouds.a, clouds.b, _sparse(reduced - least, rows, columns, (n, m), math.inf))
         plan = plan._replace(f=plan.f + f + least, g=plan.g + g)
-        plan, unit = _resolve_small_costs(clouds, plan, reach(clouds), partial(_sparse, cost, rows, columns, (n, m)))
+        capped = partial(_sparse, cost, rows, columns, (n, m))
+        plan, unit = _resolve_small_costs(clouds.a, clouds.b, plan, reach(clouds), partial(_arc_costs, clouds), capped)
         f, g = plan.f, plan.g
         total, previous = float(plan.mass @ _arc_costs(clouds, plan.rows, plan.columns)), total
         # By weak duality, the other arcs can save at most this much in each row.
@@ -151,16 +161,21 @@ def _lowest_unlisted(clouds: ProjectedClouds, g: np.ndarray, listed: np.ndarray,
 
 
 def _resolve_small_costs(
-    clouds: ProjectedClouds, plan: HostPlan, largest: float, capped_costs: Callable[[float], object]
+    a: np.ndarray,
+    b: np.ndarray,
+    plan: HostPlan,
+    largest: float,
+    arc_costs: Callable[..., np.ndarray],
+    capped_costs: Callable[[float], object],
 ) -> tuple[HostPlan, float]:
     """Solve again with the huge, unused costs capped, since beside them the simplex cannot tell small ones apart.
 
     A plan that is optimal for the capped costs and uses no capped arc is optimal for the true ones. The cap in force
     is returned with it.
     """
-    while 0 < (used := float(_arc_costs(clouds, plan.rows, plan.columns).max())) < largest / _RESOLVED_RANGE:
-        capped = simplex(clouds, capped_costs(cap := used * math.sqrt(_RESOLVED_RANGE)))
-        if _arc_costs(clouds, capped.rows, capped.columns).max() >= cap:
+    while 0 < (used := float(arc_costs(plan.rows, plan.columns).max())) < largest / _RESOLVED_RANGE:
+        capped = simplex(a, b, capped_costs(cap := used * math.sqrt(_RESOLVED_RANGE)))
+        if arc_costs(capped.rows, capped.columns).max() >= cap:
             break
         plan, largest = capped, cap
     return plan, largest

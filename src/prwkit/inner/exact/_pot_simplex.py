@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core._clouds import ProjectedClouds
-
 _SLOW_FROM = 2_000_000  # entries; from here a solve can outlast a user's patience for Ctrl-C
 _OPTIMAL = 1  # POT's result code
 
@@ -23,14 +21,13 @@ class HostPlan(NamedTuple):
     g: np.ndarray
 
 
-def simplex(clouds: ProjectedClouds, cost: Any) -> HostPlan:
+def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
     """`cost`, dense or sparse, must not be negative. It is overwritten."""
     import ot
 
     # POT's tolerances are absolute, and it is silently wrong on tiny costs.
     entries = cost if isinstance(cost, np.ndarray) else cost.data
     entries /= (unit := float(entries.max()) or 1.0)
-    a, b = clouds.a, clouds.b
 
     def call() -> Any:
         return ot.emd(a, b, cost, numItermax=2**62, log=True, check_marginals=False, center_dual=False)
