@@ -1,7 +1,8 @@
-"""What release 0.1 wrote keeps opening. Never regenerate these fixtures."""
+"""What each release wrote keeps opening. Never regenerate these fixtures."""
 
 import pickle
 import pickletools
+import runpy
 import shutil
 import typing
 from pathlib import Path
@@ -70,3 +71,46 @@ def test_cached_pairs_stay_hits(old, options, tmp_path, monkeypatch):
     options = {"method": old["solver"]} if options.get("method") == "solver" else options
     with pytest.warns(UserWarning, match=r"\(0, 1\) from an older search.*delete the folder"):
         assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == pytest.approx(6.3, rel=0.01)
+
+
+WRITER = runpy.run_path(str(FIXTURES / "write.py"))
+METHODS = {"40d69c1": WRITER["FIRST_METHODS"], "ce9410e": WRITER["FIRST_METHODS"] | WRITER["LATER_METHODS"]}
+ALIKE = {"auto": prwkit.Search, "rgas": prwkit.RGAS, "irbbs": prwkit.IRBBS, "RAGAS()": lambda: "ragas"}
+ALIKE |= {"RSGAN()": lambda: "rsgan", "ReALM()": lambda: "realm"}
+
+
+def written_by(release):
+    return pickle.loads((FIXTURES / release / "pickles.pkl").read_bytes())
+
+
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in METHODS for name in METHODS[release]])
+@pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
+def test_each_releases_pairs_stay_hits_by_name_object_or_pickle(release, name, tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / release / "pairs", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
+    build = METHODS[release][name]
+    for method in (build(), ALIKE.get(name, build)(), written_by(release)["methods"][name]):
+        with pytest.warns(UserWarning, match="from an older search"):
+            distance = prwkit.pairwise([X, Y], cache=tmp_path / "pairs", method=method)[0, 1]
+        assert distance == pytest.approx(6.3, rel=0.02)
+
+
+def test_an_old_key_does_not_serve_another_method_of_today(tmp_path, monkeypatch):
+    settled = prwkit.stopping.GradientNorm() | prwkit.stopping.Stagnation()
+    lookalike = prwkit.Solver(inner=prwkit.inner.Sinkhorn(reg=0.2), ascent="fixed", stop=settled)
+    for method in (lookalike, prwkit.RGAS(reg=0.2)):
+        prwkit.pairwise([X, Y], cache=tmp_path, method=method)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("release", METHODS)
+def test_each_releases_pickles_and_results_are_whole(release):
+    old = written_by(release)
+    for result in (old["result"], prwkit.load_result(FIXTURES / release / "result.npz")):
+        assert result.value == pytest.approx(ot_cost(X, Y, U=result.U))
+        assert result.value <= result.upper_bound <= 40 + 1e-9
+        np.testing.assert_allclose(result.transport(Y), 6 * result.plan @ Y)
+    for relaxed in old["srw"]:
+        np.testing.assert_allclose(relaxed.plan.sum(1), 1 / 6)
+    assert old["estimator"].fit(np.r_[X, Y], [0] * 6 + [1] * 6).distance_ == pytest.approx(6.248, rel=1e-3)
+    assert all(map(repr, [*old.values(), *old["methods"].values()]))

@@ -60,17 +60,31 @@ def test_max_sliced_has_pots_signature_and_finds_a_planted_direction(rng):
     )
 
 
-def test_max_sliced_honours_projections_weights_and_a_scaler_with_pots_gradient(rng):
+@pytest.mark.parametrize("p", [1, 3])
+def test_max_sliced_finds_a_planted_direction_for_any_power(rng, p):
+    x, y = rng.standard_normal((2, 300, 30))
+    y[:, 0] *= 3
+    distance, log = max_sliced(x, y, p=p, log=True)
+    costs = ot.wasserstein_1d(x @ log["projections"], y @ log["projections"], p=p)
+    np.testing.assert_allclose(log["projected_emds"], costs)
+    assert distance**p == pytest.approx(costs.max())
+    assert distance**p >= ot.wasserstein_1d(x[:, 0], y[:, 0], p=p)
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2])
+def test_max_sliced_honours_projections_weights_and_a_scaler_with_pots_gradient(rng, p):
     a, lines = torch.tensor(rng.dirichlet(np.ones(40))), torch.tensor(rng.standard_normal((8, 5)))
     found = []
     for function in (max_sliced, ot.max_sliced_wasserstein_distance):
         x = torch.tensor(X, requires_grad=True)
-        distance = function(x, torch.tensor(Y), a, projections=lines, scaler=lambda cloud: 2 * cloud)
+        distance = function(x, torch.tensor(Y), a, p=p, projections=lines, scaler=lambda cloud: 2 * cloud)
         found.append((distance.detach(), *torch.autograd.grad(distance, x)))
     torch.testing.assert_close(*found)
 
 
-@pytest.mark.parametrize(("options", "message"), [({"p": 1}, "p must be 2"), ({"a": np.ones(40)}, "one sum")])
+@pytest.mark.parametrize(
+    ("options", "message"), [({"p": 0.5}, "p must be at least 1"), ({"a": np.ones(40)}, "one sum")]
+)
 def test_max_sliced_refuses_what_it_cannot_honour(options, message):
     with pytest.raises(ValueError, match=message):
         max_sliced(X, Y, **options)

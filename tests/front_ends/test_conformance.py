@@ -22,6 +22,8 @@ CHECKS = {
     "regularizers": testing.check_regularizer,
     "initializers": testing.check_initializer,
     "methods": testing.check_method,
+    "costs": testing.check_cost,
+    "penalties": testing.check_penalty,
 }
 
 
@@ -100,6 +102,7 @@ FLAWED = [
     ("retractions", part(prwkit.Retraction, retract=lambda _, U, xi: Polar().retract(U, 0.999 * xi)), "first order"),
     ("retractions", part(prwkit.Retraction, retract=retract_in_place), "in place"),
     ("retractions", part(Polar, bounds=(1.0, 0.1)), "bound L₂"),
+    ("retractions", part(Polar, transport=lambda _, U, xi, vector: vector), "to a tangent vector"),
     ("inner_solvers", part(prwkit.InnerOTSolver, solve=exact_under("euclidean")), "must be optimal"),
     ("inner_solvers", part(prwkit.InnerOTSolver, solve=unrounded_solve), "rows sum to a"),
     (

@@ -135,3 +135,13 @@ def test_autocast_changes_no_result():
     with torch.autocast("cpu"):
         inside = numbers()
     assert inside == numbers()
+
+
+@pytest.mark.parametrize("steps", [None, 1])
+@pytest.mark.parametrize("distinct", [1, 3])
+def test_collapsed_outputs_are_pulled_apart(rng, steps, distinct):
+    X = torch.tensor(np.repeat(rng.standard_normal((distinct, 3)), 12 // distinct, axis=0), requires_grad=True)
+    Y, warm_start = torch.tensor(rng.standard_normal((12, 3))), prwkit.WarmStart(steps=steps)
+    prwkit.prw_loss(X, Y, warm_start=warm_start).backward()
+    reached = (X - 6 * X.grad).detach()  # under a plan between the rows as given, each lands on a point of its own
+    assert ot_cost(reached.numpy(), Y.numpy(), U=warm_start.U.numpy()) == pytest.approx(0, abs=1e-12)

@@ -31,6 +31,13 @@ def test_a_difference_of_shape_alone_is_found(rng, kind, spare, swap):
     assert np.linalg.svd(turn[:k] @ result.U)[1].min() > 0.9
 
 
+@pytest.mark.slow
+def test_three_modes_with_a_gaussians_four_moments_are_found(rng):
+    X, Y = rng.standard_normal((2, 3000, 30))
+    Y[:, 0], turn = 1.68 * rng.choice([-1, 0, 0, 0, 0, 1], 3000) + 0.243 * Y[:, 0], random_frame(rng, 30, 30)
+    assert abs(turn[0] @ prwkit.prw(X @ turn, Y @ turn, k=1).U[:, 0]) > 0.95
+
+
 def test_a_shape_is_found_beside_a_plain_shift(rng):
     X, Y = rng.standard_normal((2, 1500, 20))
     Y[:, 0], Y[:, 1:2] = Y[:, 0] + 2.2, np.sign(Y[:, 1:2])

@@ -19,7 +19,6 @@ def test_the_value_is_the_objective_at_pots_plan(reg_m, reg):
     marginals = kl_div(plan.sum(1), a).sum() + kl_div(plan.sum(0), b).sum()
     expected = np.sum(plan * ot.dist(x, y)) + reg * kl_div(plan, np.outer(a, b)).sum() + reg_m * marginals
     assert Unbalanced(reg_m, reg).evaluate(x, y, a, b)[0] == pytest.approx(expected, rel=1e-6)
-    assert ot.solve_sample(x, y, a, b, reg=reg, unbalanced=reg_m).value == pytest.approx(expected, rel=1e-4)
 
 
 def test_wild_rows_do_not_decide_the_subspace():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
 import os
 from contextlib import suppress
@@ -25,7 +26,9 @@ class Outcome(NamedTuple):
 
 
 class PairCache:
-    def __init__(self, folder: str | os.PathLike[str], measures: list[tuple[Array, Array]], settings: str) -> None:
+    def __init__(
+        self, folder: str | os.PathLike[str], measures: list[tuple[Array, Array]], settings: list[tuple[str, int]]
+    ) -> None:
         self._folder = Path(folder)
         self._folder.mkdir(parents=True, exist_ok=True)
         self._settings = settings
@@ -34,21 +37,22 @@ class PairCache:
     def require_writable(self) -> None:
         require_writable(self._folder / "pair.json")
 
-    def _path(self, i: int, j: int) -> Path:
-        key = f"1 {self._settings} {self._digests[i]} {self._digests[j]}"
+    def _path(self, settings: str, i: int, j: int) -> Path:
+        key = f"1 {settings} {self._digests[i]} {self._digests[j]}"
         return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.json"
 
     def get(self, i: int, j: int) -> Outcome | None:
         """The pair in either order. None if it is missing, or its file is damaged."""
-        for path in (self._path(i, j), self._path(j, i)):
+        for (settings, newest), pair in itertools.product(self._settings, [(i, j), (j, i)]):
             with suppress(AttributeError, FileNotFoundError, KeyError, TypeError, ValueError):
-                record = json.loads(path.read_bytes())
-                flags = bool(record["exact"]), bool(record["converged"])
-                return Outcome(float(record["value"]), *flags, int(record.get("search", 1)))
+                record = json.loads(self._path(settings, *pair).read_bytes())
+                flags, search = (bool(record["exact"]), bool(record["converged"])), int(record.get("search", 1))
+                if search <= newest or settings == self._settings[0][0]:  # an old key may be another method's today
+                    return Outcome(float(record["value"]), *flags, search)
         return None
 
     def put(self, i: int, j: int, outcome: Outcome) -> None:
-        with atomic_write(self._path(i, j)) as file:
+        with atomic_write(self._path(self._settings[0][0], i, j)) as file:
             file.write(json.dumps(outcome._asdict()).encode())
 
 

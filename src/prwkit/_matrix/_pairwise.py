@@ -27,7 +27,7 @@ from .._core._validation import (
     result_dtype,
 )
 from .._distances._prw import check_options, prw
-from ..methods._named import BUILT_IN, method_name, resolve_method
+from ..methods._named import resolve_method
 from ._pair_cache import SEARCH, Outcome, PairCache
 
 Measure = tuple[Array, Array]
@@ -88,7 +88,7 @@ def pairwise(
     """
     from tqdm.auto import tqdm
 
-    from ._settings_digest import settings_digest  # imports joblib
+    from ._settings_digest import settings_digests  # imports joblib
 
     labels, checked = _check_all(measures)
     check_options(n_starts, exact, time_limit)
@@ -98,8 +98,7 @@ def pairwise(
     options |= {"n_starts": n_starts, "exact": exact, "time_limit": time_limit}
 
     pairs = list(itertools.combinations(range(len(checked)), 2))
-    built_in = method_name(method) if isinstance(method, str) and method_name(method) in BUILT_IN else None
-    store = None if cache is None else PairCache(cache, checked, settings_digest(options, built_in))
+    store = None if cache is None else PairCache(cache, checked, settings_digests(options))
     outcomes = {pair: outcome for pair in pairs if store and (outcome := store.get(*pair))}
     tasks = [((i, j), checked[i], checked[j], options) for i, j in pairs if (i, j) not in outcomes]
     if store and tasks:

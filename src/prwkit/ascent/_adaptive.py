@@ -17,6 +17,7 @@ class _Moments(NamedTuple):
     columns: Array
     peak_rows: Array
     peak_columns: Array
+    size: float
 
 
 @dataclass(frozen=True, init=False)
@@ -26,7 +27,8 @@ class Adaptive(Sized):
     Parameters
     ----------
     step : float, optional
-        γ, which has no unit. By default it is 0.05 / √d, so that a step's length does not grow with d.
+        γ, which has no unit. By default it is 0.1 / √d, so that a step's length does not grow with d, and it is halved
+        should it prove unstable. A given γ is never changed.
     beta : float
         The decay of the running means, from 0 to below 1.
     alpha : float
@@ -52,18 +54,20 @@ class Adaptive(Sized):
             raise ValueError(f"beta must be below 1; got {self.beta!r}.")
 
     def step_size_at_start(self, objective: Objective, point: Point) -> float:
-        return self.step_size or 0.05 / point.U.shape[0] ** 0.5
+        return self.step_size or 0.1 / point.U.shape[0] ** 0.5
 
     def init(self, objective: Objective, point: Point) -> _Moments:
         U = point.U
         d, k = U.shape
-        return _Moments(full(d, 0.0, U), full(k, 0.0, U), full(d, self.alpha, U), full(k, self.alpha, U))
+        peaks = full(d, self.alpha, U), full(k, self.alpha, U)
+        return _Moments(full(d, 0.0, U), full(k, 0.0, U), *peaks, self.step_size_at_start(objective, point))
 
     def step(self, objective: Objective, point: Point, state: _Moments) -> tuple[Point, _Moments]:
         xp = namespace(point.U)
         G = point.gradient / (objective.max_cost or 1.0)
         rows = self.beta * state.rows + (1 - self.beta) * xp.mean(G * G, axis=1)
         columns = self.beta * state.columns + (1 - self.beta) * xp.mean(G * G, axis=0)
-        state = _Moments(rows, columns, xp.maximum(state.peak_rows, rows), xp.maximum(state.peak_columns, columns))
-        xi = projection(point.U, state.peak_rows[:, None] ** -0.25 * G * state.peak_columns**-0.25)
-        return objective.move(point, self.step_size_at_start(objective, point) * xi), state
+        peak_rows, peak_columns = xp.maximum(state.peak_rows, rows), xp.maximum(state.peak_columns, columns)
+        xi = projection(point.U, peak_rows[:, None] ** -0.25 * G * peak_columns**-0.25)
+        reached = objective.move(point, state.size * xi)
+        return reached, _Moments(rows, columns, peak_rows, peak_columns, self._steadied(state.size, point, reached))

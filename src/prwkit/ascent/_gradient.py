@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import dot
 from .._core._interfaces import Objective, Point
 from ._sized import Sized
 
@@ -28,8 +27,7 @@ class Fixed(Sized):
 
     def step(self, objective: Objective, point: Point, state: float) -> tuple[Point, float]:
         reached = objective.move(point, state * point.gradient)
-        bounced = dot(reached.gradient, point.gradient) < -0.7 * point.gradient_norm**2
-        return reached, state / 2 if bounced and self.step_size is None else state
+        return reached, self._steadied(state, point, reached)
 
 
 @dataclass(frozen=True, init=False)

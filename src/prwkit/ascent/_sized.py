@@ -2,8 +2,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._base._backend import dot
 from .._base._settings import one_step
-from .._core._interfaces import AscentRule
+from .._core._interfaces import AscentRule, Point
 
 
 @dataclass(frozen=True, init=False)
@@ -18,3 +19,8 @@ class Sized(AscentRule):
 
     def __post_init__(self) -> None:
         one_step(self.step_size, None)
+
+    def _steadied(self, size: float, before: Point, after: Point) -> float:
+        """A derived step size is halved once a step bounces back."""
+        bounced = self.step_size is None and dot(after.gradient, before.gradient) < -0.7 * before.gradient_norm**2
+        return size / 2 if bounced else size

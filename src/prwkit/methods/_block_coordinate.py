@@ -19,7 +19,7 @@ from ..initializers import Gaussian, Principal
 from ..inner import Sweeps
 from ..retractions import QR, Polar
 from ..stopping import MaxIterations, Stationary
-from ._solver import Solver, calibrated
+from ._solver import PUBLISHED_SMOOTHING, Solver, derived_reg
 
 ONE_SWEEP = 2.0  # a tolerance that any plan meets
 
@@ -49,7 +49,7 @@ class CarriedPotentials(Method):
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
         X = problem.X + cast(problem.shift, problem.X.dtype)
         as_given = replace(problem, X=X, shift=0 * problem.shift)
-        reg = self.reg or vars(calibrated(Sweeps(), problem, k))["reg"]
+        reg = self.reg or derived_reg(problem, k, PUBLISHED_SMOOTHING)
         for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
             ascent = self._climb(as_given, U, run, start, reg)
             yield from (Candidate(ascent.last.U, ascent.stop), start_candidate(U, ascent.stop))
@@ -100,7 +100,7 @@ class RABCD(CarriedPotentials):
 
     def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
         inner, stop = Sweeps(reg=reg, max_iter=1, rows_first=False), self._stop(problem, 20_000)
-        ascent = Adaptive(self.step or 0.02 / problem.d**0.5)
+        ascent = Adaptive(self.step)
         return Solver(inner=inner, ascent=ascent, retraction=self.retraction, stop=stop).climb(
             problem, U, run, start=start
         )

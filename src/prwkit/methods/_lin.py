@@ -15,7 +15,7 @@ from ..ascent import Adaptive, Diminishing, Fixed
 from ..inner import NetworkSimplex, Sinkhorn
 from ..retractions import QR
 from ..stopping import GradientNorm, MaxIterations, Stagnation
-from ._solver import Solver
+from ._solver import PUBLISHED_SMOOTHING, Solver
 
 _SETTLED = GradientNorm() | Stagnation()  # for exact transport only, whose gradient does not vanish at a maximum
 
@@ -53,6 +53,7 @@ def RGAS(
         retraction=retraction,
         stop=stop,
         inner_tol=inner_tol,
+        smoothing=None if reg else PUBLISHED_SMOOTHING,
     )
 
 
@@ -77,6 +78,7 @@ def RAGAS(
         retraction=retraction,
         stop=stop,
         inner_tol=inner_tol,
+        smoothing=None if reg else PUBLISHED_SMOOTHING,
     )
 
 

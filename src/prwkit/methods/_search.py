@@ -30,7 +30,7 @@ _EXACT_STEPS = 4, 40  # on exact transport, where it is dear and where it is che
 _STARTS, _PER_MAXIMUM = 9, 3  # drawing ends at that many starts, or once they keep meeting at the same maxima
 _MEET = 0.25  # the distance between two subspaces within which their climbs would end alike
 _SHAPE, _SURE = 0.15, 2.0  # times a direction's variance: what a shape alone can cost there, and what nothing can
-_PAYS, _HIDDEN = 0.003, 0.1  # a rung that gains less of the value is the last, unless the blur hides the value
+_PAYS, _HIDDEN = 0.001, 0.1  # a rung that gains less of the value is the last, unless the blur hides the value
 _SAMPLE = 20_000  # points of each cloud; only the last rung needs more
 _EXACT, _RACE, _DENSE = 250_000, 2_000_000, 25_000_000  # pairs of points that an exact, a racing or a lone step affords
 _SORT = 10_000  # pairs of points from which a line's objective is smooth enough as it is
@@ -76,7 +76,7 @@ class Search(prwkit.Method):
         sample = run.sample(problem, _SAMPLE)
         cost = sum(Sorted1D().solve(sample.project(U[:, j : j + 1])).objective for j in range(k))
         contrast = (cost + problem.shift_cost(U)) / ((spread := sample.project(U).spread) or 1.0)
-        blur = 0 if run.init is not None and run.n_starts == 1 else _BLUR * k * contrast  # keeps `init` in its basin
+        blur = 0 if run.init is not None and run.n_starts in (1, 2) else _BLUR * k * contrast  # keeps init's basin
         debiased = contrast < _PLAIN
         rung = _Rung(self, sample, run, min(max(blur, _FIRST[0]), _FIRST[1 + debiased]), spread, debiased, _STEPS)
 

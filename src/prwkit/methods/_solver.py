@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base._backend import Array
 from .._base._settings import check_number
+from .._core._clouds import ProjectedClouds
 from .._core._interfaces import AscentRule, InnerOTSolver, Retraction, StoppingCriterion
 from .._core._loop import Ascent, ascend
 from .._core._method import Candidate, Method, start_candidate
@@ -23,6 +24,7 @@ from ..inner import Sinkhorn
 from ..retractions import QR
 from ..stopping import GradientNorm, MaxIterations
 
+PUBLISHED_SMOOTHING = 0.08  # with half of it, one random start in 20 ends at a maximum of noise on the hypercube
 _REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep of RBCD cannot keep up with a step
 _KIND_OF_FIELD = {
     "inner": "inner_solvers",
@@ -50,6 +52,9 @@ class Solver(Method):
         If it holds no budget of iterations or time, a run ends after 2,000 iterations at most.
     inner_tol : float, optional
         A fixed tolerance for the inner solver. By default the tolerance follows the gradient.
+    smoothing : float, optional
+        For an inner solver without a `reg`: its `reg` as a share of the projected variance. The published methods use
+        0.08. By default the inner solver derives its own.
 
     Examples
     --------
@@ -66,11 +71,13 @@ class Solver(Method):
     retraction: Retraction | str = QR()
     stop: StoppingCriterion | str = GradientNorm()
     inner_tol: float | None = None
+    smoothing: float | None = None
 
     def __post_init__(self) -> None:
         for field, kind in _KIND_OF_FIELD.items():
             object.__setattr__(self, field, resolve(kind, getattr(self, field), field))
         check_number("inner_tol", self.inner_tol, optional=True)
+        check_number("smoothing", self.smoothing, optional=True)
 
     def climb(
         self, problem: Problem, U: Array, run: Run, *, warm_start: Any = None, start: int = 0, stage: int = 0
@@ -84,8 +91,9 @@ class Solver(Method):
 
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
         solver, inner = self, cast(InnerOTSolver, self.inner)
-        if getattr(inner, "reg", ...) is None:
-            solver = replace(self, inner=calibrated(inner, problem, k))
+        if getattr(inner, "reg", ...) is None:  # so that all starts climb one objective
+            shared = self.smoothing and inner.annealed(derived_reg(problem, k, self.smoothing))
+            solver = replace(self, inner=shared or inner.calibrate(_typical(problem, k)))
         for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
             ascent = solver.climb(problem, U, run, start=start)
             yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
@@ -93,7 +101,10 @@ class Solver(Method):
                 yield start_candidate(U, ascent.stop)
 
 
-def calibrated(inner: InnerOTSolver, problem: Problem, k: int) -> InnerOTSolver:
-    """The solver with the default `reg` that all published methods share. It follows the data, and not the start."""
-    inner = inner.calibrate(problem.project(next(Gaussian().starts(problem, k, np.random.default_rng(0)))))
-    return inner.annealed(_REG_PER_VARIANCE * problem.top_variance) or inner
+def _typical(problem: Problem, k: int) -> ProjectedClouds:
+    return problem.project(next(Gaussian().starts(problem, k, np.random.default_rng(0))))
+
+
+def derived_reg(problem: Problem, k: int, smoothing: float) -> float:
+    """That share of the variance where the clouds' moments differ most. It follows the data, and not the start."""
+    return max(smoothing * _typical(problem, k).spread / k, _REG_PER_VARIANCE * problem.top_variance) or 1.0

@@ -65,25 +65,25 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
             plan = _check_plan(bench, host, coupling, shortfall)
             cheaper = np.sum(plan * host.cost_matrix()) < host.spread * (1 - 1e-3)
             bench.require(cheaper, "must find a plan that is cheaper than the independent one")
+            if reg := reg_of(solver):
+                check_meaning_of_reg(bench, host, solver, reg)
             if shortfall <= _FINISHED:
                 bench.require(coupling.warning is None, f"must solve a small problem, but warns: {coupling.warning}")
                 _check_optimality(bench, host, coupling, plan)
                 if (off := departure(host, coupling, plan)) > _OWN_DISPLACEMENTS:
                     check_squared_cost(bench, host, solver)
                 _check_gradient(bench, host, solver, coupling, rtol)
-                if reg_of(solver) and (off < 1e-3 or entropic_reg(host, plan)):
+                if reg and (off < 1e-3 or entropic_reg(host, plan)):
                     _check_regularisation(bench, host, solver, coupling, rtol / 20)
-            if reg := reg_of(solver):
-                check_meaning_of_reg(bench, host, solver, reg)
-                if sharp := check_small_reg(bench, host, solver, reg):
-                    _shortfall(bench, host, sharp, "must not lose mass by underflow at a small reg")
+            if reg and (sharp := check_small_reg(bench, host, solver, reg)):
+                _shortfall(bench, host, sharp, "must not lose mass by underflow at a small reg")
         bench.require(len(refusals) < 3, f"must accept k = 1, 2 or 3, but raises {refusals[:1]}")
 
 
 def _settled(bench: Bench, solver: Any, clouds: ProjectedClouds, coupling: Coupling) -> Coupling:
     for _ in range(_RESTARTS if coupling.warm_start is not None else 0):
         again = solver.solve(clouds, coupling.warm_start, _TOL)
-        if abs(again.objective - coupling.objective) <= 10 * bench.eps * abs(coupling.objective):
+        if abs(again.objective - coupling.objective) <= max(10 * bench.eps, 1e-13) * abs(coupling.objective):
             break
         coupling = again
     return coupling
@@ -163,7 +163,7 @@ def _check_regularisation(bench: Bench, host: ProjectedClouds, solver: Any, coup
     """Widening both clouds trades cost against regularisation, and has no kinks, so a slight error shows."""
     ends = []
     for clouds in (scaled(bench, host, 0.99), scaled(bench, host, 1.01)):
-        ends.append(_settled(bench, solver, clouds, solver.solve(clouds, coupling.warm_start, _TOL)).objective)
+        ends.append(_settled(bench, solver, clouds, solver.solve(clouds, None, _TOL)).objective)
     x_half, y_half = map(to_host, coupling.displacements())
     expected = 2 * float(np.sum(x_half * host.x) + np.sum(y_half * host.y))
     rule = "must report the objective that its plan minimises, with the regularisation at its full weight"
