@@ -4,8 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from ._base import _paths
-from ._base._warnings import ConvergenceWarning
-from ._core._blame import PluginError
+from ._base._warnings import ConvergenceWarning, PluginError
 from ._core._clouds import ProjectedClouds
 from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
 from ._core._interfaces import (
@@ -55,6 +54,7 @@ from ._distances._wasserstein import WassersteinResult, wasserstein
 from ._loss._loss import WarmStart, prw_loss
 from ._matrix._pairwise import pairwise
 from ._readers._documents import Document, read_documents
+from ._statistics._diagnose import Diagnosis, diagnose
 from ._statistics._noise_floor import NoiseFloor, noise_floor
 from ._statistics._two_sample import TwoSampleResult, two_sample_test
 from ._version import __version__
@@ -77,6 +77,7 @@ __all__ = [
     "CostShares",
     "Coupling",
     "DenseCoupling",
+    "Diagnosis",
     "Document",
     "Initializer",
     "InnerOTSolver",
@@ -114,6 +115,7 @@ __all__ = [
     "cost_shares",
     "costs",
     "datasets",
+    "diagnose",
     "get_part",
     "initializers",
     "inner",

@@ -34,7 +34,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     ----------
     n_components : int
         The k of `prw`.
-    method, n_starts
+    method, n_starts, max_features
         As for `prw`.
     random_state : int, RandomState or None
         The `seed` of `prw`.
@@ -61,6 +61,8 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     1.0
     """
 
+    max_features: int | None = None  # for estimators that were pickled without it
+
     def __init__(
         self,
         n_components: int = 2,
@@ -68,7 +70,9 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         method: str | Method = "auto",
         n_starts: int | None = None,
         random_state: Any = 0,
+        max_features: int | None = None,
     ) -> None:
+        self.max_features = max_features
         self.n_components = n_components
         self.method = method
         self.n_starts = n_starts
@@ -87,7 +91,14 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             raise ValueError(f"n_components={self.n_components} must be at most n_features={X.shape[1]}.")
         xp = namespace(X)
         groups = (xp.take(X, indices_like(np.flatnonzero(labels == label), X), axis=0) for label in classes)
-        result = prw(*groups, k=self.n_components, method=self.method, n_starts=self.n_starts, seed=self.random_state)
+        result = prw(
+            *groups,
+            k=self.n_components,
+            method=self.method,
+            n_starts=self.n_starts,
+            seed=self.random_state,
+            max_features=self.max_features,
+        )
         self.classes_, self.distance_, self.exact_ = classes, result.distance, result.exact
         self.components_, self.mean_ = result.U.T, xp.mean(cast(X, result.U.dtype), axis=0)
         self._n_features_out = self.n_components

@@ -186,6 +186,9 @@ def scatter_add(index: Array, values: Array, size: int) -> Array:
         return values.new_zeros((size, *values.shape[1:])).index_add_(0, index, values)
     if not (isinstance(values, np.ndarray) or compat.is_cupy_array(values)):
         return _standard_scatter_add(index, values, size)
+    if not isinstance(values, np.ndarray) and hasattr(getattr(xp, "add", None), "at"):  # bincount waits for the device
+        xp.add.at(sums := xp.zeros((size, *values.shape[1:]), dtype=values.dtype), index, values)
+        return sums
     if values.ndim == 1:
         return cast(xp.bincount(index, weights=values, minlength=size), values.dtype)
     return xp.stack([scatter_add(index, values[:, j], size) for j in range(values.shape[1])], axis=1)

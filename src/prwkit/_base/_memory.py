@@ -16,12 +16,16 @@ _BLOCK_ENTRIES = 2**19
 
 
 def memory_limit() -> int:
-    """Bytes of physical memory, or the lowest limit of the control groups around this process."""
+    """Bytes of physical memory, or the lowest limit of the control groups around this process, or of `ulimit`."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(AttributeError, OSError):
         limits.append(_windows_memory())
+    with suppress(ImportError):
+        import resource
+
+        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     for path in _limit_files():
         with suppress(ValueError, OSError):
             limits.append(int(path.read_text()))

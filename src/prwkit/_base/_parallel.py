@@ -6,8 +6,10 @@ import os
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
+from ._cluster import on_cluster
 from ._threads import single_threaded
 from ._warnings import mute_unconverged
 
@@ -15,17 +17,26 @@ _TASKS_PER_WORKER = 4  # between two deliveries, for a backend that cannot deliv
 _watching = False
 
 
+class Task(NamedTuple):
+    name: str  # for an error
+    needs: tuple[int, ...]  # the places of its first arguments among the shared data
+    arguments: tuple[Any, ...]
+
+
 def in_parallel(
-    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
+    function: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Task], n_jobs: int | None
 ) -> Generator[Any, None, None]:
-    """function(*task) for each task, as they finish. Each runs on one thread, and reports its own convergence."""
+    """The function's result for each task, as they finish. Each runs on one thread, and reports its own convergence."""
     from joblib import Parallel, delayed, effective_n_jobs
     from joblib.parallel import get_active_backend
 
-    # Arrays travel inside tuples. joblib would scatter bare ones to Dask workers, and lose them if a worker died.
-    calls = [delayed(_work)(function, task, os.getpid()) for task in tasks]
+    backend, configured = get_active_backend()
+    if type(backend).__name__ == "DaskDistributedBackend" and (n_jobs or configured) != 1:
+        yield from on_cluster(backend, partial(_work, function, os.getpid()), shared, tasks, n_jobs or configured)
+        return
+    calls = [delayed(_work)(function, os.getpid(), *(shared[i] for i in task.needs), *task.arguments) for task in tasks]
     with single_threaded():  # once here, so that the shared pools do not change size between tasks
-        if calls and get_active_backend()[0].supports_return_generator:
+        if calls and backend.supports_return_generator:
             yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
         elif calls:
             with Parallel(n_jobs, batch_size=1) as parallel:
@@ -33,13 +44,13 @@ def in_parallel(
                     yield from parallel(calls[first : first + step])
 
 
-def _work(function: Callable[..., Any], task: tuple[Any, ...], caller: int) -> Any:
+def _work(function: Callable[..., Any], caller: int, *arguments: Any) -> Any:
     global _watching
     if not _watching and os.getppid() == caller:
         _watching = True
         threading.Thread(target=_end_with, args=(caller,), daemon=True).start()
     with single_threaded(), mute_unconverged():
-        return function(*task)
+        return function(*arguments)
 
 
 def _end_with(parent: int) -> None:

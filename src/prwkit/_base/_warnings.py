@@ -1,4 +1,4 @@
-"""The warning for a run that did not converge."""
+"""The warning for a run that did not converge, and the error for a plugin that is broken."""
 
 from __future__ import annotations
 
@@ -14,6 +14,10 @@ _muted = ContextVar("muted", default=False)
 
 class ConvergenceWarning(UserWarning):
     """A run ended before it converged. Its value and bounds are still true of the point that it reached."""
+
+
+class PluginError(RuntimeError):
+    """A plugin that was asked for is broken, or shares its name with another."""
 
 
 def warn_unconverged(message: str) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._base._backend import Array, cast
+from .._base._memory import blocks
 from .._core._moments import descending_eigh, moves_moment, operator_moment, sparse_moment, top_sum
 from .._core._problem import Problem
 from .._core._reductions import data_span
@@ -26,6 +27,7 @@ class Bounds:
     problem: Problem
     evaluation: Evaluation
     k: int
+    max_features: int | None = None
 
     @cached_property
     def _narrow(self) -> Problem:
@@ -36,6 +38,25 @@ class Bounds:
         return lower_bound(self.problem.project(U)) + self.problem.shift_cost(U)
 
     def quick(self, U: Array | None = None) -> float:
+        if self.max_features is None:
+            return self._over_all_subspaces(U)
+        bound = self._over_columns(self.max_features)
+        return (
+            bound
+            if min(self.problem.d, sum(self.problem.shape)) > _MIX_UP_TO
+            else min(bound, self._over_all_subspaces(U))
+        )
+
+    def _over_columns(self, count: int) -> float:
+        """A subspace of some columns costs no more than their entries on the diagonal of V. This is linear in d."""
+        problem, xp, diagonal = self.problem, self.problem.xp, []
+        for part in blocks(problem.d, max(problem.shape) // 16):
+            x, y = cast(problem.X[:, part], problem.a.dtype), cast(problem.Y[:, part], problem.a.dtype)
+            crossed = xp.sum(x * self.evaluation.plan.apply(y), axis=0)
+            diagonal.append(problem.a @ (x * x) + problem.b @ (y * y) - 2 * crossed + problem.shift[part] ** 2)
+        return float(xp.sum(xp.sort(xp.concat(diagonal))[-min(count, problem.d) :]))
+
+    def _over_all_subspaces(self, U: Array | None) -> float:
         """The best bound from the result's plan, a plan that is good in the full space, and mixtures of the two."""
         problem, k, (coupling, plan) = self._narrow, self.k, (self.evaluation.coupling, self.evaluation.plan)
         own = operator_moment(problem, plan.apply) if coupling is None else sparse_moment(problem, coupling)

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._core._blame import PluginError
+from .._base._warnings import PluginError
 from .._version import __version__
 from . import _distance, _info, _matrix, _test
 from ._inputs import printable

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core._blame import PluginError
+from .._base._warnings import PluginError
 from .._core._registry import KINDS, entries, get_part
 from .._distances._prw import prw
 from ..datasets import fragmented_hypercube

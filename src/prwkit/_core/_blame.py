@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._base._backend import Array, asarray_like
+from .._base._warnings import PluginError
 from ._interfaces import Initializer
 from ._problem import Problem
 from ._validation import check_init
-
-
-class PluginError(RuntimeError):
-    """A plugin that was asked for is broken, or shares its name with another."""
 
 
 @contextmanager

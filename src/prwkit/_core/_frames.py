@@ -2,42 +2,78 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from .._base._backend import is_array
 
 
-def _as_frame(value: Any) -> Any:
-    """None unless the value is a data frame."""
+def _as_frame(value: Any) -> tuple[Any, list[Any]]:
+    """A narwhals frame and the columns' own labels, which may repeat or be no strings. None for anything else."""
     if value is None or is_array(value) or isinstance(value, list | tuple | int | float):
-        return None
+        return None, []
     import narwhals as nw
 
-    if type(value).__name__ == "RecordBatch":
-        value = nw.from_arrow(value, backend="pyarrow")
-    try:
-        frame = nw.from_native(value, pass_through=True)
-    except nw.exceptions.DuplicateError:  # only pandas allows that; its columns are then told apart by place
-        frame = nw.from_native(value.set_axis(range(value.shape[1]), axis=1))
-    return frame if isinstance(frame, nw.DataFrame | nw.LazyFrame) else None
+    labels = None
+    if type(value).__module__.startswith("pyarrow") and hasattr(value, "column_names"):
+        import pyarrow as pa
+
+        plain = [each.cast(each.type.value_type) if _is_numeric_dictionary(each) else each for each in value.columns]
+        labels, value = value.column_names, pa.table(plain, names=list(map(str, range(len(plain)))))
+    elif nw.dependencies.is_pandas_dataframe(value):
+        labels, value = list(value.columns), value.set_axis(list(map(str, range(value.shape[1]))), axis=1)
+    if not isinstance(frame := nw.from_native(value, pass_through=True), nw.DataFrame | nw.LazyFrame):
+        return None, []
+    return frame, frame.collect_schema().names() if labels is None else labels
+
+
+def _is_numeric_dictionary(column: Any) -> bool:
+    from pyarrow import types
+
+    kind = column.type
+    return types.is_dictionary(kind) and (types.is_integer(kind.value_type) or types.is_floating(kind.value_type))
 
 
 def column_names(table: Any) -> tuple[str, ...] | None:
-    if (frame := _as_frame(table)) is None:
-        return None
-    names = list(table.columns if frame.implementation.is_pandas() else frame.collect_schema().names())
-    return tuple(names) if all(isinstance(name, str) for name in names) else None
+    """The labels of a frame's columns, if all are strings."""
+    labels = _as_frame(table)[1]
+    return tuple(labels) if labels and all(isinstance(label, str) for label in labels) else None
+
+
+def column_keys(table: Any) -> tuple[str, ...] | None:
+    """Labels of any type, as text to match columns by. 7, 7.0 and "7" are one label."""
+    labels = (int(each) if isinstance(each, Real) and each % 1 == 0 else each for each in _as_frame(table)[1])
+    return tuple(map(str, labels)) or None
 
 
 def frame_values(value: Any, name: str) -> Any:
-    """What NumPy can convert without turning a date or a category into a number. Anything but a frame is unchanged."""
-    if (frame := _as_frame(value)) is None:
+    """A frame as a NumPy array, with no date or category turned into a number. Anything else is unchanged."""
+    frame, labels = _as_frame(value)
+    if frame is None:
         return value
     if not hasattr(frame, "to_numpy"):
         raise TypeError(f"{name} is a lazy data frame. Pass {name}.collect(), or for Dask {name}.compute().")
-    for column, dtype in frame.schema.items():
-        if dtype.is_temporal() or dtype.is_nested():
-            raise ValueError(
-                f"{name} must hold only numbers, but its column {column!r} is of type {dtype}. Drop or encode it."
-            )
-    return value if frame.implementation.is_pandas() else frame.to_numpy()
+    if all(dtype.is_numeric() for dtype in frame.schema.values()) and (array := frame.to_numpy()).dtype != object:
+        return array
+    columns = (_numbers(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True))
+    return np.column_stack(list(columns))
+
+
+def _numbers(column: Any, label: Any, name: str) -> np.ndarray:
+    import narwhals as nw
+
+    problem, dtype = f"is of type {column.dtype}", column.dtype
+    if not (dtype.is_temporal() or dtype.is_nested()):
+        known = ~column.is_null().to_numpy()
+        cells, numbers = column.drop_nulls().to_numpy(), np.full(len(known), np.nan)
+        try:
+            if dtype not in (nw.Categorical, nw.Enum) or cells.dtype.kind in "biuf":
+                if cells.dtype.kind in "biuf" and known.all():
+                    return cells
+                numbers[known] = np.asarray(cells, dtype=object).astype(float)
+                return numbers
+        except (TypeError, ValueError) as error:
+            problem = f"holds other things ({error})"
+    raise ValueError(f"{name} must hold only numbers, but its column {label!r} {problem}. Drop or encode it.")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from ._blame import PluginError
+from .._base._warnings import PluginError
 from ._interfaces import (
     AscentRule,
     Cost,

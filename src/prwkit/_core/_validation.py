@@ -24,8 +24,9 @@ from .._base._backend import (
 )
 from .._base._linalg import svdvals
 from .._base._memory import blocks
+from .._base._settings import check_count
 from ..stiefel import orthonormalize
-from ._frames import column_names, frame_values
+from ._frames import column_keys, column_names, frame_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,13 @@ class Measures:
 
 def check_measures(X: Any, Y: Any, a: Any = None, b: Any = None) -> Measures:
     like = common_array({"X": X, "Y": Y, "a": a, "b": b})
-    x_names, y_names = column_names(X), column_names(Y)
+    names, x_keys, y_keys = column_names(X), column_keys(X), column_keys(Y)
+    if names is None and not set(x_keys or ()) & set(y_keys or ()):
+        names = column_names(Y)
     X, Y = check_cloud(X, "X", like), check_cloud(Y, "Y", like)
-    Y = align_columns(Y, y_names, X, x_names, "Y", "X")
+    Y = align_columns(Y, y_keys, X, x_keys, "Y", "X")
     a, b = check_weights(a, "a", X, "X"), check_weights(b, "b", Y, "Y")
-    return Measures(X, Y, a, b, result_dtype(X, Y), x_names or y_names)
+    return Measures(X, Y, a, b, result_dtype(X, Y), names)
 
 
 def result_dtype(*clouds: Array) -> Any:
@@ -150,8 +153,9 @@ def check_cloud(cloud: Any, name: str, like: Array) -> Array:
             if not xp.all(finite := xp.isfinite(array[rows, :])):
                 row, column = (int(index[0]) for index in xp.nonzero(~finite))
                 what = "NaN" if xp.isnan(array[rows.start + row, column]) else "infinity"
+                label = f", which is named {keys[column]!r}" if (keys := column_keys(cloud)) else ""
                 raise ValueError(
-                    f"{name} has {what} in row {rows.start + row}, column {column} (counting from 0). "
+                    f"{name} has {what} in row {rows.start + row}, column {column} (counting from 0){label}. "
                     "Drop that row or fill in the value."
                 )
     return array
@@ -185,6 +189,13 @@ def check_k(k: Any, d: int) -> int:
     if not 1 <= int(k) <= d:
         raise ValueError(f"k must be from 1 to the number of columns, {d}; got {k}.")
     return int(k)
+
+
+def check_max_features(max_features: Any, k: int) -> int | None:
+    check_count("max_features", max_features, optional=True)
+    if max_features is not None and max_features < k:
+        raise ValueError(f"max_features={max_features} leaves no room for k={k} directions. Raise it, or lower k.")
+    return None if max_features is None else int(max_features)
 
 
 def check_init(init: Any, X: Array, k: int, name: str = "init") -> Array:

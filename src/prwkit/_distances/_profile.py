@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, cast, namespace
+from .._base._backend import Array, asarray_like, cast, namespace, to_host
 from .._base._modes import eager
 from .._core._validation import Measures, check_k, check_measures, check_seed
 from ..stiefel import orthonormalize
@@ -49,7 +49,7 @@ def k_profile(
     X, Y, a, b
         As for `prw`.
     ks : iterable of int, optional
-        By default 1 to 10, or to d if that is smaller.
+        By default 1 to 10, or to d or `max_features` if that is smaller.
     n_starts : int
         The starts at each k, of which the first extends the last subspace.
     **options
@@ -66,18 +66,30 @@ def k_profile(
         raise TypeError("k_profile takes a list of dimensions, such as ks=range(1, 6), and neither k nor init.")
     measures = check_measures(X, Y, a, b)
     d, rng = measures.X.shape[1], check_seed(options.get("seed", 0))
-    chosen = sorted({check_k(k, d) for k in (range(1, min(d, 10) + 1) if ks is None else ks)})
+    chosen = sorted(
+        {check_k(k, d) for k in (range(1, min(d, 10, options.get("max_features") or d) + 1) if ks is None else ks)}
+    )
     if not chosen:
         raise ValueError("ks is empty. Give at least one dimension.")
     results: list[Result] = []
     for k in chosen:
         init = _extend(results[-1], measures, k, rng) if results else None
+        if results and options.get("max_features"):
+            init = _within_columns(results[-1].U, k, rng)
         result = prw(measures.X, measures.Y, measures.a, measures.b, k=k, init=init, n_starts=n_starts, **options)
         # A larger subspace costs at least as much, so a fall is rounding, or the noise of an estimate.
         value = max(result.value, results[-1].value) if results else result.value
         results.append(dataclasses.replace(result, value=value, feature_names=measures.feature_names))
     values = tuple(result.value for result in results)
     return Profile(tuple(chosen), values, all(result.exact for result in results), tuple(results))
+
+
+def _within_columns(U: Array, k: int, rng: np.random.Generator) -> Array:
+    """U, and further directions among the columns that it uses, or as few more as k needs."""
+    used = np.any(to_host(U), axis=1)
+    used[np.argsort(~used, kind="stable")[:k]] = True
+    extra = used[:, None] * rng.standard_normal((len(used), k - U.shape[1]))
+    return namespace(U).concat([U, asarray_like(extra, U)], axis=1)
 
 
 def _extend(result: Result, measures: Measures, k: int, rng: np.random.Generator) -> Array:

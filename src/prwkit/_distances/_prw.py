@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
@@ -23,10 +24,11 @@ from .._core._monitor import Iterate, Monitor
 from .._core._problem import Problem
 from .._core._registry import naming, resolve
 from .._core._run import Run
-from .._core._validation import Measures, check_init, check_k, check_measures, check_seed
+from .._core._validation import Measures, check_init, check_k, check_max_features, check_measures, check_seed
 from ..inner.exact._network_simplex import require_exact_fits
 from ..methods._named import resolve_method
 from ._columns import search_varying
+from ._few_features import search_few
 from ._result import Result
 from ._support import GAPS, Support, require_resolved
 
@@ -51,6 +53,7 @@ def prw(
     time_limit: float | None = None,
     callback: Callable[[Iterate], object] | None = None,
     progress: bool = False,
+    max_features: int | None = None,
 ) -> Result:
     """The projection robust Wasserstein distance between two weighted point clouds.
 
@@ -86,6 +89,9 @@ def prw(
         Called with an `Iterate` after each step. If it returns True, the search ends.
     progress : bool
         Show a progress bar on stderr.
+    max_features : int, optional
+        At most this many rows of U are not zero; it must be at least k. The columns are chosen greedily, and the method
+        and its initializers see only a few of them at a time.
 
     Returns
     -------
@@ -114,6 +120,7 @@ def prw(
     monitor, rng = Monitor(callback, progress, time_limit), check_seed(seed)
     measures = check_measures(X, Y, a, b)
     k = check_k(k, measures.X.shape[1])
+    max_features = check_max_features(max_features, k)
     start, initializer = check_start(init, measures, k, rng)
     settings = {
         "k": k,
@@ -123,10 +130,11 @@ def prw(
         "seed": int(seed) if isinstance(seed, Integral) else None,
         "exact": None if exact is None else bool(exact),
         "time_limit": None if time_limit is None else float(time_limit),
+        "max_features": max_features,
     }
     with monitor, naming("method", method), naming("init", init):
         run = Run(rng, start, initializer, n_starts, monitor)
-        support, winner, evaluation = _solve(measures, chosen.seeded(rng), k, run, exact)
+        support, winner, evaluation = _solve(measures, chosen.seeded(rng), k, run, exact, max_features)
     result = _assemble(measures, support, winner, evaluation, monitor, settings)
     require_resolved(measures, support.problem, result.value)
     if not result.converged:
@@ -159,20 +167,23 @@ def _decide_exact(problem: Problem, k: int, exact: bool | None) -> bool:
 
 
 def _solve(
-    measures: Measures, method: Method, k: int, run: Run, exact: bool | None
+    measures: Measures, method: Method, k: int, run: Run, exact: bool | None, max_features: int | None
 ) -> tuple[Support, Candidate, Evaluation]:
-    for gap in GAPS:
+    few = max_features if max_features is not None and max_features < measures.X.shape[1] else 0
+    for gap in (GAPS[0], math.inf) if few else GAPS:
         support = Support(measures, gap)
         problem, insist = support.problem, _decide_exact(support.problem, k, exact)
         if support.identical:
-            found = [Candidate(_any_subspace(measures, k) if run.init is None else run.init, _IDENTICAL)]
+            found = [Candidate(_any_subspace(measures, k) if run.init is None or few else run.init, _IDENTICAL)]
+        elif few:
+            found = search_few(method, problem, k, few, run)
         else:
             found = search_varying(method, problem, k, run)
         run._monitor.search_seconds = run._monitor.seconds()
         winner, evaluation = _best(problem, found, insist)
         if (U := support.kept_apart(winner.U)) is winner.U:
             return support, winner, evaluation
-        if U is not None:
+        if U is not None and not few:  # a tilt would use more columns
             return support, *_best(problem, [replace(winner, U=U)], insist)
         run.init, run.n_starts = winner.U, 1  # the shared points are not so far after all, so go on with them
     raise ValueError("X and Y share far points that no subspace keeps apart from the rest. Drop those rows.")
@@ -226,5 +237,5 @@ def _assemble(
         settings=settings,
         _direction_costs=costs,
         _plan=support.whole_plan(evaluation.plan),
-        _bounds=Bounds(problem, evaluation, settings["k"]),
+        _bounds=Bounds(problem, evaluation, settings["k"], settings["max_features"]),
     )

@@ -90,7 +90,8 @@ class Result:
     def upper_bound(self) -> float:
         """No k-dimensional subspace has a larger cost than this, even where `value` is an estimate.
 
-        It is computed on first use, by exact OT in the full space: whole, or for large clouds within blocks.
+        With `max_features`, that is said of the subspaces that use so few columns. It is computed on first use, by
+        exact OT in the full space: whole, or for large clouds within blocks.
         """
         bound = cast(Bounds, self._bounds).quick(self.U) if self._known_bound is None else self._known_bound
         return max(bound, self.value)

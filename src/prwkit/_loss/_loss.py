@@ -64,7 +64,8 @@ def prw_loss(
     warm_start : WarmStart, optional
         The search starts from its U, and it is updated. For training, use `WarmStart(steps=1)`.
     **options
-        Passed to `prw`. With `WarmStart(steps=...)`, any but `seed` make every sixtieth call a full search.
+        Passed to `prw`. With `WarmStart(steps=...)`, any but `seed` make every sixtieth call a full search,
+        and `max_features` makes every call one.
 
     Examples
     --------
@@ -105,8 +106,8 @@ def _solve(
                 "clip the gradients, or go back to a checkpoint."
             )
     state = warm_start or WarmStart()
-    searches = state.steps is None or (options.keys() - {"seed"} and state._calls % _SEARCH_EVERY == 0)
-    if searches:
+    due = options.keys() - {"seed"} and state._calls % _SEARCH_EVERY == 0
+    if state.steps is None or due or options.get("max_features"):
         options = options if state.U is None else {"n_starts": 2, **options, "init": state.U}
         result = prw(X, Y, a, b, k=k, exact=True, **options)
         state.U, plan = result.U, result._plan

@@ -13,15 +13,16 @@ import numpy as np
 
 from .._base._backend import Array, asarray_like, is_array
 from .._base._modes import eager
-from .._base._parallel import in_parallel
+from .._base._parallel import Task, in_parallel
 from .._base._warnings import warn, warn_unconverged
-from .._core._frames import column_names
+from .._core._frames import column_keys, column_names
 from .._core._method import Method
 from .._core._problem import check_scale
 from .._core._validation import (
     align_columns,
     check_cloud,
     check_k,
+    check_max_features,
     check_weights,
     common_array,
     result_dtype,
@@ -47,6 +48,7 @@ def pairwise(
     seed: int = 0,
     exact: bool | None = None,
     time_limit: float | None = None,
+    max_features: int | None = None,
 ) -> Array:
     """The symmetric matrix of PRW distances, ready for scikit-learn's metric="precomputed".
 
@@ -65,7 +67,7 @@ def pairwise(
         Show a progress bar on stderr.
     cache : path, optional
         A folder that keeps each pair as it finishes. A later call with the same data and settings resumes from it.
-    method, n_starts, seed, exact, time_limit
+    method, n_starts, seed, exact, time_limit, max_features
         As for `prw`, for each pair. `seed` must be an integer.
 
     Returns
@@ -96,15 +98,19 @@ def pairwise(
         raise ValueError(f"seed must be an integer of at least 0, so that all workers agree; got {seed!r}.")
     options = {"k": check_k(k, checked[0][0].shape[1]), "method": resolve_method(method), "seed": int(seed)}
     options |= {"n_starts": n_starts, "exact": exact, "time_limit": time_limit}
+    if max_features is not None:  # or the keys of older caches would change
+        options["max_features"] = check_max_features(max_features, k)
 
     pairs = list(itertools.combinations(range(len(checked)), 2))
     store = None if cache is None else PairCache(cache, checked, settings_digests(options))
     outcomes = {pair: outcome for pair in pairs if store and (outcome := store.get(*pair))}
-    tasks = [((i, j), checked[i], checked[j], options) for i, j in pairs if (i, j) not in outcomes]
+    tasks = [
+        Task(f"the pair {_name_pairs(labels, [pair])}", pair, (pair, options)) for pair in pairs if pair not in outcomes
+    ]
     if store and tasks:
         store.require_writable()
     bar = tqdm(desc="pairwise", unit=" pairs", total=len(pairs), initial=len(outcomes), disable=not progress)
-    with bar, closing(in_parallel(_solve, tasks, n_jobs)) as finished:
+    with bar, closing(in_parallel(_solve, checked, tasks, n_jobs)) as finished:
         for pair, outcome in finished:
             if store:
                 store.put(*pair, outcome)
@@ -126,7 +132,7 @@ def pairwise(
     return asarray_like(matrix, checked[0][1], result_dtype(*(cloud for cloud, _ in checked)))
 
 
-def _solve(pair: tuple[int, int], x: Measure, y: Measure, options: dict[str, Any]) -> tuple[tuple[int, int], Outcome]:
+def _solve(x: Measure, y: Measure, pair: tuple[int, int], options: dict[str, Any]) -> tuple[tuple[int, int], Outcome]:
     result = prw(x[0], y[0], x[1], y[1], **options)
     return pair, Outcome(result.value, result.exact, result.converged)
 
@@ -143,11 +149,12 @@ def _check_all(measures: Any) -> tuple[list[Any], list[Measure]]:
         | {f"the weights of {name}": weights for name, (_, weights) in parts.items()}
     )
     # Columns follow the first measure that names them.
-    leader = next((name for name, (cloud, _) in parts.items() if column_names(cloud)), next(iter(parts)))
-    reference, names = check_cloud(parts[leader][0], leader, like), column_names(parts[leader][0])
+    leader = next((name for name, (cloud, _) in parts.items() if column_names(cloud)), None)
+    leader = leader or next((name for name, (cloud, _) in parts.items() if column_keys(cloud)), next(iter(parts)))
+    reference, names = check_cloud(parts[leader][0], leader, like), column_keys(parts[leader][0])
     checked = []
     for name, (cloud, weights) in parts.items():
-        aligned = align_columns(check_cloud(cloud, name, like), column_names(cloud), reference, names, name, leader)
+        aligned = align_columns(check_cloud(cloud, name, like), column_keys(cloud), reference, names, name, leader)
         checked.append((aligned, check_weights(weights, f"the weight vector of {name}", aligned, name)))
         check_scale(*checked[-1], name)
     return list(given), checked

@@ -11,13 +11,14 @@ import numpy as np
 
 from .._base._backend import Array, cast, indices_like, namespace
 from .._base._modes import eager
-from .._base._parallel import in_parallel
+from .._base._parallel import Task, in_parallel
 from .._base._settings import check_count
-from .._base._warnings import warn_unconverged
+from .._base._warnings import warn, warn_unconverged
 from .._core._registry import resolve
 from .._core._validation import check_k, check_measures, check_seed
 from .._distances._prw import prw
 from ..methods._named import resolve_method
+from ._relabel import Design
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +61,8 @@ def noise_floor(
     seed: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     progress: bool = False,
+    groups: tuple[Any, Any] | None = None,
+    block: int | None = None,
     **options: Any,
 ) -> NoiseFloor:
     """The squared distance, beside those of relabelled samples of the same sizes that are searched in the same way.
@@ -74,6 +77,8 @@ def noise_floor(
     seed : int, numpy.random.Generator or None
     n_jobs, progress
         As for `pairwise`. The result does not depend on the number of workers.
+    groups, block
+        As for `diagnose`. Whole groups are then relabelled, so the samples keep their numbers of groups.
     **options
         Passed to `prw`, for every search.
 
@@ -97,9 +102,15 @@ def noise_floor(
         options["init"] = resolve("initializers", options["init"], "init")
     same = measures.X.dtype == measures.Y.dtype
     pooled = xp.concat([cloud if same else cast(cloud, measures.a.dtype) for cloud in (measures.X, measures.Y)])
-    orders = [np.arange(pooled.shape[0]), *(rng.permutation(pooled.shape[0]) for _ in range(n_permutations))]
-    tasks = [(place, (pooled, order[:n], order[n:]), options) for place, order in enumerate(orders)]
-    with closing(in_parallel(_search, tasks, n_jobs)) as finished:
+    design = Design.of(n, measures.Y.shape[0], groups, block)
+    if design.counts != (n, measures.Y.shape[0]) and (least := design.least_pvalue()) > 1 / (n_permutations + 1):
+        warn(f"There are too few groups for a p-value below {least:.2g}, however different the samples are.")
+    labellings = [design.first, *design.relabellings(n_permutations, rng)]
+    tasks = [
+        Task(f"relabelling {place}" if place else "the pair as given", (0,), (place, first, options))
+        for place, first in enumerate(labellings)
+    ]
+    with closing(in_parallel(_search, [pooled], tasks, n_jobs)) as finished:
         bar = tqdm(finished, desc="noise floor", unit=" searches", total=len(tasks), disable=not progress)
         _, values, exact, converged = map(np.array, zip(*sorted(bar), strict=True))
     if not converged.all():
@@ -108,8 +119,8 @@ def noise_floor(
     return NoiseFloor(float(values[0]), values[1:], pvalue, bool(exact.all()), bool(converged.all()))
 
 
-def _search(place: int, data: tuple[Array, ...], options: dict[str, Any]) -> tuple[int, float, bool, bool]:
-    pooled, *groups = data
+def _search(pooled: Array, place: int, first: np.ndarray, options: dict[str, Any]) -> tuple[int, float, bool, bool]:
+    groups = np.flatnonzero(first), np.flatnonzero(~first)
     X, Y = (namespace(pooled).take(pooled, indices_like(rows, pooled), axis=0) for rows in groups)
     result = prw(X, Y, **options)
     return place, result.value, result.exact, result.converged

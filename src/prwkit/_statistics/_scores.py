@@ -1,115 +1,144 @@
-"""Four scores of how two groups of pooled points differ. Each is cheap enough to redo for every permutation."""
+"""Scores of how two samples differ. Most are one product with the matrix of relabellings."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, at_least, cast, full, indices_like, namespace, to_host
-from .._base._linalg import eigh
-from .._core._moments import covariance, descending_eigh
-from .._core._problem import Problem
-from .._core._reductions import principal_basis
-from ..initializers._contrasts import default_lines, pursue, whitener
-from ..initializers._lines import best_distinct, unit_rows
+from .._base._memory import blocks
+from ._pool import nearest, normal_scores, odd_lines, principal_axes
 
-_WIDEST = 160  # dimensions for the score of spread. Wider data keeps those of most variance
-_COVARIANCE_WORK = 3_500_000_000  # multiplications for one permutation, which can make that fewer
-_POINTS_PER_DIMENSION = 8  # the least for projection pursuit
-_PURSUIT_POINTS = 20_000
-_SORTED_ENTRIES = 2_000_000  # lines of shape, times points
-
-
-class Scored(NamedTuple):
-    scores: np.ndarray  # of the means, the spread, one pair of columns and the shape
-    lines: Array  # 4 × d, the direction behind each
+# Each score's share of the level. A shift gets the most, since its evidence grows the slowest.
+# benchmarks/two_sample.py shows the problem that loses power without each score.
+SHARES = {"mean": 5, "ridge": 3, "column": 2, "neighbours": 1, "spread": 1, "shape": 0.5, "radius": 0.5, "pair": 0.5}
+_THRESHOLDS = 15  # for each column, at equal steps of rank
+_TOLLS = 0, 2, 4  # on the squared contrast of a column's location, of its scale, and of each threshold
+_WIDEST = 128  # principal axes for the scores of spread and shape
+_PAIRED = 640  # columns, up to which all their pairs are scored
+_COVARIANCE_WORK = 1_000_000_000  # multiplications for one relabelling; a larger pool is scored on some of its rows
+_NEIGHBOURS, _ROW_NEIGHBOURS = 5, 15
 
 
 class Scorer:
-    """All that it learns in advance comes from the pooled points, without their labels."""
+    """`points` are the pooled rows, standardised and shuffled. `marks` hold a line for each relabelling: True for X."""
 
-    def __init__(self, pooled: Array, n: int, rng: np.random.Generator) -> None:
-        """`pooled` is centred, and the first group has n points."""
-        xp, (size, d) = namespace(pooled), pooled.shape
-        self._pooled, self._n, weights = pooled, n, full(size, 1 / size, pooled)
-        whole = Problem(pooled, pooled[:1, :] * 0, weights, full(1, 1.0, pooled), full(d, 0.0, pooled))
-        width = min(d, size, _WIDEST, max(int((_COVARIANCE_WORK / size) ** 0.5), 8))
-        if d > 4 * _WIDEST:
-            basis = principal_basis(whole, min(2 * width, size), rng)
-            self._axes = basis @ descending_eigh(covariance(pooled @ basis, weights))[1][:, :width]
-        else:
-            self._axes = descending_eigh(covariance(pooled, weights))[1][:, :width]
-        narrow = pooled @ self._axes
-        self._narrow = cast(narrow, xp.float32)
-        self._scales = 1 / at_least(xp.mean(pooled * pooled, axis=0), 1e-30) ** 0.5 if d <= 4 * _WIDEST else None
-        self._total = self._narrow.T @ self._narrow
-        self._shape_lines = _shape_lines(narrow[:, : max(min(size // _POINTS_PER_DIMENSION, width), 1)], weights, rng)
-        along = to_host(self._shape_lines @ narrow[:, : self._shape_lines.shape[1]].T)
-        self._order = np.argsort(along, axis=1, kind="stable")
-        self._sorted = np.take_along_axis(along, self._order, axis=1)
-        # Two sorted groups are matched quantile by quantile, in the same way for every permutation.
-        levels = np.union1d(np.arange(n + 1) * (size - n), np.arange(size - n + 1) * n)
-        self._pairs, self._mass = (levels[:-1] // (size - n), levels[:-1] // n), np.diff(levels) / levels[-1]
+    def __init__(self, points: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> None:
+        self.points, (size, d) = points, points.shape
+        self.variances, self.axes = principal_axes(points, rng)
+        self.ridge = d / min(size, d)  # the mean of the variances
+        deviations = np.sqrt(self.variances[:_WIDEST])
+        white = points @ (to_white := self.axes[:, :_WIDEST] / deviations)
+        self.shape_lines = (lines := odd_lines(white, rng)) @ to_white.T
+        # Halfway to white, a change of variance weighs about as it does in the transport cost.
+        self.spread, self.spread_axes = _Covariances(white * deviations**0.5), to_white * deviations**0.5
+        self.columns, self.shapes = _Columns(points), _Columns(white @ lines.T)
+        self.radius = _Columns(np.einsum("ij,ij->i", points, points)[:, None])
+        self.pairs = _Covariances(self.columns.ranks if d <= _PAIRED else points[:, :1])
+        self.pair_weights = self.pairs.inverse_deviations()
+        self.near = nearest(points, group, _ROW_NEIGHBOURS)
 
-    def __call__(self, first: np.ndarray) -> Scored:
-        """`first` marks the points of the first group."""
-        xp, n, m = namespace(self._pooled), self._n, len(first) - self._n
-        shift = asarray_like(first / n - ~first / m, self._pooled) @ self._pooled
-        difference = self._covariance_difference(first)
-        (spread, across), (shape, along) = self._spread(first, difference), self._shape(first)
-        across, along = (cast(line, shift.dtype) @ self._axes[:, : line.shape[0]].T for line in (across, along))
-        pair, between = self._pair(difference)
-        scores = np.array([float(shift @ shift), spread, pair, shape])
-        return Scored(scores, unit_rows(xp.stack([shift, across, between, along])))
+    def __call__(self, marks: np.ndarray) -> dict[str, np.ndarray]:
+        L = signed_weights(marks)
+        shifts = L @ self.points
+        by_row = np.ascontiguousarray(L.T)
+        return {
+            "mean": np.sum(shifts * shifts, axis=1),
+            "ridge": np.sum(shifts * self._whitened(shifts), axis=1),
+            "column": self.columns(L).max(axis=1),
+            "neighbours": sum(
+                np.einsum("ij,ij->j", by_row, by_row[rows], dtype=float) for rows in self.near.T[:_NEIGHBOURS]
+            ),
+            "spread": np.array([np.max(np.linalg.eigvalsh(self.spread(each)) ** 2) for each in marks]),
+            "shape": self.shapes(L).max(axis=1),
+            "radius": self.radius(L)[:, 0],
+            "pair": np.array([np.abs(self.pair_weights * self.pairs(each)).max() ** 2 for each in marks]),
+        }
 
-    def _covariance_difference(self, first: np.ndarray) -> Array:
-        xp, fewer = namespace(self._narrow), np.flatnonzero(first if 2 * self._n <= len(first) else ~first)
-        group = xp.take(self._narrow, indices_like(fewer, self._narrow), axis=0)
-        own, mean, count, others = group.T @ group, xp.mean(group, axis=0), len(fewer), len(first) - len(fewer)
-        means = (1 - (count / others) ** 2) * mean[:, None] * mean
-        return cast(own / count - (self._total - own) / others - means, self._pooled.dtype)
+    def _whitened(self, shifts: np.ndarray) -> np.ndarray:
+        return shifts - (shifts @ self.axes * (self.variances / (self.variances + self.ridge))) @ self.axes.T
 
-    def _pair(self, difference: Array) -> tuple[float, Array]:
-        """The largest change in one covariance of standardised columns. Eigenvectors lose so local a change."""
-        xp, d = namespace(difference), self._axes.shape[0]
-        if self._scales is None:
-            return 0.0, 0 * self._axes[:, 0]
-        axes = self._scales[:, None] * self._axes
-        change = xp.reshape(xp.abs(axes @ difference @ axes.T), (-1,))
-        line = np.zeros(d)
-        line[list(divmod(place := int(xp.argmax(change)), d))] = 1
-        return float(change[place]) ** 2, asarray_like(line, axes) * self._scales
+    def lines(self, first: np.ndarray) -> dict[str, np.ndarray]:
+        """The direction behind each score, for one labelling."""
+        L, d = signed_weights(first[None]), self.points.shape[1]
+        values, vectors = np.linalg.eigh(self.spread(first))
+        spread = self.spread_axes @ vectors[:, np.argmax(values**2)]
+        i, j = divmod(int(np.abs(self.pair_weights * self.pairs(first)).argmax()), len(self.pair_weights))
+        crowded = np.argsort(-self.row_scores(first))[:_ROW_NEIGHBOURS]
+        return {
+            "mean": (shift := L @ self.points)[0],
+            "ridge": self._whitened(shift)[0],
+            "column": 1.0 * (np.arange(d) == self.columns(L).argmax()),
+            "neighbours": self.points[crowded[first[crowded] == first[crowded[0]]]].mean(axis=0),
+            "spread": spread,
+            "shape": self.shape_lines[self.shapes(L).argmax()],
+            "radius": spread,
+            "pair": 1.0 * np.isin(np.arange(d), (i, j)),
+        }
 
-    def _spread(self, first: np.ndarray, difference: Array) -> tuple[float, Array]:
-        """The larger cost along the two extreme eigenvectors of the difference of the covariances."""
-        xp = namespace(difference)
-        vectors = eigh(difference)[1]
-        ends = xp.stack([vectors[:, 0], vectors[:, -1]])
-        along = to_host(cast(ends, xp.float32) @ self._narrow.T)
-        costs = self._costs(np.sort(along.compress(first, axis=1)), np.sort(along.compress(~first, axis=1)))
-        return float(costs.max()), ends[int(costs.argmax()), :]
+    def row_scores(self, first: np.ndarray) -> np.ndarray:
+        """The share of a row's own sample among its neighbours and theirs, less that sample's share of all rows.
 
-    def _shape(self, first: np.ndarray) -> tuple[float, Array]:
-        """The largest cost along the lines that look least Gaussian, each at unit variance."""
-        marks, values, lines = first.take(self._order).ravel(), self._sorted.ravel(), len(self._order)
-        costs = self._costs(values.compress(marks).reshape(lines, -1), values.compress(~marks).reshape(lines, -1))
-        return float(costs.max()), self._shape_lines[int(costs.argmax()), :]
-
-    def _costs(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        moves = x - y if x.shape == y.shape else x.take(self._pairs[0], axis=1) - y.take(self._pairs[1], axis=1)
-        return (moves * moves) @ self._mass
+        It is scaled to end at 1. The second ring favours rows that come in clusters.
+        """
+        around = first[self.near].mean(axis=1)
+        excess = (around + around[self.near].mean(axis=1)) / 2 - first.mean()
+        return np.where(first, excess / (1 - first.mean()), -excess / first.mean())
 
 
-def _shape_lines(points: Array, weights: Array, rng: np.random.Generator) -> Array:
-    """Rows that give projections of unit variance."""
-    from scipy.special import ndtri
+def signed_weights(marks: np.ndarray) -> np.ndarray:
+    """Lines of unit length, whose product with a column is the scaled difference of its means in X and Y."""
+    n, size = marks.sum(axis=1, keepdims=True), marks.shape[1]
+    x, y = (np.sqrt(ratio / size).astype(np.float32) for ratio in ((size - n) / n, n / (size - n)))
+    return np.where(marks, x, -y)
 
-    xp, (size, d) = namespace(points), points.shape
-    whiten = whitener(covariance(points, weights), symmetric=False)
-    white = points[:_PURSUIT_POINTS, :] @ whiten if size > _PURSUIT_POINTS else points @ whiten  # the rows are shuffled
-    count = white.shape[0]
-    (lines,) = pursue([(white, full(count, 1 / count, white))], 2 * default_lines(0, d), 40, rng)
-    gaussian = asarray_like(ndtri((np.arange(count) + 0.5) / count), white)
-    oddness = xp.mean((xp.sort(lines @ white.T, axis=1) - gaussian) ** 2, axis=1)
-    return best_distinct(lines, oddness, max(min(_SORTED_ENTRIES // size, 24), 6))[0] @ whiten.T
+
+class _Columns:
+    """For each column, the largest squared contrast of its ranks: in location, in scale, or at a threshold."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        from scipy.special import ndtri
+
+        self.ranks = normal_scores(values)
+        self._cuts = ndtri(np.arange(1, _THRESHOLDS + 1) / (_THRESHOLDS + 1)).tolist()
+
+    def _contrasts(self, ranks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+        for values, toll in ((ranks, _TOLLS[0]), (ranks * ranks, _TOLLS[1])):
+            yield values, values.var(axis=0, dtype=float), toll
+        for above in ((ranks > cut).astype(np.float32) for cut in self._cuts):
+            share = np.ones(len(above), np.float32) @ above / len(above)
+            yield above, share * (1 - share), _TOLLS[2]
+
+    def __call__(self, L: np.ndarray) -> np.ndarray:
+        """Relabellings × columns. A constant column has the lowest score there is."""
+        scores = np.full((len(L), self.ranks.shape[1]), -float(_TOLLS[2]), np.float32)
+        for part in blocks(self.ranks.shape[1], len(self.ranks) // 16):
+            for values, variance, toll in self._contrasts(self.ranks[:, part]):
+                contrasts = L @ values
+                contrasts *= contrasts / np.where(variance > 1e-9, variance, np.inf).astype(np.float32)
+                np.maximum(scores[:, part], contrasts - toll, out=scores[:, part])
+        return scores
+
+
+class _Covariances:
+    """The scaled difference between the two samples' matrices of second moments."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values = values[: _COVARIANCE_WORK // values.shape[1] ** 2]
+        self._mean = self._values.T @ self._values / len(self._values)
+
+    def inverse_deviations(self) -> np.ndarray:
+        """Of the product of each two columns, and 0 for a column with itself."""
+        squares = self._values**2
+        variances = (squares.T @ squares / len(squares) - self._mean**2) * (
+            1 - np.eye(len(self._mean), dtype=np.float32)
+        )
+        return np.where(variances > 1e-4, variances, np.inf) ** -0.5
+
+    def __call__(self, first: np.ndarray) -> np.ndarray:
+        marks = first[: (size := len(self._values))]
+        fewer = self._values[marks if 2 * marks.sum() <= size else ~marks]
+        change = fewer.T @ fewer
+        change -= len(fewer) * self._mean
+        change *= (size / (len(fewer) * (size - len(fewer)) or 1)) ** 0.5
+        return change

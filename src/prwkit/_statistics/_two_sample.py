@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, cast
+from .._base._backend import Array, asarray_like, cast
 from .._base._modes import eager
 from .._base._settings import check_count, check_number
 from .._bracket._estimate import cost_at
-from .._core._moments import fix_signs
 from .._core._problem import Problem
 from .._core._validation import check_k, check_measures, check_seed
+from ._relabel import Design
 from ._split_test import split_test
-from ._whole_test import whole_test
+from ._whole_test import pooled_rows, whole_test
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def two_sample_test(
         The smallest possible p-value is 1 / (n_permutations + 1).
     seed : int, numpy.random.Generator or None
     split : bool
-        False, which has far more power, scores the means, the spread and the shape on all the points, anew for each
+        False, which has far more power, is the test of `diagnose`: it scores all the points, anew for each
         permutation. True learns U on a random part of each sample, and permutes the labels of the rest.
     progress : bool
         Show a progress bar on stderr.
@@ -96,9 +96,7 @@ def two_sample_test(
         return TwoSampleResult(*split_test(measures, train_share, n_permutations, rng, options))
     if unused := [*options, *["train_share"] * (train_share != 0.5), *["n_starts"] * (n_starts != 3)]:
         raise TypeError(f"{unused[0]} has no use with split=False, which runs no search. Drop it, or pass split=True.")
-    if min(measures.X.shape[0], measures.Y.shape[0]) < 2:
-        raise ValueError("X and Y need at least 2 rows each.")
-    problem = Problem.from_measures(measures)
-    pvalue, kind, U = whole_test(measures, problem, check_k(k, problem.d), n_permutations, rng, progress)
-    statistic, exact = cost_at(problem, U)
-    return TwoSampleResult(statistic, pvalue, exact, cast(fix_signs(U), measures.dtype), kind)
+    pooled, problem = pooled_rows(measures), Problem.from_measures(measures)
+    found = whole_test(pooled, Design.of(*problem.shape), check_k(k, problem.d), n_permutations, rng, progress)
+    statistic, exact = cost_at(problem, U := asarray_like(found.U, problem.a))
+    return TwoSampleResult(statistic, found.pvalue, exact, cast(U, measures.dtype), found.kind)

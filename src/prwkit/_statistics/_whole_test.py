@@ -1,64 +1,115 @@
-"""The test on all the points. Whatever uses the labels is redone for each permutation, so its level is exact."""
+"""The test on all the rows. Whatever uses the labels is redone for each relabelling, so its level is exact."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._base._backend import Array, asarray_like, cast, eye, indices_like, to_host
-from .._bracket._evaluation import exact_coupling
-from .._core._problem import Problem
+from .._base._backend import to_host
+from .._core._moments import fix_signs
 from .._core._validation import Measures
-from ..initializers._lines import frames
-from ._scores import Scorer
+from ..initializers._lines import frames, unit_rows
+from ._pool import standardised
+from ._relabel import Design
+from ._scores import SHARES, Scorer, signed_weights
 
-# Of the level, for each score. A shift gets the most, since its evidence grows the slowest.
-_SHARES = np.array([0.7, 0.1, 0.1, 0.1])
-_TIE = 1e-6  # of a score; one of them is computed in float32
+_TIE = 1e-4  # of a score, since it is computed in float32
+_BATCH_ENTRIES = 2**24  # relabellings times rows
+_KINDS = {"mean": "mean", "ridge": "mean", "radius": "spread", "pair": "spread", "neighbours": "shape"}
+
+
+class Outcome(NamedTuple):
+    pvalue: float
+    kind: str
+    U: np.ndarray
+    feature_pvalues: np.ndarray
+    row_scores: np.ndarray
+    strongest: str = "mean"  # the score that weighed most
+
+
+def pooled_rows(measures: Measures) -> np.ndarray:
+    if min(measures.X.shape[0], measures.Y.shape[0]) < 2:
+        raise ValueError("X and Y need at least 2 rows each.")
+    return np.concatenate([to_host(measures.X), to_host(measures.Y)])
 
 
 def whole_test(
-    measures: Measures, problem: Problem, k: int, n_permutations: int, rng: np.random.Generator, progress: bool
-) -> tuple[float, str, Array]:
-    """The p-value, the kind of difference that weighs most, and a subspace whose first column shows it."""
+    pooled: np.ndarray,
+    design: Design,
+    k: int,
+    n_permutations: int,
+    rng: np.random.Generator,
+    progress: bool = False,
+    n_jobs: int | None = None,
+) -> Outcome:
+    order, d = rng.permutation(len(pooled)), pooled.shape[1]  # shuffled, the rows keep no trace of their labels
+    (points, deviations), design = standardised(pooled[order]), design.take(order)
+    if not (varies := deviations > 0).any():
+        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), np.zeros(len(pooled)))
+    scorer, first = Scorer(points if varies.all() else points[:, varies], design.group, rng), design.first
+    scores = _score_all(scorer, design, n_permutations, rng, progress, n_jobs)
+    evidence = {name: np.log(share) - _log_pvalues(scores[name]) for name, share in SHARES.items()}
+    statistics = np.logaddexp.reduce(list(evidence.values()))
+    pvalue = float(np.mean(statistics >= statistics[0] - 10 * _TIE))
+
+    # A column is ranked against each relabelling's best, which allows for their number (Westfall and Young 1993).
+    feature_pvalues, own = np.ones(d), scorer.columns(signed_weights(first[None]))[0]
+    feature_pvalues[varies] = (1 + n_permutations * _share_as_large(scores["column"][1:], own)) / (1 + n_permutations)
+
+    lines, strongest = scorer.lines(first), max(SHARES, key=lambda name: evidence[name][0])
+    kind = _KINDS.get(strongest) or _kind(scorer.points @ lines[strongest], first)
+    directions = np.zeros((len(SHARES), d))
+    directions[:, varies] = np.array([lines[name] for name in SHARES]) * (deviations[varies].min() / deviations[varies])
+    directions /= np.abs(directions).max(axis=1, keepdims=True) + 1e-300
+    filler = 1.0 * (np.arange(d)[:, None] == np.argsort(~varies, kind="stable")[:k])
+    worth = np.array([evidence[name][0] + 1 for name in SHARES])
+    U = fix_signs(next(frames(unit_rows(directions), worth, k, filler)))
+    return Outcome(pvalue, kind, U, feature_pvalues, scorer.row_scores(first)[np.argsort(order)], strongest)
+
+
+def _score_all(
+    scorer: Scorer, design: Design, count: int, rng: np.random.Generator, progress: bool, n_jobs: int | None
+) -> dict[str, np.ndarray]:
+    """Each score of the true labels, and then of `count` relabellings."""
+    from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
-    xp, (n, m), wide = problem.xp, problem.shape, measures.a.dtype
-    # Shuffled, and centred and scaled as one, the rows keep no trace of their labels.
-    order = rng.permutation(n + m)
-    pooled = xp.take(
-        xp.concat([cast(measures.X, wide), cast(measures.Y, wide)]), indices_like(order, measures.a), axis=0
-    )
-    pooled -= xp.mean(pooled, axis=0)
-    pooled /= max(float(xp.max(pooled)), -float(xp.min(pooled))) or 1.0
-    score = Scorer(pooled, n, rng)
-    observed = score(order < n)
-    rounds = tqdm(range(n_permutations), desc="test", unit=" permutations", disable=not progress)
-    scores = np.array([observed.scores, *(score(rng.permutation(n + m) < n).scores for _ in rounds)])
-    evidence = np.column_stack([_log_pvalues(column) for column in scores.T]) - np.log(_SHARES)
-    statistics = evidence.min(axis=1)
-    pvalue = float(np.mean(statistics <= statistics[0] + _TIE))
-    worth = asarray_like(evidence[0].max() + 1 - evidence[0], pooled)
-    U = next(frames(observed.lines, worth, k, eye(problem.d, pooled, k)))
-    return pvalue, "mean" if evidence[0].argmin() == 0 else _kind(problem, U[:, :1]), U
+    step, found = min(max(_BATCH_ENTRIES // len(design.first), 16), 250), []
+
+    def batch(begin: int) -> np.ndarray:
+        marks = design.relabellings(min(step, count + 1 - begin), rng)
+        marks[0] = marks[0] if begin else design.first
+        return marks
+
+    tasks = (delayed(scorer)(batch(begin)) for begin in range(0, count + 1, step))
+    with tqdm(desc="test", unit=" relabellings", total=count + 1, disable=not progress) as bar:
+        for scores in Parallel(n_jobs, backend="threading", return_as="generator")(tasks):
+            found.append(scores)
+            bar.update(len(scores["mean"]))
+    return {name: np.concatenate([each[name] for each in found], dtype=float) for name in SHARES}
+
+
+def _share_as_large(scores: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Ties count against rejection."""
+    return 1 - np.searchsorted(np.sort(scores), values - _TIE * (np.abs(values) + 0.01)) / len(scores)
 
 
 def _log_pvalues(scores: np.ndarray) -> np.ndarray:
-    """Of each score among them all: its rank, blended at the top with an exponential tail.
+    """Of each score among them all: its rank, and at the top an exponential tail through the 50% and 90% points.
 
     By rank alone, the largest of each score would tie, however far one of them stood out.
     """
-    ordered, slack = np.sort(scores), _TIE * scores + 1e-20
-    by_rank = np.log(1 - np.searchsorted(ordered, scores - slack) / len(scores))
-    middle, high = np.quantile(scores, [0.5, 0.9])
-    if high - middle <= _TIE * high + 1e-20:
+    by_rank, (middle, high) = np.log(_share_as_large(scores, scores)), np.quantile(scores, [0.5, 0.9])
+    if high - middle <= 100 * _TIE * (abs(high) + 0.01):
         return by_rank
-    by_tail = np.log(0.1) - (scores - high) * np.log(5) / (high - middle)
-    return np.where(scores > high, (by_rank + by_tail) / 2, by_rank)
+    beyond = scores > high + _TIE * (abs(high) + 0.01)
+    return np.where(beyond, np.log(0.1) - (scores - high) * np.log(5) / (high - middle), by_rank)
 
 
-def _kind(problem: Problem, line: Array) -> str:
+def _kind(values: np.ndarray, first: np.ndarray) -> str:
     """The cost along a line is that of the means, plus that of the deviations, plus a rest that is due to shape."""
-    clouds = problem.project(line)
-    spread = float(np.std(to_host(clouds.x)) - np.std(to_host(clouds.y))) ** 2
-    parts = {"mean": problem.shift_cost(line), "spread": spread, "shape": exact_coupling(clouds).objective - spread}
+    x, y = (np.quantile(side, (np.arange(1000) + 0.5) / 1000) for side in (values[first], values[~first]))
+    mean, spread = (x.mean() - y.mean()) ** 2, (x.std() - y.std()) ** 2
+    parts = {"mean": mean, "spread": spread, "shape": np.mean((x - y) ** 2) - mean - spread}
     return max(parts, key=parts.__getitem__)

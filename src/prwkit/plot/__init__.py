@@ -18,6 +18,7 @@ if _find_spec("matplotlib") is None:
 
 from ._charts import convergence, distance_matrix, feature_shares, profile
 from ._clouds import clouds
+from ._diagnosis import diagnosis
 from ._experiments import comparison, noise_floor
 from ._words import word_map
 
@@ -25,6 +26,7 @@ __all__ = [
     "clouds",
     "comparison",
     "convergence",
+    "diagnosis",
     "distance_matrix",
     "feature_shares",
     "noise_floor",

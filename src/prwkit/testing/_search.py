@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._base._backend import Array, asarray_like, to_host
-from .._base._warnings import ConvergenceWarning
-from .._core._blame import PluginError, checked_frames
+from .._base._warnings import ConvergenceWarning, PluginError
+from .._core._blame import checked_frames
 from .._core._interfaces import Initializer
 from .._core._method import Method
 from .._core._monitor import Iterate

@@ -1,0 +1,82 @@
+"""Tasks on a Dask cluster, through its own client. joblib's bridge to it never returns once a task is lost."""
+
+from __future__ import annotations
+
+import pickle
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from ._warnings import PluginError
+
+_PATIENCE = 20.0  # seconds without any worker, unless joblib's wait_for_workers_timeout is longer
+
+
+def on_cluster(
+    backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
+) -> Generator[Any, None, None]:
+    """All that can finish does so before a task that kills its workers is reported."""
+    lost = yield from _run(backend, work, shared, tasks, n_jobs)
+    if len(lost) > 1:  # some may only have shared a worker with the guilty one
+        suspects, lost = lost, []
+        for task in suspects:
+            if lost := (yield from _run(backend, work, shared, [task], n_jobs)):
+                break
+    if lost:
+        raise RuntimeError(
+            f"Every Dask worker that took {lost[0].name} died. Give the workers more memory, or run it with prw to see why."
+        )
+
+
+def _run(
+    backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
+) -> Generator[Any, None, list[Any]]:
+    """Yields the results, and returns the tasks that Dask gave up on."""
+    import cloudpickle
+    from distributed import KilledWorker, wait
+
+    client, waiting, lost, seen = backend.client, deque(tasks), [], time.monotonic()
+    sent: dict[int, Any] = {}
+    running: dict[Any, Any] = {}
+    try:
+        while waiting or running:
+            if threads := sum(client.nthreads().values()):
+                seen = time.monotonic()
+            elif running and time.monotonic() - seen > max(_PATIENCE, backend.wait_for_workers_timeout or 0):
+                names = ", ".join(task.name for task in list(running.values())[:5])
+                raise RuntimeError(f"The Dask cluster has no worker left, and was working on {names}. Restart it.")
+            while waiting and len(running) < (n_jobs if n_jobs and n_jobs > 0 else threads + 1):
+                task = waiting.popleft()
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    # Data travels once, as a task's result. Unlike scattered data, that outlives its worker.
+                    for place in set(task.needs) - sent.keys():
+                        sent[place] = client.submit(pickle.loads, cloudpickle.dumps(shared[place]), pure=False)
+                    needs, parcel = [sent[place] for place in task.needs], cloudpickle.dumps((work, task.arguments))
+                    running[client.submit(_open, parcel, *needs, pure=False)] = task
+            with suppress(TimeoutError):
+                wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+            for future in sorted((each for each in running if each.done()), key=lambda each: each.status != "finished"):
+                task = running.pop(future)
+                try:
+                    yield future.result()
+                except KilledWorker:
+                    lost.append(task)
+    finally:
+        for future in (*running, *sent.values()):
+            future.release()
+    return lost
+
+
+def _open(parcel: bytes, *needs: Any) -> Any:
+    """A parcel is unpacked within its task, so that a plugin which is missing is that task's error."""
+    try:
+        work, arguments = pickle.loads(parcel)
+    except (ImportError, AttributeError) as error:
+        raise PluginError(
+            f"A Dask worker cannot load a part of the method: {error}. Install it on every worker."
+        ) from None
+    return work(*needs, *arguments)

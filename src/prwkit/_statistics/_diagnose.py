@@ -1,0 +1,198 @@
+"""One call for the whole answer: whether two laws differ, in which columns and rows, and by how much."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import Array, asarray_like
+from .._base._memory import blocks
+from .._base._modes import eager
+from .._base._settings import check_count, check_number
+from .._core._validation import check_k, check_max_features, check_measures, check_seed
+from .._distances._prw import prw
+from ..stiefel import orthonormalize
+from ._interval import interval
+from ._pool import standardised
+from ._relabel import Design
+from ._report import describe
+from ._whole_test import pooled_rows, whole_test
+
+_CORRELATED = 0.1  # between neighbouring rows: with less, a test's level is hardly changed
+_FALSE_ALARMS = 0.002  # the chance that independent rows are called correlated
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnosis:
+    """What `diagnose` returns. Print it for a report, or draw it with `prwkit.plot.diagnosis`.
+
+    Attributes
+    ----------
+    pvalue : float
+        If both samples come from one law, P(pvalue ≤ α) ≤ α.
+    kind : {"mean", "spread", "shape"}
+        What differs most plainly. Like U and `row_scores`, it means little unless `pvalue` is small.
+    U : array, d × k
+        Orthonormal directions in the data's units. The first shows the difference that weighed most.
+    feature_pvalues : ndarray, d
+        One for each column, adjusted for their number: P(any unchanged column has one ≤ α) ≤ α.
+    row_scores : (ndarray, ndarray), n and m
+        Near 1 for a row that has few like it in the other sample, and near 0 where the samples mix evenly.
+    feature_names : tuple of str, or None
+    level : float
+    n_permutations : int
+    """
+
+    pvalue: float
+    kind: str
+    U: Array
+    feature_pvalues: np.ndarray
+    row_scores: tuple[np.ndarray, np.ndarray]
+    feature_names: tuple[str, ...] | None
+    level: float
+    n_permutations: int
+    _strongest: str  # the score that weighed most
+    _correlated: bool
+    _tested_rows: int
+    _pooled: np.ndarray
+    _groups: np.ndarray
+    _options: dict[str, Any] = field(default_factory=dict)  # of the interval
+
+    @property
+    def _design(self) -> Design:
+        return Design(np.arange(len(self._groups)) < len(self.row_scores[0]), self._groups)
+
+    @property
+    def _alpha(self) -> float:
+        return round(1 - self.level, 12)
+
+    @cached_property
+    @eager
+    def interval(self) -> tuple[float, float]:
+        """A confidence interval, at `level`, for the squared PRW distance between the two laws.
+
+        It is computed on first use, for at most ten solves. Its coverage is measured and not proven; the manual says
+        where it fails.
+        """
+        options = dict(self._options)
+        seed, n_jobs = options.pop("seed"), options.pop("n_jobs")
+        return interval(self._pooled, self._design, self.level, self.pvalue <= self._alpha, seed, n_jobs, options)
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+
+@eager
+def diagnose(
+    X: Any,
+    Y: Any,
+    k: int = 1,
+    *,
+    max_features: int | None = None,
+    groups: tuple[Any, Any] | None = None,
+    block: int | None = None,
+    level: float = 0.95,
+    n_permutations: int = 499,
+    seed: int | np.random.Generator | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Diagnosis:
+    """Test whether the rows of X and Y come from one law, and say where and by how much the laws differ.
+
+    It assumes that the rows, or with `groups` or `block` the groups of rows, are independent of each other. The
+    p-values do not depend on the columns' units. The interval does, as the distance does.
+
+    Parameters
+    ----------
+    X, Y : array, n × d and m × d
+        One row for each observation, and at least two each. The test runs on a copy in NumPy.
+    k, max_features : int
+        As for `prw`. They shape U and the interval, and have no bearing on the p-values.
+    groups : pair of sequences, optional
+        A label for each row of X, and one for each row of Y. Rows of one sample with one label depend on each other,
+        as the visits of a patient do.
+    block : int, optional
+        For a time series: groups of this many consecutive rows. Take several times the span over which rows are alike.
+    level : float
+        The confidence of the interval. The report calls a p-value of at most 1 − level a difference.
+    n_permutations : int
+        The number of relabellings. The smallest possible p-value is 1 / (n_permutations + 1).
+    seed : int, numpy.random.Generator or None
+    n_jobs : int, optional
+        The number of threads, or −1 for all cores. The result does not depend on it.
+    progress : bool
+        Show a progress bar on stderr.
+
+    Examples
+    --------
+    >>> import numpy as np, prwkit
+    >>> X, Y = np.random.default_rng(0).standard_normal((2, 300, 20))
+    >>> Y[:, 3] += 1  # the squared distance between the laws is 1
+    >>> report = prwkit.diagnose(X, Y)
+    >>> report.pvalue, report.kind, np.flatnonzero(report.feature_pvalues <= 0.05).tolist()
+    (0.002, 'mean', [3])
+    >>> report.interval[0] < 1 < report.interval[1]
+    True
+    """
+    check_count("n_permutations", n_permutations)
+    check_number("level", level)
+    if not 0.5 <= level < 1:
+        raise ValueError(f"level is a confidence, such as 0.95, from 0.5 to below 1; got {level!r}.")
+    measures, rng = check_measures(X, Y), check_seed(seed)
+    (n, d), pooled = measures.X.shape, pooled_rows(measures)
+    k, design = check_k(k, d), Design.of(n, len(pooled) - n, groups, block)
+    options = {"k": k, "max_features": check_max_features(max_features, k)}
+
+    rows = design.comparable_rows(rng)
+    tested = (pooled, design) if len(rows) == len(pooled) else (pooled[rows], design.take(rows))
+    found = whole_test(*tested, k, n_permutations, rng, progress, n_jobs)
+    row_scores = (found if tested[1] is design else whole_test(pooled, design, k, 1, rng)).row_scores
+    U = found.U if max_features is None else _few_columns(pooled, n, rng, options)
+    return Diagnosis(
+        pvalue=found.pvalue,
+        kind=found.kind,
+        U=asarray_like(U, measures.a, measures.dtype),
+        feature_pvalues=found.feature_pvalues,
+        row_scores=(row_scores[:n], row_scores[n:]),
+        feature_names=measures.feature_names,
+        level=level,
+        n_permutations=int(n_permutations),
+        _strongest=found.strongest,
+        _correlated=groups is None and block is None and (_correlated(pooled[:n]) or _correlated(pooled[n:])),
+        _tested_rows=len(rows),
+        _pooled=pooled,
+        _groups=design.group,
+        _options=options | {"seed": int(rng.integers(2**32)), "n_jobs": n_jobs},
+    )
+
+
+def _few_columns(pooled: np.ndarray, n: int, rng: np.random.Generator, options: dict[str, Any]) -> np.ndarray:
+    """The best subspace between the standardised samples, in the data's units."""
+    points, deviations = standardised(pooled)
+    U = prw(points[:n], points[n:], seed=rng, **options).U.astype(float)
+    used = U.any(axis=1)
+    U[used] = orthonormalize(U[used] / np.where(deviations > 0, deviations, 1.0)[used, None])
+    return U
+
+
+def _correlated(sample: np.ndarray) -> bool:
+    """Whether each row is plainly like the one before it, in some column or in all of them together."""
+    from scipy.special import ndtri
+
+    threshold, total = -ndtri(_FALSE_ALARMS / 2 / (sample.shape[1] + 1)), np.zeros((len(sample) - 1, 1))
+
+    def plain(products: np.ndarray) -> bool:
+        sums = products.sum(axis=0)
+        return bool(
+            np.any((sums > _CORRELATED * len(products)) & (sums**2 > threshold**2 * np.sum(products**2, axis=0)))
+        )
+
+    for part in blocks(sample.shape[1], len(sample) // 8):
+        points = standardised(sample[:, part])[0].astype(float)
+        if plain(products := points[1:] * points[:-1]):
+            return True
+        total += products.sum(axis=1, keepdims=True) / sample.shape[1]
+    return plain(total)

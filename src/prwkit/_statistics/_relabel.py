@@ -1,0 +1,89 @@
+"""Two samples as one pool of rows, and the ways to hand out their labels anew. Rows of one group stay together."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base._backend import is_array, to_host
+from .._base._settings import check_count
+
+_UNLIKE_SIZES = 0.01  # the p-value below which the two samples' groups count as being of different sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    first: np.ndarray  # for each row, whether it belongs to X
+    group: np.ndarray  # for each row, a number from 0 without gaps
+
+    @classmethod
+    def of(cls, n: int, m: int, groups: Any = None, block: int | None = None) -> Design:
+        check_count("block", block, optional=True)
+        if groups is not None and block is not None:
+            raise ValueError("groups and block both say which rows depend on each other. Give one of them.")
+        if groups is None:
+            x, y = np.arange(n) // (block or 1), np.arange(m) // (block or 1)
+        elif isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != 2:
+            raise TypeError("groups must be a pair: (a label for each row of X, a label for each row of Y).")
+        else:
+            x, y = (_numbered(*side) for side in zip(groups, (n, m), ("X", "Y"), strict=True))
+        return cls(np.arange(n + m) < n, np.r_[x, y + x.max() + 1])
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        """For each group, whether it belongs to X."""
+        return np.bincount(self.group, self.first) > 0
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return int(self.sides.sum()), int((~self.sides).sum())
+
+    def take(self, rows: np.ndarray) -> Design:
+        return Design(self.first[rows], np.unique(self.group[rows], return_inverse=True)[1])
+
+    def relabellings(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """count × rows: each line marks the rows of a new X, which has as many groups as the true one."""
+        return np.array([rng.permutation(self.sides)[self.group] for _ in range(count)]).reshape(count, len(self.first))
+
+    def least_pvalue(self) -> float:
+        """Few groups can be dealt in only a few ways, and two equal hands can be swapped without any effect."""
+        x, y = self.counts
+        return 0.0 if min(x, y) > 20 else min((1 + (x == y)) / math.comb(x + y, x), 1.0)
+
+    def comparable_rows(self, rng: np.random.Generator) -> np.ndarray:
+        """All rows, unless one sample's groups are plainly the larger. Those are then cut to the other's sizes.
+
+        Relabelling would otherwise take the dependence within the larger groups for a difference of the laws.
+        """
+        sizes, rows = np.bincount(self.group), np.arange(len(self.group))
+        if sizes.min() == sizes.max():
+            return rows
+        from scipy.stats import ks_2samp
+
+        if ks_2samp(sizes[self.sides], sizes[~self.sides], method="asymp").pvalue > _UNLIKE_SIZES:
+            return rows
+        allowed = sizes.copy()
+        for own in (self.sides, ~self.sides):
+            order = np.flatnonzero(own)[np.lexsort((rng.random(own.sum()), sizes[own]))]
+            allowed[order] = np.quantile(sizes[~own], (np.arange(len(order)) + 0.5) / len(order), method="inverted_cdf")
+        order = np.argsort(self.group, kind="stable")
+        places = rows - np.searchsorted(self.group[order], self.group[order])
+        return np.sort(order[places < allowed[self.group[order]]])
+
+
+def _numbered(labels: Any, count: int, sample: str) -> np.ndarray:
+    labels = to_host(labels) if is_array(labels) else np.asarray(labels, dtype=object)
+    if labels.shape != (count,):
+        raise ValueError(f"groups must hold one label for each of the {count} rows of {sample}; got {labels.shape}.")
+    numbers: dict[Any, int] = {}
+    found = np.array([numbers.setdefault(label, len(numbers)) for label in labels.tolist()])
+    for label, number in numbers.items():
+        if label is None or str(label == label) != "True":  # NaN and pandas' marks of a gap do not equal themselves
+            raise ValueError(
+                f"groups has no label for row {np.argmax(found == number)} of {sample}. Give each row one."
+            )
+    return found

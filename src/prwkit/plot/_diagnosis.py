@@ -1,0 +1,41 @@
+"""A `Diagnosis` as a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._base._backend import to_host
+from .._statistics._diagnose import Diagnosis
+from .._statistics._report import column_name, ranked_columns
+from ._style import FIRST, GREY, SECOND, axes_or_new, plain, require
+
+_COLUMNS = 10
+
+
+def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes | None = None) -> Axes:
+    """Both samples along the direction that differs most, and beside them the columns with the smallest p-values."""
+    require("report", report, Diagnosis, "diagnose")
+    if ax is None:
+        (ax := axes_or_new(None)).get_figure(root=True).set_size_inches(10, 4.4)  # type: ignore[union-attr]
+    along, n = report._pooled @ to_host(report.U)[:, 0].astype(float), len(report.row_scores[0])
+    low, high = np.quantile(along, [0.02, 0.98])
+    along = along.clip(2 * low - high, 2 * high - low) if high > low else along  # wild cells go to the outer bars
+    edges = np.histogram_bin_edges(along, min(2 * int(min(n, len(along) - n) ** 0.5) + 1, 60)).tolist()
+    for values, label, colour in zip((along[:n], along[n:]), labels, (FIRST, SECOND), strict=True):
+        ax.hist(values, edges, density=True, alpha=0.55, color=colour, label=plain(label))
+    title = f"p = {report.pvalue:.3g}; the direction is chosen to flatter any difference"
+    ax.set(xlabel=f"the direction that differs most in {report.kind}", ylabel="density", title=title)
+    ax.legend()
+
+    side, shown = ax.inset_axes((1.06, 0, 0.5, 1)), ranked_columns(report)[:_COLUMNS]
+    pvalues = report.feature_pvalues[shown]
+    side.barh(range(len(shown)), 1 - pvalues, left=pvalues, color=np.where(pvalues <= report._alpha, SECOND, GREY))
+    side.axvline(report._alpha, color="black", linestyle=":", linewidth=1)
+    side.set(xscale="log", xlim=(1, 0.7 / (report.n_permutations + 1)), xlabel="adjusted p-value", title="columns")
+    side.set_yticks(range(len(shown)), [plain(column_name(report, column), 24) for column in shown])
+    side.set_ylim(len(shown) - 0.4, -0.6)
+    side.yaxis.tick_right()
+    return ax
