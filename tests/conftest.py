@@ -44,6 +44,11 @@ class Backend:
         return self.name.endswith("32")
 
     @property
+    def atomic(self):
+        """Whether sums are added up in any order, so that two runs differ in their last bits."""
+        return self.name == "cupy"
+
+    @property
     def tol(self):
         return 2e-4 if self.single else 1e-9
 

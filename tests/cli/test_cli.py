@@ -168,3 +168,26 @@ def test_progress_shows_on_a_terminal(run):
     os.close(terminal)
     assert b" steps" in shown
     assert json.loads(out)["converged"]
+
+
+def test_one_column_one_file_and_few_features(run):
+    pd.DataFrame({"arm": ["a"] * 40 + ["b"] * 40, "dose": np.r_[X[:, 0], X[:, 0] + 3]}).to_csv("one.csv", index=False)
+    assert json.loads(run("distance one.csv --group arm --json")[1])["value"] == pytest.approx(9)
+    assert "dose" in run("test one.csv --group arm --permutations 19")[1]
+    U = np.array(json.loads(run("distance x.csv y.csv --max-features 2 --json")[1])["U"])
+    assert U.any(axis=1).tolist() == [True, True, False, False]
+    assert "--weights" not in run("test --help")[1]
+
+
+def test_the_test_prints_the_report_with_the_text_of_its_rows(run, rng):
+    for name, shift in (("a.jsonl", 0), ("b.jsonl", 6)):
+        points = rng.standard_normal((100, 5)) + shift * (np.arange(100) >= 80)[:, None]
+        texts = [f"{'new' if i >= 80 and shift else 'old'} topic\x1b" for i in range(100)]
+        table = pd.DataFrame({"text": texts, "patient": np.arange(100) // 2, "embedding": list(points)})
+        table.to_json(name, orient="records", lines=True)
+    status, out, _ = run("test a.jsonl b.jsonl --dependent patient --permutations 99 --interval")
+    assert (status, out.count("| new topic"), "\x1b" in out) == (0, 5, False)
+    assert "in 50 and 50 groups, 5 columns" in out
+    record = json.loads(run("test a.jsonl b.jsonl --exclude patient --block 4 --permutations 99 --interval --json")[1])
+    assert len(record["feature_pvalues"]) == 5
+    assert record["interval"][0] < 0.2 * 5 * 36 < record["interval"][1]

@@ -1,5 +1,7 @@
 """Each backend against NumPy, on problems that reach each inner solver."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,15 @@ def test_only_the_exact_solver_moves_arrays_to_the_host(backend, monkeypatch):
     assert shapes == []
     prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=2)
     assert {tuple(shape) for shape in shapes} == {(300, 2), (300,)}
+
+
+@pytest.mark.parametrize(("n", "k"), [(200, 1), (200, 2), (200, 3), (600, 2)])
+@pytest.mark.parametrize("close", [False, True])
+def test_a_step_waits_for_cupys_device_at_most_eight_times(backend, n, k, close):
+    counts = getattr(sys.modules.get("cupy"), "_counts", None)
+    if backend.name != "cupy" or counts is None:
+        pytest.skip("only the stand-in for CuPy counts its reads")
+    X, Y = np.random.default_rng(0).standard_normal((2, n, 10)) if close else fragmented_hypercube(n, 10)
+    reads = []
+    prwkit.prw(backend(X), backend(Y), k=k, init="random", callback=lambda _: reads.append(counts["to_host"]))
+    assert np.median(np.diff(reads)) <= 8

@@ -2,6 +2,7 @@ import array_api_strict
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse
 import torch
@@ -201,3 +202,31 @@ def test_datasets_follow_the_paper():
     np.testing.assert_allclose(np.abs(Y).mean(0), [2.5, 2.5, 2.5, 0.5, 0.5], atol=0.03)
     clean, noisy = (np.array(prwkit.datasets.wishart_gaussians(500, 20, 5, noise=noise)) for noise in (0, 2))
     assert (np.linalg.matrix_rank(np.vstack(clean)), np.std(noisy - clean)) == (10, pytest.approx(2, rel=0.03))
+
+
+@pytest.mark.parametrize(
+    "labels", [[3, 1, 2, 0], [7, "b", 2.5, None], pd.MultiIndex.from_product([["x", "y"], [1, 2]])], ids=repr
+)
+def test_frames_are_matched_by_labels_of_any_type(labels):
+    frame = pd.DataFrame(PIXELS[0], columns=labels)
+    assert prwkit.prw(frame, frame.iloc[:, ::-1]).value == prwkit.pairwise([frame, frame.iloc[:, ::-1]])[0, 1] == 0
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (pa.table({"p": [1, 2], "q": pa.array([5, None]).dictionary_encode()}), "NaN in row 1.*named 'q'"),
+        (pa.table({"p": [1, 2], "q": pa.array(["5", None]).dictionary_encode()}), "column 'q' is of type Categorical"),
+        (pd.DataFrame({"p": [1, 2], "q": pd.Categorical(["10", "20"])}), "column 'q' is of type Categorical"),
+        (pd.DataFrame({"p": [1, 2], 4: ["1", "cat"]}), "column 4 holds other things"),
+        (pl.DataFrame({"p": [1, 2], "q": [True, None]}), "NaN in row 1.*named 'q'"),
+    ],
+)
+def test_an_error_about_a_frame_names_the_column(frame, message):
+    with pytest.raises(ValueError, match=message):
+        prwkit.prw(frame, [[0, 0]])
+
+
+def test_repeated_names_and_numeric_categories_keep_their_numbers():
+    for frame in (pa.table([[3], [4]], names=["p", "p"]), pd.DataFrame({"p": [3], "q": pd.Categorical([4])})):
+        assert prwkit.prw(frame, [[0, 0]]).distance == pytest.approx(5)

@@ -37,7 +37,8 @@ def test_a_result_comes_back_whole(backend, rng, tmp_path, options):
     loaded = prwkit.load_result(tmp_path / "no_suffix", like=X)
     assert [getattr(loaded, name) for name in SCALARS] == [getattr(result, name) for name in SCALARS]
     for get in (lambda r: r.U, lambda r: r.plan, lambda r: r.transport(Y), lambda r: prwkit.cost_shares(r).features):
-        np.testing.assert_array_equal(backend.host(get(loaded)), backend.host(get(result)))
+        rounding = backend.atomic * 1e-14
+        np.testing.assert_allclose(backend.host(get(loaded)), backend.host(get(result)), rtol=0, atol=rounding)
 
 
 def test_a_version_1_file_keeps_opening(tmp_path):

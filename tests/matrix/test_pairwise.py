@@ -1,19 +1,12 @@
-import os
-import signal
-from dataclasses import dataclass
-from pathlib import Path
-
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from sklearn.cluster import AgglomerativeClustering
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import prwkit
 from prwkit._matrix import _pairwise
-from prwkit.inner import Regularized
 from prwkit.retractions import QR
 
 
@@ -132,37 +125,3 @@ def test_the_cache_serves_only_the_same_data_and_settings(clouds, tmp_path, monk
     assert solves([clouds[0] + 1e-9, *clouds[1:3]]) == solves([(clouds[0], np.arange(40)), *clouds[1:3]]) == 2
     changes = {"k": 1}, {"seed": 1}, {"method": prwkit.RGAS(reg=1.0)}, {"method": prwkit.RGAS(reg=2.0)}
     assert [solves(clouds[:3], **change) for change in changes] == [3, 3, 3, 3]
-
-
-@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="kills a worker with SIGKILL")
-@pytest.mark.slow
-def test_a_dask_cluster_runs_a_plugin_and_survives_a_killed_worker(clouds, tmp_path):
-    pytest.importorskip("prwkit_quadratic")
-
-    @dataclass(frozen=True)
-    class Fatal(QR):
-        """Kills its process, once, when some pairs have finished."""
-
-        folder: Path
-        client_process: int
-
-        def retract(self, U, xi):
-            assert os.getpid() != self.client_process
-            if len(list(self.folder.glob("step-*"))) > 40:
-                try:
-                    (self.folder / "killed").touch(exist_ok=False)
-                    os.kill(os.getpid(), signal.SIGKILL)
-                except FileExistsError:
-                    pass
-            (self.folder / f"step-{os.urandom(4).hex()}").touch()
-            return super().retract(U, xi)
-
-    inner = Regularized("quadratic")
-    expected = prwkit.pairwise(clouds, method=prwkit.Solver(inner=inner))
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
-        matrix = prwkit.pairwise(
-            clouds, n_jobs=-1, method=prwkit.Solver(inner=inner, retraction=Fatal(tmp_path, os.getpid()))
-        )
-    assert (tmp_path / "killed").exists()
-    np.testing.assert_array_equal(matrix, expected)

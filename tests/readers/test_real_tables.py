@@ -1,15 +1,25 @@
 """Files that once gave a wrong number or no number: each gives the right one, or names the flag that settles it."""
 
+import bz2
 import gzip
 import json
+import lzma
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
 from unittest import mock
 
 import h5py
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -114,7 +124,48 @@ def frame(values):
     )
 
 
+def zipped(path, values):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("folder/t.csv", rows(values))
+        archive.writestr("__MACOSX/folder/._t.csv", "")
+
+
+def vectors(values):
+    return pd.DataFrame({"text": "a\u2028line", "embedding": list(values)})
+
+
+def plain(values):
+    return pd.DataFrame(values, columns=list("abc"))
+
+
+def formatted_far_out(path, values):
+    plain(values).to_excel(path, index=False)
+    (book := openpyxl.load_workbook(path)).active["XFD1048576"].number_format = "0.00"
+    book.save(path)
+
+
 WRITERS = {
+    "t.zip": zipped,
+    "t.csv.bz2": lambda path, v: path.write_bytes(bz2.compress(rows(v).encode())),
+    "t.csv.xz": lambda path, v: path.write_bytes(lzma.compress(rows(v).encode())),
+    "t.feather": lambda path, v: frame(v).to_feather(path),
+    "t.pt": lambda path, v: torch.save({"X": torch.tensor(v), "epoch": 3}, path),
+    "t.safetensors": lambda path, v: pytest.importorskip("safetensors.numpy").save_file({"X": v}, path),
+    "t.h5ad": lambda path, v: (
+        pytest.importorskip("anndata").AnnData(plain(v).rename(str)[list("abc" if v is A else "cab")]).write_h5ad(path)
+    ),
+    "sparse.npz": lambda path, v: scipy.sparse.save_npz(path, scipy.sparse.csr_array(v)),
+    "vectors.parquet": lambda path, v: vectors(v).to_parquet(path),
+    "vectors.jsonl.gz": lambda path, v: vectors(v).to_json(path, orient="records", lines=True, force_ascii=False),
+    "twice.parquet": lambda path, v: pq.write_table(pa.table(list(v.T), names=list("aab")), path),
+    "quoted.json": lambda path, v: plain(v).astype(str).to_json(path, orient="records"),
+    "quoted.csv": lambda path, v: plain(v).map("'{}'".format).to_csv(path, index=False),
+    "excel quoted.csv": lambda path, v: plain(v).map('="{}"'.format).to_csv(path, index=False),
+    **{
+        f"{way}.json": lambda path, v, way=way: plain(v).to_json(path, orient=way)
+        for way in ("index", "columns", "split")
+    },
+    "formatted.xlsx": formatted_far_out,
     "t.parquet": lambda path, v: frame(v).to_parquet(path),
     "t.xlsx": lambda path, v: frame(v).to_excel(path, startrow=2),
     "t.h5": hdf5,
@@ -226,3 +277,108 @@ def test_the_test_command_names_the_features(value, rng, tmp_path):
     record = value("a,b,c\n" + rows(X), "a,b,c\n" + rows(Y), "--plot", "p.svg", "--permutations", "99", command="test")
     assert (record["pvalue"], record["kind"], record["shares"][0]["name"]) == (0.01, "spread", "b")
     assert "p = 0.01" in (tmp_path / "p.svg").read_text()
+
+
+def labelled(values):
+    return plain(values).rename("site {}".format)
+
+
+SUMMARIES = {
+    "means and deviations": lambda t: pd.concat([t, t.agg(["mean", "std"]).set_axis(["Mean", "SD"])]),
+    "a deviation alone": lambda t: pd.concat([t, t.agg(["std"]).set_axis(["s"]).round(3)]),
+    "means in another language": lambda t: pd.concat([t, t.agg(["mean"]).set_axis(["Moyenne"]).round(2)]),
+    "describe": lambda t: pd.concat([t, t.describe()]),
+    "subtotals": lambda t: pd.concat([t[:2], t[:2].agg(["sum"]).set_axis(["Subtotal A"]), t[2:], t]),
+    "sums without a name": lambda t: pd.concat([t[:5], t[:5].agg(["sum"]).set_axis([""]), t[5:]]),
+    "means of groups": lambda t: pd.concat([t[:5], t[:5].agg(["mean"]), t[5:], t[5:].agg(["mean"]), t]),
+}
+
+
+@pytest.mark.parametrize("kind", SUMMARIES)
+def test_a_row_of_summaries_is_refused_with_its_line(value, kind):
+    message = value(*(SUMMARIES[kind](labelled(cloud)).to_csv() for cloud in (A, B)))
+    assert "a.csv, line" in message
+    assert "totals, means or deviations" in message
+
+
+@pytest.mark.parametrize("labels", [["good", "average", "poor"] * 4, [*"abcdefghi", "SD", "Max", "TX"]])
+def test_a_label_that_only_sounds_like_a_summary_is_a_point(value, labels):
+    assert value(*(plain(cloud).set_axis(labels).to_csv() for cloud in (A, B))) == pytest.approx(9)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "expected"),
+    [
+        ("Id", [20, 19, 19, 27] * 3, [23, 22, 22, 30] * 3, 9),
+        ("clicked", [False] * 12, [True] * 12, 1),
+        ("year", range(2000, 2012), range(2012, 2024), 144),
+        ("id", range(12), range(12, 24), 0),
+    ],
+)
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_numbers_are_features_unless_they_count_the_rows(value, name, first, second, expected, ending):
+    for file, column in (("a", first), ("b", second)):
+        getattr(pd.DataFrame({"v": A[:, 0], name: column}), f"to_{ending}")(f"{file}.{ending}", index=False)
+    assert value(f"a.{ending}", f"b.{ending}") == pytest.approx(expected, abs=1e-9)
+    assert (f"left out column 2 ({name!r})" in value.notes) == (expected == 0)
+
+
+def test_the_advice_to_exclude_a_column_drops_that_column(value):
+    index = np.array([7, 2, 9, 4, 0, 31, 15, 8, 22, 5, 11, 3])
+    texts = [pd.DataFrame(v, index + 50 * (v is B), [1, 2, 3]).to_csv(index_label="key") for v in (A, B)]
+    value(*texts, "--header", "1")
+    assert "pass --exclude @1" in value.notes
+    assert value(*texts, "--header", "1", "--exclude", "@1") == pytest.approx(9)
+    assert "Write @1" in value(*texts, "--header", "1", "--exclude", "1")
+
+
+def test_a_link_in_hdf5_is_followed(value):
+    for name, cloud in (("a.h5", A), ("b.h5", B)):
+        with h5py.File(name, "w") as file:
+            file["old"], file["new"], file["latest"] = 0 * cloud, cloud, h5py.SoftLink("/new")
+    assert value("a.h5:latest", "b.h5:latest") == pytest.approx(9)
+
+
+def test_json_that_could_lie_either_way_is_refused(value):
+    pd.DataFrame(A).to_json("a.json", orient="index")
+    assert "by index or by column" in value("a.json", "a.json")
+
+
+def test_a_rare_format_without_its_library_gets_the_conversion_and_no_code_runs(value):
+    Path("a.h5ad").touch()
+    with mock.patch.dict("sys.modules", {"anndata": None}):
+        assert "numpy.save('x.npy', anndata.read_h5ad('a.h5ad')" in value("a.h5ad", "a.h5ad")
+    torch.save(type("Trap", (), {"__reduce__": lambda _: (open, ("sprung", "w"))})(), "a.pt")
+    assert "never opened" in value("a.pt", "a.pt")
+    assert not Path("sprung").exists()
+
+
+@pytest.mark.parametrize("flags", [(), ("--drop-missing",)])
+def test_merged_cells_and_a_group_called_na_keep_their_rows(value, flags):
+    pd.concat({"NA": plain(A), "EU": plain(B)}, names=["region", "row"]).to_excel("all.xlsx")
+    assert value("all.xlsx", "--group=region", *flags) == pytest.approx(9)
+
+
+def test_a_formula_without_a_value_is_refused(value):
+    plain(A).assign(c="=A2*2").to_excel("a.xlsx", index=False)
+    assert "C2 has no stored value. Open and save the workbook" in value("a.xlsx", "a.xlsx")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="sets a limit on the address space")
+def test_small_files_that_unfold_past_the_ulimit_are_refused_in_little_memory(tmp_path):
+    (book := openpyxl.Workbook()).active["XFD1048576"] = 1
+    book.save(tmp_path / "corner.xlsx")
+    for name in ("big.csv.gz", "big.jsonl.gz"):
+        (tmp_path / name).write_bytes(gzip.compress(b"[1.5,2.5]\n"[name[4] == "c" :] * 2**21) * 200)
+    code = """if True:
+        import resource, sys
+        resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2)
+        from prwkit._cli import main
+        print(*(main(["distance", name, name]) for name in sys.argv[1:]))
+        print([line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")][0])
+    """
+    done = subprocess.run([sys.executable, "-c", code, *tmp_path.iterdir()], capture_output=True, text=True)
+    *statuses, kilobytes = map(int, done.stdout.split())
+    assert (statuses, done.stderr.count("a quarter of the memory, 0.8 GB")) == ([1, 1, 1], 3)
+    assert kilobytes < 500_000

@@ -27,7 +27,7 @@ def on_cluster(
                 break
     if lost:
         raise RuntimeError(
-            f"Every Dask worker that took {lost[0].name} died. Give the workers more memory, or run it with prw to see why."
+            f"Every Dask worker that took {lost[0].name} died. Give them more memory, or try it with prw."
         )
 
 

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .._base._memory import memory_limit
 from .._base._warnings import PluginError
 from .._version import __version__
 from . import _distance, _info, _matrix, _test
@@ -49,6 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _one_line(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError) and not str(error):
+        return f"The memory, of {memory_limit() / 1e9:,.1f} GB, ran out. Take a sample of the rows."
     return " ".join(str(error).splitlines()) or type(error).__name__
 
 

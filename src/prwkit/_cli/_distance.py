@@ -12,7 +12,7 @@ from .._distances._prw import prw
 from .._distances._result import WIDE, Result, is_wide
 from .._distances._shares import cost_shares
 from .._readers._documents import Document
-from ._inputs import FILE_HELP, Inputs, add_options, read_inputs, search_options
+from ._inputs import Inputs, add_options, add_pair, pair_of_files, read_pair, search_options
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_lines, share_records
 
 _FIELDS = (
@@ -32,21 +32,19 @@ _FIELDS = (
 def add_commands(commands: Any) -> None:
     about = "the distance between two samples, its bracket, and the features that drive it"
     parser = commands.add_parser("distance", help=about, description=f"Print {about}.")
-    parser.add_argument("X", help=FILE_HELP)
-    parser.add_argument("Y", help="the other sample")
-    parser.add_argument("--json", action="store_true", help="print JSON, with the result's field names")
+    add_pair(parser)
     parser.add_argument("--save", metavar="FILE", help="write the result as .npz, for prwkit.load_result")
     parser.add_argument("--plot", metavar="FILE", help="draw the projected clouds, or the word map")
     add_options(parser)
-    parser.set_defaults(command=_distance, group=None)
+    parser.set_defaults(command=_distance)
 
 
 def _distance(options: argparse.Namespace) -> None:
-    options.files = [options.X, options.Y]
+    options.files = pair_of_files(options)
     check_outputs(options, "save", "plot")
-    inputs = read_inputs(options)
+    inputs = read_pair(options)
     x, y = inputs.samples
-    result = prw(x.points, y.points, x.weights, y.weights, **search_options(options))
+    result = prw(x.points, y.points, x.weights, y.weights, **search_options(options, inputs))
     result = dataclasses.replace(result, feature_names=inputs.features)
     if inputs.documents is None:
         drivers = [(str(name), share) for name, share in cost_shares(result).top(x.points.shape[1])]
@@ -81,7 +79,7 @@ def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -
     lines = [
         f"{n:,} and {m:,} {unit}, d = {d:,}, k = {result.U.shape[1]}",
         f"distance  {result.distance:.6g}{doubt}",
-        f"bracket   [{result.lower_bound**0.5:.6g}, {result.upper_bound**0.5:.6g}]",
+        f"bracket   [{result.lower_bound**0.5:.6g}, {result.upper_bound**0.5:.6g}] holds the true distance",
         f"squared   value {result.value:.6g}, bounds [{result.lower_bound:.6g}, {result.upper_bound:.6g}]",
         f"search    {'converged' if result.converged else 'NOT converged'}: {result.message}",
     ]
@@ -89,7 +87,7 @@ def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -
         lines.append(f"note      {WIDE}")
     if result.value > 0:
         lines += ["", f"{drive} by their share of the cost"]
-        lines += share_lines(drivers)
+        lines += share_lines([each for each in drivers if each[1] or not result.settings["max_features"]])
     return "\n".join(lines)
 
 

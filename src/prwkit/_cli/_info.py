@@ -26,8 +26,8 @@ def _demo(options: argparse.Namespace) -> None:
     result = prw(*fragmented_hypercube(n, d, k), k=k)
     print(f"The fragmented hypercube: two samples of {n} points in {d} dimensions, which differ in {k} of them.")
     print(f"value (squared distance)  {result.value:.4f}")
-    print(f"bracket of the optimum    [{result.value:.4f}, {result.upper_bound:.4f}]")
-    print(f"known truth               {4 * k} between the two laws; samples differ from it by chance")
+    print(f"bounds on that square     [{result.value:.4f}, {result.upper_bound:.4f}]")
+    print(f"known truth               {4 * k}, squared, between the two laws; samples differ from it by chance")
     print(f"error of the subspace     {subspace_distance(np.eye(d, k), result.U):.3f}")
     print(f"ended because             {result.message}")
 

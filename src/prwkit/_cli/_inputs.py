@@ -1,9 +1,10 @@
-"""The options that `distance` and `matrix` share, and the measures that they describe."""
+"""The options that the commands share, and the measures that they describe."""
 
 from __future__ import annotations
 
 import argparse
 import csv
+import re
 import sys
 from collections import Counter
 from dataclasses import dataclass
@@ -12,10 +13,11 @@ from typing import Any
 
 from .._readers import Choice, Format, Sample, read_samples
 from .._readers._documents import Document, count_words, read_documents
-from .._readers._scales import dominance_note, standardized
+from .._readers._table import listing
 from ..methods._named import method_name
+from ._scales import dominance_note, standardized
 
-FILE_HELP = "CSV, TSV, Parquet, ARFF, JSON, .npy, .mtx, or FILE:NAME in .npz, .mat, .h5 or .xlsx"
+FILE_HELP = "a table or array with a row for each point: CSV, Parquet, JSON, .npy, or FILE:NAME in .npz, .h5 or .xlsx"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 _TABLE_OPTIONS = (
     "columns",
@@ -42,7 +44,8 @@ class Inputs:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     solver = parser.add_argument_group("the search")
-    solver.add_argument("-k", type=int, default=2, help="the dimension of the subspace (default: 2)")
+    solver.add_argument("-k", type=int, help="the dimension of the subspace (default: 2, or 1 for a single feature)")
+    solver.add_argument("--max-features", type=int, metavar="N", help="use at most this many features")
     solver.add_argument(
         "--method", type=_method, default="auto", metavar="NAME", help="see 'prwkit plugins' (default: auto)"
     )
@@ -51,19 +54,41 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     solver.add_argument("--time-limit", type=float, metavar="SECONDS", help="end each search with its best so far")
     solver.add_argument("--exact", action="store_true", default=None, help="insist on exact OT for large clouds")
 
-    add_table_options(parser)
+    add_table_options(parser).add_argument("--weights", metavar="COLUMN", help="the weights or counts of the rows")
+    parser.set_defaults(dependent=None)
     texts = parser.add_argument_group("documents")
     texts.add_argument("--vectors", metavar="FILE", help="word vectors in the fastText or word2vec text format")
     texts.add_argument("--stop-words", metavar="FILE", help="a text file of words to leave out")
     texts.add_argument("--drop-common", type=_count, metavar="N", help="leave out the N commonest words of the texts")
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
+def add_pair(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("X", help=FILE_HELP)
+    parser.add_argument("Y", nargs="?", help="the other sample, unless --group splits X")
+    parser.add_argument(
+        "--group", metavar="COLUMN", help="the column whose two values split one table into the samples"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, with the result's field names")
+
+
+def pair_of_files(options: argparse.Namespace) -> list[str]:
+    if (options.Y is None) == (options.group is None):
+        raise ValueError("Give two files X and Y, or one file and the --group column that splits it.")
+    return [options.X] if options.Y is None else [options.X, options.Y]
+
+
+def read_pair(options: argparse.Namespace) -> Inputs:
+    if len((inputs := read_inputs(options)).samples) != 2:
+        groups = listing(list(map(repr, inputs.labels)))
+        raise ValueError(f"--group needs a column of two values, but it has {groups}. For more, use 'prwkit matrix'.")
+    return inputs
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> Any:
     tables = parser.add_argument_group("tables", "A column is a name, a number from 1, a range 2-5 or a pattern 'PC*'.")
     lists: dict[str, Any] = {"type": _split_list, "action": "extend", "metavar": "A,B,..."}
     tables.add_argument("--columns", **lists, help="the features (default: all numbers but a row index)")
     tables.add_argument("--exclude", **lists, help="columns to leave out")
-    tables.add_argument("--weights", metavar="COLUMN", help="the weights or counts of the rows")
     tables.add_argument("--separator", type=_separator, metavar="CHAR", help="also tab or space (default: detected)")
     tables.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
     tables.add_argument("--header", type=_count, metavar="LINE", help="its line, or 0 for none (default: detected)")
@@ -72,6 +97,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     tables.add_argument("--standardize", **switch, help="scale each column by the mean and deviation of all the rows")
     tables.add_argument("--transpose", **switch, help="the files have a column for each point")
     tables.add_argument("--encoding", metavar="NAME", help="of tables and texts (default: UTF-8, UTF-16 or cp1252)")
+    return tables
 
 
 def _method(text: str) -> str:
@@ -99,9 +125,16 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def search_options(options: argparse.Namespace) -> dict[str, Any]:
-    chosen = {name: getattr(options, name) for name in ("k", "method", "n_starts", "seed", "time_limit", "exact")}
-    return chosen | {"progress": sys.stderr.isatty()}
+def dimension(options: argparse.Namespace, inputs: Inputs) -> int:
+    return min(2, inputs.samples[0].points.shape[1], options.max_features or 2) if options.k is None else options.k
+
+
+def search_options(options: argparse.Namespace, inputs: Inputs) -> dict[str, Any]:
+    names = "method", "n_starts", "seed", "time_limit", "exact", "max_features"
+    return {name: getattr(options, name) for name in names} | {
+        "k": dimension(options, inputs),
+        "progress": sys.stderr.isatty(),
+    }
 
 
 def read_inputs(options: argparse.Namespace) -> Inputs:
@@ -126,7 +159,12 @@ def _refuse(options: argparse.Namespace, names: tuple[str, ...], reason: str) ->
 def _read_tables(options: argparse.Namespace) -> Inputs:
     form = Format(options.separator, options.decimal, options.header, options.encoding, bool(options.transpose))
     choice = Choice(
-        options.columns or (), options.exclude or (), options.weights, options.group, bool(options.drop_missing)
+        options.columns or (),
+        options.exclude or (),
+        options.weights,
+        options.group,
+        bool(options.drop_missing),
+        options.dependent,
     )
     notes: list[str] = []
     samples, features = read_samples(options.files, form, choice, notes)
@@ -160,7 +198,7 @@ def _read_texts(options: argparse.Namespace) -> Inputs:
 def _short_labels(sources: list[str]) -> list[str]:
     """The names of the files or arrays, with as much of the path as tells them apart."""
     names = [Path(source).name for source in sources]
-    stems = [Path(name.removesuffix(".gz")).stem for name in names]
+    stems = [Path(re.sub(r"\.(gz|bz2|xz)$", "", name)).stem for name in names]
     arrays = [name.rpartition(":")[2] if ":" in name else stem for name, stem in zip(names, stems, strict=True)]
     for labels in (arrays, names, sources):
         if len(set(labels)) == len(labels):

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base._files import atomic_write
 from .._matrix._pairwise import pairwise
-from ._inputs import FILE_HELP, add_options, printable, read_inputs, search_options
+from ._inputs import FILE_HELP, add_options, dimension, printable, read_inputs, search_options
 from ._outputs import check_outputs, new_figure, printing_last, save_figure
 
 
@@ -44,7 +44,7 @@ def _matrix(options: argparse.Namespace) -> None:
         )
     measures = {label: (each.points, each.weights) for label, each in zip(inputs.labels, inputs.samples, strict=True)}
     matrix = pairwise(
-        measures, squared=options.squared, n_jobs=options.jobs, cache=options.cache, **search_options(options)
+        measures, squared=options.squared, n_jobs=options.jobs, cache=options.cache, **search_options(options, inputs)
     )
     table = _as_csv(matrix, inputs.labels)
     with printing_last(table.removesuffix("\n") if options.output is None else None):
@@ -54,7 +54,10 @@ def _matrix(options: argparse.Namespace) -> None:
         if options.plot is not None:
             from ..plot import distance_matrix
 
-            figure, quantity = new_figure(8, 6.5), f"{'squared ' * options.squared}PRW distance, k = {options.k}"
+            figure, quantity = (
+                new_figure(8, 6.5),
+                f"{'squared ' * options.squared}PRW distance, k = {dimension(options, inputs)}",
+            )
             distance_matrix(matrix, inputs.labels, quantity=quantity, ax=figure.subplots())
             save_figure(figure, options.plot)
 

@@ -3,81 +3,90 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
+import math
 import sys
+import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._statistics._two_sample import TwoSampleResult, two_sample_test
-from ._inputs import FILE_HELP, Inputs, add_table_options, read_inputs
-from ._outputs import as_json, check_outputs, new_figure, save_figure, share_lines, share_records
+from .._bracket._estimate import cost_at
+from .._core._problem import Problem
+from .._readers import Sample
+from .._statistics._diagnose import Diagnosis, diagnose
+from .._statistics._report import Wording, describe
+from ._inputs import Inputs, add_pair, add_table_options, dimension, pair_of_files, printable, read_pair
+from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_records
 
-_LEVEL = 0.05
+_ROWS = 10  # of each sample, in JSON
 
 
 def add_commands(commands: Any) -> None:
-    about = "whether two samples come from one law, and the features that differ"
+    about = "whether two samples come from one law, and the columns and rows that differ"
     parser = commands.add_parser("test", help=about, description=f"Test {about}.")
-    parser.add_argument("X", help=FILE_HELP)
-    parser.add_argument("Y", help="the other sample")
-    parser.add_argument("--json", action="store_true", help="print JSON, with the result's field names")
+    add_pair(parser)
+    parser.add_argument("--interval", action="store_true", help="also give a 95%% interval for the laws' distance")
+    parser.add_argument("--dependent", metavar="COLUMN", help="rows that share its value depend on each other")
+    parser.add_argument("--block", type=int, metavar="N", help="runs of N consecutive rows depend on each other")
     parser.add_argument("--plot", metavar="FILE", help="draw both samples along the direction that differs most")
-    parser.add_argument("-k", type=int, help="the columns of U; no bearing on the p-value (default: 2, or 1 if d is 1)")
+    parser.add_argument("-k", type=int, help="for U and the interval, not the p-values (default: 2, or 1 if d is 1)")
+    parser.add_argument("--max-features", type=int, metavar="N", help="U and the interval use at most N features")
     parser.add_argument("--permutations", type=int, default=499, metavar="N", help="(default: 499)")
     parser.add_argument("--seed", type=int, default=0, metavar="N")
     add_table_options(parser)
-    parser.set_defaults(command=_test, group=None, vectors=None, stop_words=None, drop_common=None)
+    parser.set_defaults(command=_test, weights=None, vectors=None, stop_words=None, drop_common=None)
 
 
 def _test(options: argparse.Namespace) -> None:
-    if options.weights is not None:
-        raise ValueError("--weights cannot be used in a test, which needs one row for each observation.")
-    options.files = [options.X, options.Y]
+    if options.dependent is not None and options.block is not None:
+        raise ValueError("--dependent and --block both say which rows depend on each other. Give one of them.")
+    options.files = pair_of_files(options)
     check_outputs(options, "plot")
-    inputs = read_inputs(options)
-    X, Y = (sample.points for sample in inputs.samples)
-    k = min(2, X.shape[1]) if options.k is None else options.k
-    result = two_sample_test(
-        X, Y, k=k, n_permutations=options.permutations, seed=options.seed, split=False, progress=sys.stderr.isatty()
+    x, y = (inputs := read_pair(options)).samples
+    report = diagnose(
+        x.points,
+        y.points,
+        dimension(options, inputs),
+        max_features=options.max_features,
+        groups=None if options.dependent is None else (x.dependent, y.dependent),
+        block=options.block,
+        n_permutations=options.permutations,
+        seed=options.seed,
+        progress=sys.stderr.isatty(),
     )
-    shares = result.U[:, 0].astype(float) ** 2
-    drivers = [
-        ((inputs.features or ())[column], float(shares[column])) for column in np.argsort(-shares, kind="stable")
+    report = dataclasses.replace(report, feature_names=tuple(map(printable, inputs.features or ())))
+    interval = report.interval if options.interval else None
+    dependence = "--block N for a time series, or --dependent COLUMN for repeated measurements"
+    labels, rows = list(map(printable, inputs.labels)), (_row_names(x), _row_names(y))
+    text = describe(report, Wording(labels, rows, "--permutations", dependence, "Pass --interval"))
+    with printing_last(_as_json(report, interval, inputs, text) if options.json else text):
+        if options.plot is not None:
+            from ..plot import diagnosis  # needs matplotlib
+
+            diagnosis(report, labels=inputs.labels, ax=(figure := new_figure(10, 4.8)).subplots())
+            save_figure(figure, options.plot)
+
+
+def _row_names(sample: Sample) -> Callable[[int], str]:
+    def name(row: int) -> str:
+        text = printable(" ".join(sample.describe(row).split()) if sample.describe else str(row + 1))
+        return textwrap.wrap(text, 110, max_lines=1, placeholder="…")[0]
+
+    return name
+
+
+def _as_json(report: Diagnosis, interval: tuple[float, float] | None, inputs: Inputs, text: str) -> str:
+    U, shares = report.U.astype(float), report.U[:, 0].astype(float) ** 2
+    statistic, exact = cost_at(Problem.new(*(sample.points for sample in inputs.samples)), U)
+    drivers = [((inputs.features or ())[j], float(shares[j])) for j in np.argsort(-shares, kind="stable")]
+    rows = [
+        [{"row": _row_names(sample)(row), "score": float(scores[row])} for row in np.argsort(-scores)[:_ROWS]]
+        for sample, scores in zip(inputs.samples, report.row_scores, strict=True)
     ]
-    if options.plot is not None:
-        _plot(result, inputs, drivers, options.plot)
-    if options.json:
-        record = {name: getattr(result, name) for name in ("pvalue", "kind", "statistic", "exact")}
-        record |= {"n_permutations": options.permutations, "feature_names": inputs.features, "U": result.U.tolist()}
-        print(as_json(record | {"notes": inputs.notes, "shares": share_records(drivers)}), flush=True)
-        return
-    lines = [
-        f"{len(X):,} and {len(Y):,} points, d = {X.shape[1]:,}",
-        f"p-value   {result.pvalue:.3g}, from {options.permutations:,} permutations",
-    ]
-    if result.pvalue <= _LEVEL:
-        lines += [f"verdict   the samples differ at the level {_LEVEL}, most plainly in {result.kind}"]
-        lines += ["", "features by their share of the direction that differs most", *share_lines(drivers)]
-    else:
-        lines += [f"verdict   no difference found at the level {_LEVEL}, which does not show that there is none"]
-    print("\n".join(lines), flush=True)
-
-
-def _plot(result: TwoSampleResult, inputs: Inputs, drivers: list[tuple[str, float]], path: str) -> None:
-    from ..plot._charts import share_bars  # needs matplotlib
-    from ..plot._style import FIRST, SECOND, plain
-
-    figure = new_figure(10, 4.8)
-    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    along = [sample.points @ result.U[:, 0] for sample in inputs.samples]
-    edges = np.histogram_bin_edges(np.concatenate(along), min(2 * int(min(map(len, along)) ** 0.5) + 1, 60))
-    for values, label, colour in zip(along, inputs.labels, (FIRST, SECOND), strict=True):
-        left.hist(values, edges, density=True, alpha=0.55, color=colour, label=plain(label))
-    left.set(
-        xlabel=f"the direction that differs most in {result.kind}", ylabel="density", title=f"p = {result.pvalue:.3g}"
-    )
-    left.legend()
-    share_bars(
-        drivers[:10], len(drivers) - 10, sum(share for _, share in drivers[10:]), "share of that direction", right
-    )
-    save_figure(figure, path)
+    record = {"pvalue": report.pvalue, "kind": report.kind, "statistic": statistic, "exact": exact}
+    record |= {"n_permutations": report.n_permutations, "feature_names": inputs.features, "U": U.tolist()}
+    record |= {"feature_pvalues": report.feature_pvalues.tolist(), "rows": rows, "report": text}
+    record |= {"interval": interval and [None if math.isinf(end) else end for end in interval]}
+    return as_json(record | {"notes": inputs.notes, "shares": share_records(drivers)})

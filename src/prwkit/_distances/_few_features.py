@@ -27,6 +27,7 @@ class _Choice(NamedTuple):
     value: float
     columns: np.ndarray
     found: Candidate
+    gains: np.ndarray  # how steeply each other column would raise the value
 
 
 def search_few(method: Method, problem: Problem, k: int, count: int, run: Run) -> list[Candidate]:
@@ -37,23 +38,26 @@ def search_few(method: Method, problem: Problem, k: int, count: int, run: Run) -
     referee = PRWObjective(
         sample, exact if k == 1 or np.prod(sample.shape) <= _EXACT_PAIRS else Debiased(Quantized()), Polar()
     )
-    choices: list[_Choice] = []
+    choices: dict[bytes, _Choice] = {}
+
+    def judge(kept: np.ndarray) -> _Choice:
+        if (key := kept.tobytes()) not in choices:
+            point = referee.evaluate((found := _on(kept, method, sample, k, quick)[0]).U)
+            choices[key] = _Choice(point.value, kept, found, _row_sizes(point.gradient))
+        return choices[key]
+
     for worth in ([] if run.init is None else [_row_sizes(run.init)]) + [_alone(sample), _paired(sample)]:
+        judge(_top(worth, count))
         reached = -np.inf
         for _ in range(_ROUNDS):
-            if choices and run.interrupted:
+            if run.interrupted:
                 break
             shortlist = _top(worth, 2 * count)
             kept = shortlist[_top(_row_sizes(_on(shortlist, method, sample, k, quick)[0].U)[shortlist], count)]
-            if any(np.array_equal(kept, each.columns) for each in choices):
+            if (choice := judge(kept)).value <= reached:
                 break
-            found = _on(kept, method, sample, k, quick)[0]
-            choices.append(_Choice((point := referee.evaluate(found.U)).value, kept, found))
-            if point.value <= reached:
-                break
-            reached, worth = point.value, _row_sizes(point.gradient)
-            worth[kept] = np.inf
-    best = max(choices, key=lambda each: each.value)
+            reached, worth = choice.value, np.where(np.isin(np.arange(problem.d), kept), np.inf, choice.gains)
+    best = max(choices.values(), key=lambda each: each.value)
     quick.n_starts = run.n_starts if run.init is None or run.n_starts != 1 else None
     found_again = [] if run.interrupted else _on(best.columns, method, problem, k, quick)
     candidates = [*found_again, replace(best.found, potential=None)]

@@ -1,4 +1,4 @@
-"""Arrays from NumPy, MATLAB, HDF5 and Matrix Market files. Nothing is unpickled."""
+"""Arrays from the files of NumPy, MATLAB, HDF5 and others. No code is ever unpickled."""
 
 from __future__ import annotations
 
@@ -8,22 +8,18 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from .._base._backend import to_host
 from .._base._extras import import_extra
-from ._limits import require_room
+from ._limits import Refusal, require_room
 from ._records import from_columns, reading
 from ._table import Table, listing
 
 _MATLAB_NUMBERS = re.compile(rb"double|single|logical|u?int\d+")
-_MENDS = {
-    "npy": "holds pickled objects, which are never opened. Save it again as an array of numbers.",
-    "mat": "not a MATLAB file. Save it again with save(..., '-v7').",
-    "mtx": "not a Matrix Market file.",
-    "h5": "not an HDF5 file.",
-}
 
 
 def is_text(path: str) -> bool:
@@ -33,9 +29,9 @@ def is_text(path: str) -> bool:
 
 
 def read_arrays(path: str, kind: str, wanted: str | None, *, several: bool) -> list[Table]:
-    kind = {"npz": "npy", "hdf5": "h5", "hdf": "h5"}.get(kind, kind)
-    with reading(path, _MENDS[kind]):
-        arrays = {"npy": _read_numpy, "mat": _read_mat, "mtx": _read_market, "h5": _read_hdf5}[kind](path, wanted)
+    read, mend = READERS[kind]
+    with reading(path, mend):
+        arrays = read(path, wanted)
     tables = _choose(path, arrays, wanted, several)
     for table in tables:
         table.is_vector = kind == "mat" and len(table.values) == 1 and table.width > 1
@@ -67,9 +63,11 @@ def _read_numpy(path: str, wanted: str | None) -> dict[str, Any]:
         stored = np.load(file, allow_pickle=False)
         if isinstance(stored, np.ndarray):
             return {"": stored}
-        require_room(
-            path, sum(each.file_size for each in stored.zip.infolist() if wanted in (None, each.filename[:-4]))
-        )
+        sparse = {"format", "shape", "data"} <= set(stored.files)
+        members = (each for each in stored.zip.infolist() if sparse or wanted in (None, each.filename[:-4]))
+        require_room(path, sum(each.file_size for each in members))
+        if sparse:
+            return {"": _dense(path, import_module("scipy.sparse").load_npz(path))}
         return _load_wanted(stored.files, wanted, lambda name: _unless_pickled(stored, name))
 
 
@@ -90,9 +88,8 @@ def _read_mat(path: str, wanted: str | None) -> dict[str, Any]:
     if matfile_version(path, appendmat=False)[0] == 2:  # version 7.3
         return _read_hdf5(path, wanted, matlab=True)
     with suppress(TypeError):  # SciPy cannot list a file that holds an object, although it can read the rest
-        require_room(
-            path, sum(8 * math.prod(shape) for name, shape, _ in whosmat(path, False) if wanted in (None, name))
-        )
+        shapes = [shape for name, shape, _ in whosmat(path, False) if wanted in (None, name)]
+        require_room(path, 8 * sum(map(math.prod, shapes)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of those objects
         found = loadmat(path, appendmat=False, variable_names=wanted and [wanted])
@@ -127,8 +124,34 @@ def _read_hdf5(path: str, wanted: str | None, matlab: bool = False) -> dict[str,
     with h5py.File(path, "r") as file:
         names: list[str] = []
         file.visit(names.append)
-        names = [name for name in names if isinstance(file[name], h5py.Dataset) and not (matlab and "/" in name)]
+        names += [wanted] if wanted and wanted not in names else []  # a visit passes links by
+        names = [name for name in names if isinstance(file.get(name), h5py.Dataset) and not (matlab and "/" in name)]
         return _load_wanted(names, wanted, load)
+
+
+def _read_tensors(path: str, wanted: str | None) -> dict[str, Any]:
+    require_room(path, os.path.getsize(path))
+    if path.lower().endswith(".safetensors"):
+        return _library("safetensors.numpy", path, f"safetensors.numpy.load_file({path!r})[NAME]").load_file(path)
+    torch = _library("torch", path, f"torch.load({path!r}).numpy()")
+    found = torch.load(path, map_location="cpu", weights_only=True)
+    found = found if isinstance(found, dict) else {"": found}
+    return {str(name): to_host(each) for name, each in found.items() if torch.is_tensor(each)}
+
+
+def _read_cells(path: str, wanted: str | None) -> dict[str, Any]:
+    require_room(path, os.path.getsize(path))
+    cells = _library("anndata", path, f"anndata.read_h5ad({path!r}).to_df()").read_h5ad(path)
+    if wanted not in (None, "X"):
+        return {name: np.asarray(each) for name, each in cells.obsm.items()}
+    return {wanted or "": np.rec.fromarrays(_dense(path, cells.X).T, names=list(cells.var_names))}
+
+
+def _library(name: str, path: str, array: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise Refusal(f"{path} needs {name.split('.')[0]}. Install it, or run numpy.save('x.npy', {array}).") from None
 
 
 def _load_wanted(names: list[str], wanted: str | None, load: Callable[[str], Any]) -> dict[str, Any]:
@@ -141,12 +164,21 @@ def _is_real(array: Any) -> bool:
 
 def _as_table(source: str, array: Any) -> Table:
     if isinstance(array, np.ndarray) and array.dtype.names and array.ndim == 1:
-        return from_columns(source, {name: array[name] for name in array.dtype.names})
+        return from_columns(source, ((name, array[name]) for name in array.dtype.names))
     if not _is_real(array):
         held = "pickled objects, which are never opened" if array is None else getattr(array, "dtype", "no array")
         raise ValueError(f"{source} holds {held}. Save it as a plain array of real numbers.")
     if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(
-            f"{source} has the shape {array.shape}. It needs a row for each point, and a column for each feature."
-        )
+        raise ValueError(f"{source} has the shape {array.shape}. It needs a row for each point.")
     return Table(source, array.reshape(len(array), -1).astype(array.dtype.newbyteorder("="), copy=False))
+
+
+_PICKLED = "holds pickled objects, which are never opened. Save it again as an array of numbers."
+READERS: dict[str, tuple[Callable[[str, str | None], dict[str, Any]], str]] = {
+    **dict.fromkeys(("npy", "npz"), (_read_numpy, _PICKLED)),
+    **dict.fromkeys(("pt", "pth", "safetensors"), (_read_tensors, _PICKLED)),
+    **dict.fromkeys(("h5", "hdf5", "hdf"), (_read_hdf5, "not an HDF5 file.")),
+    "h5ad": (_read_cells, "not an AnnData file with distinct names for its variables."),
+    "mat": (_read_mat, "not a MATLAB file. Save it again with save(..., '-v7')."),
+    "mtx": (_read_market, "not a Matrix Market file."),
+}

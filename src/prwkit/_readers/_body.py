@@ -17,7 +17,6 @@ from ._comments import Comments
 from ._layout import Layout
 from ._limits import LONGEST_LINE, require_short
 from ._separator import Row, split_rows
-from ._text import unpacked_size
 
 _STRETCH = 2**22  # characters
 
@@ -60,13 +59,11 @@ class Body(NamedTuple):
     def _at_once(self, file: TextIO, line: int) -> Stretch | None:
         """A large plain file that holds only numbers. pandas is far faster when it opens the file itself."""
         is_plain = isinstance(getattr(file, "buffer", None), io.BufferedReader) and file.encoding.startswith("utf-8")
-        if not is_plain or self.as_text or self.layout.has_text or unpacked_size(file) < _STRETCH:
+        if not is_plain or self.as_text or self.layout.has_text or os.path.getsize(self.path) < _STRETCH:
             return None
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            parts = (
-                np.frombuffer(data[first : first + _STRETCH // 16], np.uint8)
-                for first in range(0, len(data), _STRETCH // 16)
-            )
+            step = _STRETCH // 16
+            parts = (np.frombuffer(data[first : first + step], np.uint8) for first in range(0, len(data), step))
             count = sum(np.count_nonzero(part == ord("\n")) for part in parts) + (data[-1] != ord("\n")) - (line - 1)
             if data.find(b"\0") >= 0 or len(data) >= LONGEST_LINE * max(count, 1):
                 return None
@@ -100,11 +97,8 @@ class Body(NamedTuple):
 
     def _parsed(self, text: str, data: bytes, count: int) -> list[np.ndarray] | None:
         """None unless each line is one row of the table's width, with something in it."""
-        if (
-            "\0" in text
-            or not self.separator.isascii()
-            or ("#" in text and ("\n#" in text or " #" in text or text[0] == "#"))
-        ):
+        has_comment = "#" in text and ("\n#" in text or " #" in text or text[0] == "#")
+        if has_comment or "\0" in text or not self.separator.isascii():
             return None
         frame = self._frame(io.BytesIO(data), low_memory=False, dtype=dict.fromkeys(self.as_text, object))
         if frame is None or frame.shape != (count, self.layout.width):
@@ -128,17 +122,9 @@ class Body(NamedTuple):
 
         if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # its default parser then lost the last digit
             options["float_precision"] = "round_trip"
-        form = {"sep": r"\s+" if self.separator == " " else self.separator, "decimal": self.decimal or "."}
+        options |= {"sep": r"\s+" if self.separator == " " else self.separator, "decimal": self.decimal or "."}
         try:
-            return pd.read_csv(
-                source,
-                header=None,
-                na_filter=False,
-                skipinitialspace=True,
-                engine="c",
-                **form,
-                **options,
-            )
+            return pd.read_csv(source, header=None, na_filter=False, skipinitialspace=True, engine="c", **options)
         except (ValueError, OverflowError):
             return None
 

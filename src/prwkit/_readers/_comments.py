@@ -34,10 +34,8 @@ class Comments:
         if is_plain_comment(line) or not (text := line.strip()).startswith("#"):
             return is_plain_comment(line)
         first, *others = text.split(None if self._separator == " " else self._separator)
-        is_row = (
-            first == "#" or is_missing(first) or (self._has_labels and any(is_number(each.strip()) for each in others))
-        )
-        return not is_row
+        has_number = self._has_labels and any(is_number(each.strip()) for each in others)
+        return not (first == "#" or is_missing(first) or has_number)
 
     def just_above(self, line: int) -> Row | None:
         """The comment before that line as a row, if it could be a header, as numpy.savetxt writes one."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import itertools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TextIO
 
@@ -40,16 +41,17 @@ class Format:
     transpose: bool = False
 
 
-def read_delimited(path: str, form: Format, group: str | None = None) -> Table:
+def read_delimited(path: str, form: Format, labels: Sequence[str] = ()) -> Table:
+    require_room(path, size := unpacked_size(path))
     notes: list[str] = []
     with open_text(path, form.encoding, notes.append) as file:
-        table = read_text(file, path, form, group)
+        table = read_text(file, path, form, labels, size)
     table.notes[:0] = notes
     return table
 
 
-def read_text(file: TextIO, path: str, form: Format, group: str | None) -> Table:
-    """The column `group` keeps its spelling, so that 01 and 1 stay apart."""
+def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size: float = 0) -> Table:
+    """The columns `labels` keep their spelling, so that the groups 01 and 1 stay apart. `size` is the file's."""
     first_line, separator = form.header or 1, form.separator
     head = _head(file, path, first_line)
     if head and (hint := re.fullmatch(r'"?sep=(.)"?\n', head[0])):  # Excel's
@@ -59,30 +61,27 @@ def read_text(file: TextIO, path: str, form: Format, group: str | None) -> Table
             raise ValueError(f"{path} is not a delimited table, but {mend}.")
     bare = ["\n" if is_plain_comment(line) else line for line in head]
     if not "".join(bare).strip():
-        since = f" from line {first_line}" * (first_line > 1)
-        raise ValueError(
-            f"{path} is empty{since}{', but for comments' * (bare != head)}. It needs a row for each point."
-        )
+        empty = f"empty{f' from line {first_line}' * (first_line > 1)}{', but for comments' * (bare != head)}"
+        raise ValueError(f"{path} is {empty}. It needs a row for each point.")
     require_narrow(path, max(line.count(mark) for line in bare for mark in separator or ",;\t|") + 1)
     separator = separator or _detect_separator([line[:_SAMPLE_SIZE] for line in bare], path, form)
     comments, given = Comments(head, separator), int(bool(form.header))
-    rows = list(
-        split_rows([*head[:given], *comments.blank(head[given:], first_line + given)], separator, path, first_line)
-    )
+    lines = [*head[:given], *comments.blank(head[given:], first_line + given)]
+    rows = list(split_rows(lines, separator, path, first_line))
     require_narrow(path, max((len(row.cells) for row in rows), default=0))
     layout = find_layout(rows, path, form.header, comments.just_above)
 
     table = Table(path, np.empty((0, layout.width)), layout.names, notes=layout.notes, doubt=layout.doubt)
     table.names_are_sure = layout.names_are_sure
-    body = Body(path, separator, layout, comments, None, table.fitting(group))
+    body = Body(path, separator, layout, comments, None, {j for label in labels for j in table.fitting(label)})
     stretches = [body.cell_by_cell(row for row in rows if row.line >= layout.first_line)]
     body = body._replace(decimal=form.decimal or _evident_mark(stretches[0], separator))
     # A number takes 8 bytes, however short its spelling.
     growth = max(8 * layout.width * len(stretches[0].lines) / sum(map(len, head)), 1.0)
-    require_room(path, growth * unpacked_size(file))
+    require_room(path, growth * size)
     for stretch in body.read(file, first_line + len(head)):
         stretches.append(stretch)
-        require_room(path, max(unpacked_size(file), 8 * layout.width * sum(len(each.lines) for each in stretches)))
+        require_room(path, 8 * layout.width * sum(len(each.lines) for each in stretches))
     if count := len(comments.lines.keys() - {layout.header_line}):
         table.notes.append(f"skipped {count} comment line{'s' * (count > 1)}")
     _fill(table, stretches, body, form.decimal)
@@ -155,9 +154,8 @@ def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None)
     usual = given or (next(iter(seen)) if len(seen) == 1 else "," if body.separator == ";" else ".")
     for column, ((mark, doubtful), spelled) in enumerate(zip(evidence, table.spellings, strict=True)):
         if doubtful is not None and len(seen) != 1:
-            row, cell = [(first + i, cell) for first, texts in spelled.items() for i, cell in enumerate(texts)][
-                doubtful
-            ]
+            cells = [(first + i, cell) for first, texts in spelled.items() for i, cell in enumerate(texts)]
+            row, cell = cells[doubtful]
             if usual not in cell:
                 raise ValueError(
                     f"{table.place(row, column)}: in {cell!r}, the mark could be for decimals or for thousands. "

@@ -49,18 +49,9 @@ def find_layout(
         notes.append(f"no header, so line {data[0].line} is data")
     elif header_line is None and header is not None and body.count(header)[0]:
         notes.append(f"line {header.line} is the header")
-    names = None if header is None else body.names(header)
-    return Layout(
-        body.width,
-        body.numeric[-1] + 1,
-        names,
-        data[0].line,
-        notes,
-        None if header is None else header.line,
-        header is not comment,
-        len(body.numeric) < body.width,
-        body.doubt,
-    )
+    names, line = (None, None) if header is None else (body.names(header), header.line)
+    widths, has_text = (body.width, body.numeric[-1] + 1), len(body.numeric) < body.width
+    return Layout(*widths, names, data[0].line, notes, line, header is not comment, has_text, body.doubt)
 
 
 class _Body:

@@ -13,9 +13,13 @@ class Refusal(ValueError):
     """An error that already says what to do, and so must not be taken for damage."""
 
 
+def room() -> float:
+    return memory_limit() / _SHARE_OF_MEMORY
+
+
 def require_room(source: str, size: float) -> None:
     """`size` is in bytes: of the file once it is unpacked, or of its numbers."""
-    if size > (limit := memory_limit() / _SHARE_OF_MEMORY):
+    if size > (limit := room()):
         raise Refusal(
             f"{source} would take about {size / 1e9:,.1f} GB once read, and the limit is a quarter of the memory, "
             f"{limit / 1e9:,.1f} GB. Take a sample of its rows."

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,10 @@ import numpy as np
 from ._delimited import Format
 from ._features import (
     counts_rows,
-    has_doubtful_name,
     is_named_like_a_counter,
     may_be_an_index,
-    refuse_totals,
+    read_flags,
+    refuse_summaries,
     why_not_a_feature,
 )
 from ._formats import read_tables
@@ -38,37 +37,34 @@ class Choice:
     weights: str | None = None
     group: str | None = None
     drop_missing: bool = False
+    dependent: str | None = None
 
 
 class Sample(NamedTuple):
     source: str  # the file, or the group
     points: np.ndarray
     weights: np.ndarray | None
+    dependent: list[str] | None = None
+    describe: Callable[[int], str] | None = None  # a row's place in the file, with its identifiers and text
 
 
 def read_samples(
     specs: Sequence[str], form: Format, choice: Choice, notes: list[str]
 ) -> tuple[list[Sample], tuple[str, ...]]:
     """The samples and their features' names. What was skipped or assumed is added to `notes`."""
-    tables: list[Table] = []
-    for spec in specs:
-        several = len(specs) == 1 and choice.group is None
-        tables += read_tables(spec, form, choice.group, several=several)
+    labels, several = [each for each in (choice.group, choice.dependent) if each], len(specs) == 1 and not choice.group
+    tables = [table for spec in specs for table in read_tables(spec, form, labels, several=several)]
     if not (form.transpose or choice.columns):
         settle_vectors(tables)
     settle_headers(tables)
     settle_names(tables)
+    for table in tables:
+        read_flags(table)
     if form.transpose:
         settle_headers(tables := [transposed(table, form.header is None) for table in tables])
-    try:
-        selections = [_Selection(table, choice) for table in tables]
-        _exclude(selections, choice.exclude)
-    except LookupError as error:
-        raise ValueError(error.args[0]) from None
+    _exclude(selections := [_Selection(table, choice) for table in tables], choice.exclude)
     if not choice.columns:
         _drop_row_counters(selections)
-        for each in selections:
-            each.refuse_doubt(next((j for j in each.features if has_doubtful_name(each.table, j)), None))
     for each in selections:
         each.check()
     leader = next((each for each in selections if each.table.names), selections[0])
@@ -84,10 +80,11 @@ class _Selection:
 
     def __init__(self, table: Table, choice: Choice) -> None:
         self.table = table
-        self.weights = None if choice.weights is None else table.find_one(choice.weights, "--weights")
-        self.group = None if choice.group is None else table.find_one(choice.group, "--group")
+        roles = {"--weights": choice.weights, "--group": choice.group, "--dependent": choice.dependent}
+        taken = [None if wanted is None else table.find_one(wanted, option) for option, wanted in roles.items()]
+        self.weights, self.group, self.dependent = taken
         named = dict.fromkeys(column for wanted in choice.columns for column in table.find(wanted, "--columns"))
-        offered = [column for column in named or range(table.width) if column not in (self.weights, self.group)]
+        offered = [column for column in named or range(table.width) if column not in taken]
         self.left_out = {column: why for column in offered if not named and (why := why_not_a_feature(table, column))}
         self.features = [column for column in offered if column not in self.left_out]
 
@@ -95,19 +92,10 @@ class _Selection:
     def names(self) -> list[str]:
         return [self.table.name(column) for column in self.features]
 
-    def refuse_doubt(self, column: int | None) -> None:
-        if column is not None:
-            raise ValueError(
-                f"{self.table.source}: {self.table.describe(column)} could be a row index or a feature. "
-                f"Pass --exclude {column + 1} for an index, or name the features with --columns."
-            )
-
     def check(self) -> None:
         if not self.features:
-            raise ValueError(
-                f"{self.table.source} has no column of numbers left{self._why()}. Choose some with --columns."
-            )
-        refuse_totals(self.table, self.features)
+            raise ValueError(f"{self.table.source} has no column of numbers left{self._why()}. See --columns.")
+        refuse_summaries(self.table, self.features)
 
     def _why(self) -> str:
         """Blank columns with no name are only stray separators."""
@@ -151,11 +139,10 @@ class _Selection:
         table, kept = self.table, np.ones(len(self.table.values), dtype=bool)
         if drop_missing:
             kept = ~table.incomplete_rows([*self.features, *([] if self.weights is None else [self.weights])])
-            kept &= True if self.group is None else np.array([cell != "" for cell in table.text(self.group)])
+            for column in {self.group, self.dependent} - {None}:
+                kept &= np.array(table.text(column or 0)) != ""
             if not kept.any():
-                raise ValueError(
-                    f"Every row of {table.source} misses a value. Leave the emptiest column out with --exclude."
-                )
+                raise ValueError(f"Every row of {table.source} misses a value. Drop a column with --exclude.")
             if not kept.all():
                 table.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows, which miss a value")
         points = table.numbers(self.features, kept)
@@ -163,33 +150,40 @@ class _Selection:
         if weights is not None and weights.min() < 0:
             place = table.place(int(np.flatnonzero(kept)[weights.argmin()]), self.weights)
             raise ValueError(f"{place}: the weight is negative. Weights must be at least 0.")
-        parts = {table.source: slice(None)} if self.group is None else _groups(table, self.group, kept)
-        samples = [
-            Sample(name, points[rows], None if weights is None else weights[rows]) for name, rows in parts.items()
-        ]
+        parts = {table.source: slice(None)} if self.group is None else _groups(table, self.group, np.flatnonzero(kept))
+        samples, lines = [], np.flatnonzero(kept)
+        for name, rows in parts.items():
+            labels = None if self.dependent is None else _labels(table, self.dependent, lines[rows])
+            describe = partial(self._describe, lines[rows])
+            samples.append(Sample(name, points[rows], None if weights is None else weights[rows], labels, describe))
         for sample in samples:
             if sample.weights is not None and not sample.weights.any():
                 raise ValueError(f"--weights: all weights of {sample.source!r} are zero. Give a row a positive weight.")
         return samples
 
+    def _describe(self, rows: np.ndarray, row: int) -> str:
+        cells = [self.table.cell(rows[row], column) for column, why in self.left_out.items() if why != "empty"]
+        return " | ".join([self.table.place(rows[row]).rpartition(", ")[2], *cells])
+
     def notes(self, choice: Choice) -> list[str]:
-        notes = [*self.table.notes, self._why()[2:-1]]
-        if not choice.columns and 0 in self.features and may_be_an_index(self.table, 0):
-            notes.append(f"{self.table.describe(0)} is used as a feature. If it is a row index, pass --exclude 1")
+        table, notes = self.table, [*self.table.notes, self._why()[2:-1]]
+        for column in (column for column in self.features if not choice.columns and may_be_an_index(table, column)):
+            notes.append(
+                f"{table.describe(column)} is used as a feature. If it is a row index, pass {table.flag(column)}"
+            )
         return [note for note in notes if note]
 
 
 def _exclude(selections: list[_Selection], unwanted: Sequence[str]) -> None:
     """A name need only be in one of the files."""
     for wanted in unwanted:
-        found = {}
-        for each in selections:
-            with contextlib.suppress(LookupError):
-                found[each] = set(each.table.find(wanted, "--exclude"))
-        if not found:
+        if not any(each.table.fitting(wanted) for each in selections):
             selections[0].table.find(wanted, "--exclude")  # for its message
-        for each, columns in found.items():
-            each.features = [column for column in each.features if column not in columns]
+        for each in selections:
+            named = set(each.table.fitting(wanted))
+            if wanted == "1" and named != {0} and 0 in each.features and may_be_an_index(each.table, 0):
+                raise ValueError("--exclude 1 is unclear. Write @1 for the first column, or '[1]' for the one named 1.")
+            each.features = [column for column in each.features if column not in named]
 
 
 def _drop_row_counters(selections: list[_Selection]) -> None:
@@ -209,28 +203,34 @@ def _drop_row_counters(selections: list[_Selection]) -> None:
             is_real = any(key == name_key(other.table.name(column)) for other in selections for column in kept[other])
         else:
             is_real = same_widths and len(set(map(len, kept.values()))) > 1
+        # A count of rows starts at 0 or 1, in this file or in one that it goes on from.
         first, is_generic = each.table.values[0, counter], is_named_like_a_counter(each.table, counter)
-        # A count of rows starts at 0 or 1, or goes on from another file's.
-        starts_a_count = first in {
-            0,
-            1,
-            *(other.table.values[-1, j] + 1 for other, j in counters.items() if j is not None),
-        }
+        counts = [other.table.values[:, j] for other, j in counters.items() if j is not None]
+        starts_a_count = min(count[0] for count in counts) in (0, 1) and first in (0, 1, *(c[-1] + 1 for c in counts))
         if is_real or not (starts_a_count or is_generic):
             why = "as in the other files" if is_real else f"since it starts at {first:g}"
             each.table.notes.append(f"{each.table.describe(counter)} counts the rows, but is used, {why}")
         elif not (starts_a_count and is_generic):
-            each.refuse_doubt(counter)
+            raise ValueError(
+                f"{each.table.source}: {each.table.describe(counter)} could be a row index or a feature. "
+                f"Pass {each.table.flag(counter)} for an index, or name the features with --columns."
+            )
         else:
             each.features, each.left_out[counter] = kept[each], "a count of the rows"
 
 
+def _labels(table: Table, column: int, rows: np.ndarray) -> list[str]:
+    cells = table.text(column)
+    if "" in (labels := [unicodedata.normalize("NFC", cells[row]) for row in rows]):
+        place = table.place(rows[labels.index("")], column)
+        raise ValueError(f"{place}: the group is empty. Fill it in, or pass --drop-missing.")
+    return labels
+
+
 def _groups(table: Table, column: int, kept: np.ndarray) -> dict[str, list[int]]:
     rows = defaultdict(list)
-    for row, cell in enumerate(itertools.compress(table.text(column), kept)):
-        rows[unicodedata.normalize("NFC", cell)].append(row)
-    if "" in rows:
-        raise ValueError(f"{table.place(rows[''][0], column)}: the group is empty. Fill it in, or pass --drop-missing.")
+    for row, label in enumerate(_labels(table, column, kept)):
+        rows[label].append(row)
     if odd := [repr(name) for name in rows if is_missing(name)]:
         table.notes.append(f"{listing(odd)} is taken as the name of a group")
     if len(set(map(name_key, rows))) < len(rows):

@@ -11,6 +11,7 @@ _NUMBER = re.compile(
     r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?:[ ']\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
 )
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
+_QUOTED = re.compile(r"""^=?(["'])(.*)\1$""")
 _PLAIN_COLUMN = re.compile(r"[0-9eE+\-.\n]*")
 _LOOKALIKES = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
 _SPELLING = {".": _LOOKALIKES, ",": _LOOKALIKES | str.maketrans(".,．，", ",.,.")}
@@ -21,14 +22,12 @@ _MISSING = re.compile(
 
 def to_number(cell: str, decimal: str) -> float:
     """NaN if the cell is not a number under that decimal mark."""
-    spelled = cell.translate(_SPELLING[decimal])
+    spelled = _QUOTED.sub(r"\2", cell).translate(_SPELLING[decimal])
     return float(re.sub("[, ']", "", spelled)) if _NUMBER.fullmatch(spelled) else np.nan
 
 
 def is_number(cell: str) -> bool:
-    return _PLAIN.fullmatch(cell) is not None or any(
-        _NUMBER.fullmatch(cell.translate(spelling)) for spelling in _SPELLING.values()
-    )
+    return _PLAIN.fullmatch(cell) is not None or any(not np.isnan(to_number(cell, mark)) for mark in ".,")
 
 
 def is_missing(cell: str) -> bool:

@@ -39,9 +39,8 @@ class Table:
 
     def place(self, row: int, column: int | None = None) -> str:
         line = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        return f"{self.source}{' transposed' * self.transposed}, {line}" + (
-            "" if column is None else f", {self.describe(column)}"
-        )
+        where = f"{self.source}{' transposed' * self.transposed}, {line}"
+        return where if column is None else f"{where}, {self.describe(column)}"
 
     def cell(self, row: int, column: int) -> str:
         for first, texts in (self.spellings[column] if self.spellings else {}).items():
@@ -91,27 +90,29 @@ class Table:
             mend += f" If this line is the header, pass --header {self.lines[0]}."
         raise ValueError(f"{self.place(row, columns[position])}: {problem}. {mend}")
 
-    def fitting(self, wanted: str | None) -> set[int]:
-        """Like `find`, but it may find nothing."""
-        try:
-            return set() if wanted is None else set(self.find(wanted, ""))
-        except LookupError:
-            return set()
+    def fitting(self, wanted: str) -> list[int]:
+        """The columns that a name, a number from 1, a range such as 2-5 or a pattern such as PC* stands for.
 
-    def find(self, wanted: str, option: str) -> list[int]:
-        """The columns that a name, a number from 1, a range such as 2-5 or a pattern such as PC* stands for."""
+        A name comes before a number, but @1 is always the first column. The name of a vector stands for all of it.
+        """
         names = self.names or []
-        for same in (str.strip, name_key):
+        for same in (str.strip, name_key, lambda name: re.sub(r"\[\d+\]$", "", name) if name != wanted else name):
             if found := [column for column, name in enumerate(names) if name and same(name) == same(wanted)]:
                 return found
-        if numbers := re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", wanted):
+        if numbers := re.fullmatch(r"\s*@?(\d+)(?:-(\d+))?\s*", wanted):
             first, last = int(numbers[1]), int(numbers[2] or numbers[1])
             if 1 <= first <= last <= self.width:
                 return list(range(first - 1, last))
-        if found := [column for column, name in enumerate(names) if fnmatch.fnmatch(name_key(name), name_key(wanted))]:
+        return [column for column, name in enumerate(names) if fnmatch.fnmatch(name_key(name), name_key(wanted))]
+
+    def flag(self, column: int) -> str:
+        return f"--exclude {'@' * (self.fitting(str(column + 1)) != [column])}{column + 1}"
+
+    def find(self, wanted: str, option: str) -> list[int]:
+        if found := self.fitting(wanted):
             return found
-        offer = f"Its columns are {listing(list(map(repr, names)))}" if names else "It has no header"
-        raise LookupError(
+        offer = f"Its columns are {listing(list(map(repr, self.names)))}" if self.names else "It has no header"
+        raise ValueError(
             f"{option}: {self.source} has no column {wanted!r}. {offer}; numbers run from 1 to {self.width}."
         )
 

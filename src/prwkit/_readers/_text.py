@@ -1,17 +1,21 @@
-"""Text files in the encodings that people save them in, gzipped or not."""
+"""Text files in the encodings that people save them in, packed or not."""
 
 from __future__ import annotations
 
 import codecs
-import gzip
 import io
 import os
 import warnings
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
+from lzma import LZMAError
 from typing import Any, TextIO
+
+from ._limits import room
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -21,7 +25,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive",
+    b"PK\x03\x04": "a spreadsheet, or a zip archive of several files",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
     b"PAR1\x15": "a Parquet file",
     b"\x89HDF": "an HDF5 file",
@@ -29,6 +33,7 @@ _NOT_TEXT = {
     b"%PDF": "a PDF file",
     **{bytes([0x80, protocol]): "a pickle, which is never opened" for protocol in range(2, 6)},
 }
+_PACKERS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma", **{b"BZh%d1AY" % level: "bz2" for level in range(10)}}
 _guessed = ContextVar("guessed", default=False)
 
 
@@ -49,34 +54,51 @@ def open_text(
 
     That guess is passed to `tell`, or else to a warning.
     """
-    name = os.fspath(path)
     _guessed.set(False)
-    with open(path, "rb") as file:
+    with _unpacked(name := os.fspath(path)) as (stream, _):
+        codec = _choose_codec(stream.peek(1024)[:1024], encoding, name)
         try:
-            stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            codec = _choose_codec(stream.peek(1024)[:1024], encoding, name)
-            errors = "prwkit-cp1252" if codec.startswith("utf-8") and not encoding else "strict"
-            with io.TextIOWrapper(stream, codec, errors) as text:
-                yield text
+            yield io.TextIOWrapper(stream, codec, "strict" if encoding or codec[:5] != "utf-8" else "prwkit-cp1252")
         except UnicodeError as error:
             raise ValueError(f"{name} is not valid {codec} text. Save it as UTF-8, or name its encoding.") from error
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"{name} is a gzip file that is cut off or damaged. Copy it again.") from error
     if _guessed.get():
         note = "not UTF-8, so read as cp1252. If words look wrong, name the encoding"
-        if tell is None:
-            warnings.warn(f"{name}: {note}.", stacklevel=2)
-        else:
-            tell(note)
+        tell(note) if tell else warnings.warn(f"{name}: {note}.", stacklevel=2)
 
 
-def unpacked_size(file: TextIO) -> float:
-    """The bytes in a file from `open_text`. For a gzip file it is a forecast from what has been read. 0 for a pipe."""
-    with suppress(AttributeError, OSError):
-        stream: Any = file.buffer
-        size = os.fstat(stream.fileno()).st_size
-        return size * stream.tell() / max(stream.fileobj.tell(), 1) if hasattr(stream, "fileobj") else size
-    return 0
+@contextmanager
+def _unpacked(path: str) -> Iterator[tuple[Any, Any]]:
+    """The bytes within a file, and the file itself."""
+    with open(path, "rb") as file:
+        head, stream = file.peek(8), file
+        try:
+            if packer := next((name for magic, name in _PACKERS.items() if head.startswith(magic)), None):
+                stream = import_module(packer).open(file)
+            elif head.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
+                archive = zipfile.ZipFile(path)
+                if (
+                    len(names := [name for name in archive.namelist() if name[-1] != "/" and "MACOSX/" not in name])
+                    == 1
+                ):
+                    stream = archive.open(names[0])  # type: ignore[assignment]
+            yield stream, file
+        except (EOFError, OSError, RuntimeError, LZMAError, zlib.error, zipfile.BadZipFile) as error:
+            raise ValueError(f"{path} is cut off, damaged or locked ({error}). Copy it again.") from error
+        finally:
+            stream.close()
+
+
+def unpacked_size(path: str) -> float:
+    """The bytes of text in a file, or 0 for a pipe. A large packed file is judged by its beginning."""
+    if not os.path.isfile(path):
+        return 0
+    with _unpacked(path) as (stream, file):
+        size, total, limit = os.path.getsize(path), 0, room()
+        while stream is not file and total <= limit and (total < 2**25 or not 0 < file.tell() < size):
+            if not (chunk := stream.read(2**22)):
+                return total
+            total += len(chunk)
+        return total * size / max(file.tell(), 1) if 0 < file.tell() < size and total else total or size
 
 
 def _choose_codec(head: bytes, encoding: str | None, name: str) -> str:

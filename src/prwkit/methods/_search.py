@@ -35,7 +35,8 @@ _SAMPLE = 20_000  # points of each cloud; only the last rung needs more
 _EXACT, _RACE, _DENSE = 250_000, 2_000_000, 25_000_000  # pairs of points that an exact, a racing or a lone step affords
 _SORT = 10_000  # pairs of points from which a line's objective is smooth enough as it is
 _ROUGH, _SWEEPS = 2e-3, 300  # the error in the marginals that a debiased step bears, and the iterations it is worth
-_SETTLED, _MET = GradientNorm(5e-3) | Stagnation(2e-4, 4), Stop(True, "met another start")
+_SETTLED = GradientNorm(5e-3) | Stagnation(2e-4, 4), GradientNorm(5e-4) | Stagnation(1e-4, 5)  # smoothed, and exact
+_MET = Stop(True, "met another start")
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ class _Rung(prwkit.StoppingCriterion):
         return rung if rung.entrants else self
 
     def climb(self, entrant: _Entrant) -> None:
-        stop, tol = self | _SETTLED | MaxIterations(self.steps), _ROUGH if self.debiased else None
+        stop, tol = self | _SETTLED[not self.smoothing] | MaxIterations(self.steps), _ROUGH if self.debiased else None
         solver = Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
         for inner in self.inner_solvers(entrant.U):
             warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)

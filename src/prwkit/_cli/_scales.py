@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base._memory import blocks
-from ._measures import Sample
+from .._readers import Sample
 
 _DOMINANT = 0.9  # of the variance
 
