@@ -53,16 +53,16 @@ def test_only_the_exact_solver_moves_arrays_to_the_host(backend, monkeypatch):
     prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=1)
     assert shapes == []
     prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=2)
-    assert {tuple(shape) for shape in shapes} == {(300, 2), (300,)}
+    assert {tuple(shape) for shape in shapes} == {(2 * 300 * 2 + 3 * 300,)}  # projected points, weights and a potential
 
 
 @pytest.mark.parametrize(("n", "k"), [(200, 1), (200, 2), (200, 3), (600, 2)])
-@pytest.mark.parametrize("close", [False, True])
-def test_a_step_waits_for_cupys_device_at_most_eight_times(backend, n, k, close):
+@pytest.mark.parametrize(("close", "allowed"), [(False, 8), (True, 14)])  # a debiased step solves three problems
+def test_a_step_seldom_waits_for_cupys_device(backend, n, k, close, allowed):
     counts = getattr(sys.modules.get("cupy"), "_counts", None)
     if backend.name != "cupy" or counts is None:
         pytest.skip("only the stand-in for CuPy counts its reads")
     X, Y = np.random.default_rng(0).standard_normal((2, n, 10)) if close else fragmented_hypercube(n, 10)
     reads = []
     prwkit.prw(backend(X), backend(Y), k=k, init="random", callback=lambda _: reads.append(counts["to_host"]))
-    assert np.median(np.diff(reads)) <= 8
+    assert np.median(np.diff(reads)) <= allowed

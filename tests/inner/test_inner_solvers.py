@@ -5,7 +5,8 @@ from truth import centred, entropic_objective, entropic_plan, ot_cost, random_me
 
 from prwkit import DenseCoupling, ProjectedClouds
 from prwkit._base._backend import _standard_scatter_add
-from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D, _host_simplex
+from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D
+from prwkit.inner.exact import _host_simplex
 
 
 def clouds_on(backend, measures):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._base._backend import Array, at_least, namespace, read
+from .._base._backend import Array, at_least, inner, namespace, read
 from .._base._memory import require_dense
 
 _DEFAULT_REG = 0.02
@@ -54,9 +55,7 @@ class ProjectedClouds:
 
     @cached_property
     def _sizes(self) -> list[float]:
-        xp = self.xp
-        x, y = xp.sum(self.x * self.x, axis=1), xp.sum(self.y * self.y, axis=1)
-        return read(xp.sum(self.a * x) + xp.sum(self.b * y), xp.max(x) + xp.max(y))
+        return read(*_unread_sizes(self))
 
     @property
     def spread(self) -> float:
@@ -73,6 +72,22 @@ class ProjectedClouds:
         require_dense(*self.shape, 24, "A dense cost matrix", DENSE_ALTERNATIVE, self.x)
         xp, x, y = self.xp, self.x, self.y
         return at_least(xp.sum(x * x, axis=1)[:, None] + xp.sum(y * y, axis=1) - 2 * (x @ y.T), 0.0)
+
+
+def _unread_sizes(clouds: ProjectedClouds) -> tuple[Array, Array]:
+    xp = clouds.xp
+    x = xp.sum(clouds.x * clouds.x, axis=1)
+    y = x if clouds.x is clouds.y else xp.sum(clouds.y * clouds.y, axis=1)
+    return inner(clouds.a, x) + inner(clouds.b, y), xp.max(x) + xp.max(y)
+
+
+def read_beside(scalars: Sequence[Array], *clouds: ProjectedClouds) -> list[float]:
+    """The scalars as numbers. The sizes of the clouds come along, so that the host waits for a device only once."""
+    unread = [each for each in clouds if "_sizes" not in vars(each)]
+    numbers = read(*(size for each in unread for size in _unread_sizes(each)), *scalars)
+    for place, each in enumerate(unread):
+        vars(each)["_sizes"] = numbers[2 * place : 2 * place + 2]
+    return numbers[2 * len(unread) :]
 
 
 def reach(clouds: ProjectedClouds) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,9 @@ def column_names(table: Any) -> tuple[str, ...] | None:
 
 def column_keys(table: Any) -> tuple[str, ...] | None:
     """Labels of any type, as text to match columns by. 7, 7.0 and "7" are one label."""
-    labels = (int(each) if isinstance(each, Real) and each % 1 == 0 else each for each in _as_frame(table)[1])
+    labels = (
+        int(each) if isinstance(each, float | np.floating) and each % 1 == 0 else each for each in _as_frame(table)[1]
+    )
     return tuple(map(str, labels)) or None
 
 

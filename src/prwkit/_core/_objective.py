@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from .._base._backend import Array, inner, read
+from .._base._backend import Array, inner
 from .._base._settings import check_number
-from ._clouds import ProjectedClouds, reach
+from ._clouds import ProjectedClouds, reach, read_beside
 from ._interfaces import InnerOTSolver, Objective, Point, Retraction
 from ._problem import Problem
 
@@ -27,19 +27,21 @@ class PRWObjective(Objective):
     inner_tol: float | None = None
     count: Callable[[int | None], None] = lambda iterations: None
 
-    def evaluate(
-        self, U: Array, warm_start: Any = None, tol: float | None = None, rough: float = _LOOSEST_TOL / 3
-    ) -> Point:
-        """The tolerance is `tol` if given, else `inner_tol`, else `rough` made to suit the clouds."""
+    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
         clouds = self.problem.project(U)
-        tol = tol or self.inner_tol or max(rough * tameness(clouds), _TIGHTEST_TOL)
+        return self._solved(U, clouds, warm_start, tol or self._tolerance(_LOOSEST_TOL / 3, clouds))
+
+    def _tolerance(self, rough: float, clouds: ProjectedClouds) -> float:
+        return self.inner_tol or max(rough * tameness(clouds), _TIGHTEST_TOL)
+
+    def _solved(self, U: Array, clouds: ProjectedClouds, warm_start: Any, tol: float) -> Point:
         coupling = self.inner.solve(clouds, warm_start, tol)
         self.count(coupling.iterations)
         product = self.problem.pull_back(U, *coupling.displacements())
         moment = U.T @ product
         moment = (moment + moment.T) / 2
         gradient, along = 2 * (product - U @ moment), self.problem.shift @ U
-        shift_cost, squared_norm = read(inner(along, along), inner(gradient, gradient))
+        shift_cost, squared_norm = read_beside([inner(along, along), inner(gradient, gradient)], clouds)
         point = Point(U, float(coupling.objective) + shift_cost, gradient, moment, coupling)
         vars(point)["gradient_norm"] = squared_norm**0.5  # fills the cache, to spare a second transfer
         if not math.isfinite(point.value + point.gradient_norm):
@@ -54,8 +56,9 @@ class PRWObjective(Objective):
         # An error of ε in the marginals moves the gradient by up to about ε times the spread.
         rough = _TOL_PER_GRADIENT * point.gradient_norm / (point.coupling.clouds.spread or 1.0)
         U = self.retraction.retract(point.U, xi)
-        return self.evaluate(
-            U, point.coupling.warm_start if warm_start is ... else warm_start, tol, min(rough, _LOOSEST_TOL)
+        tol = tol or self._tolerance(min(rough, _LOOSEST_TOL), point.coupling.clouds)
+        return self._solved(
+            U, self.problem.project(U), point.coupling.warm_start if warm_start is ... else warm_start, tol
         )
 
     def transport(self, point: Point, xi: Array, vector: Array) -> Array:

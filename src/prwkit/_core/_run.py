@@ -115,11 +115,12 @@ class Run:
         return inside
 
     def in_span(self, problem: Problem, k: int) -> tuple[Problem, Run, Callable[[Array], Array]]:
-        """The problem and this run in the span of the points, where that is smaller, and the map of a U back.
+        """The problem and this run in the span of the points, and the map of a U back to the problem's own.
 
-        Nothing is lost by it. An initializer of the caller's may rely on the data's columns, so then they are kept.
+        Nothing is lost by it. The problem stays as it is unless that span has fewer than d dimensions and more than k,
+        or if the caller gave an initializer, which may rely on the data's columns.
         """
-        smaller = self.initializer is None and sum(problem.shape) <= min(problem.d - 2, _SPAN_UP_TO)
+        smaller = self.initializer is None and k < problem.d and sum(problem.shape) <= min(problem.d - 2, _SPAN_UP_TO)
         if not smaller or (span := data_span(problem)).problem.d <= k:
             span = whole_space(problem)
         return span.problem, self.within(span.restrict, span.lift), span.lift

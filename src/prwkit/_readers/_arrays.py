@@ -144,7 +144,7 @@ def _read_cells(path: str, wanted: str | None) -> dict[str, Any]:
     cells = _library("anndata", path, f"anndata.read_h5ad({path!r}).to_df()").read_h5ad(path)
     if wanted not in (None, "X"):
         return {name: np.asarray(each) for name, each in cells.obsm.items()}
-    return {wanted or "": np.rec.fromarrays(_dense(path, cells.X).T, names=list(cells.var_names))}
+    return {wanted or "": np.rec.fromarrays(_dense(path, cells.X).T, [(name, float) for name in cells.var_names])}
 
 
 def _library(name: str, path: str, array: str) -> Any:

@@ -154,8 +154,8 @@ def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None)
     usual = given or (next(iter(seen)) if len(seen) == 1 else "," if body.separator == ";" else ".")
     for column, ((mark, doubtful), spelled) in enumerate(zip(evidence, table.spellings, strict=True)):
         if doubtful is not None and len(seen) != 1:
-            cells = [(first + i, cell) for first, texts in spelled.items() for i, cell in enumerate(texts)]
-            row, cell = cells[doubtful]
+            pairs = [(first + i, cell) for first, texts in spelled.items() for i, cell in enumerate(texts)]
+            row, cell = pairs[doubtful]
             if usual not in cell:
                 raise ValueError(
                     f"{table.place(row, column)}: in {cell!r}, the mark could be for decimals or for thousands. "

@@ -24,7 +24,7 @@ _CHANCE = 1e-5  # that a point lies as near to the mean of the rows above it as 
 
 def read_flags(table: Table) -> None:
     """A column of true and false holds the numbers 1 and 0."""
-    for column in np.flatnonzero(np.isnan(table.values[0]) if table.spellings else []):
+    for column in np.flatnonzero(np.isnan(table.values[0]) if table.spellings else []).tolist():
         cells = table.text(column)
         if all(cell.lower() in _FLAGS or is_missing(cell) for cell in set(cells)):
             table.values[:, column] = [_FLAGS.get(cell.lower(), np.nan) for cell in cells]
@@ -100,7 +100,7 @@ def refuse_summaries(table: Table, features: list[int]) -> None:
             found += [row] * bool(
                 adds_up[row - 1] and (filled.max() >= 4 if row == size - 1 else np.sum(filled >= 4) > 1)
             )
-            near = min(_CHANCE ** (1 / max(np.count_nonzero(deviation), 1)), 0.02) * deviation
+            near = min(_CHANCE ** (1 / (np.count_nonzero(deviation) or 1)), 0.02) * deviation
             summaries = above.mean(axis=0), deviation, above.std(axis=0, ddof=1)
             if deviation.any() and (2 * here % 1).any() and any((abs(here - each) <= near).all() for each in summaries):
                 found.append(row)

@@ -38,11 +38,9 @@ def from_columns(source: str, columns: Iterable[tuple[str, Any]], classes: Colle
     """Each column is an array or a list. One of vectors gives a column for each entry, and `classes` count as text."""
     names, numbers, spellings = list[str](), list[np.ndarray](), list[dict[int, list[str]]]()
     for name, cells in columns:
-        if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf" and name not in classes:
-            block, spelled = cells.reshape(len(cells), -1), {}
-        elif (block := _vectors(source, name, cells := list(cells))) is not None:
-            spelled = {}
-        else:
+        is_numeric = isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf" and name not in classes
+        block, spelled = cells.reshape(len(cells), -1) if is_numeric else _vectors(source, name, list(cells)), {}
+        if block is None:
             spelled = {0: list(map(as_text, cells))}
             plain = ["?" if name in classes or "," in cell else cell for cell in spelled[0]]  # 1,234 has two readings
             block = to_numbers(plain, ".")[:, None]

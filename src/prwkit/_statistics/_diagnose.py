@@ -148,7 +148,7 @@ def diagnose(
 
     rows = design.comparable_rows(rng)
     tested = (pooled, design) if len(rows) == len(pooled) else (pooled[rows], design.take(rows))
-    found = whole_test(*tested, k, n_permutations, rng, progress, n_jobs)
+    found = whole_test(tested[0], tested[1], k, n_permutations, rng, progress, n_jobs)
     row_scores = (found if tested[1] is design else whole_test(pooled, design, k, 1, rng)).row_scores
     U = found.U if max_features is None else _few_columns(pooled, n, rng, options)
     return Diagnosis(

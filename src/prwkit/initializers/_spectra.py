@@ -63,7 +63,10 @@ class Spectrum:
 
     def __init__(self, matrix: Array, basis: Array | None) -> None:
         self.values, self.vectors = descending_eigh(matrix)
-        self._lift = lambda U: U if basis is None else basis @ U
+        self._basis = basis
+
+    def _lift(self, U: Array) -> Array:
+        return U if self._basis is None else self._basis @ U
 
     def leading(self, k: int, skip: int = 0) -> Array:
         """The first k − 1 directions, and the one that comes `skip` places after the k-th."""

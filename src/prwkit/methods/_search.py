@@ -17,7 +17,6 @@ from prwkit.initializers import Gaussian, HigherMoments, Principal, Pursuit, Sli
 from prwkit.inner import Debiased, Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
 from prwkit.methods import Solver
 from prwkit.retractions import Polar
-from prwkit.stiefel import subspace_distance
 from prwkit.stopping import GradientNorm, MaxIterations, Stagnation
 
 # benchmarks/search.py has a row for each constant. A smoothing is `reg` as a share of the projected variance.
@@ -69,7 +68,7 @@ class Search(prwkit.Method):
 
     def search(self, problem: Problem, k: int, run: Run) -> list[Candidate]:
         given, pairs = cast(tuple[Initializer, ...], self.initializers or ()), problem.shape[0] * problem.shape[1]
-        problem, run, lift = (problem, run, lambda U: U) if given else run.in_span(problem, k)
+        problem, run, lift = run.in_span(problem, problem.d if given else k)  # initializers may need the columns
         U = next(Gaussian().starts(problem, k, run.rng))
         if k == problem.d:
             return [Candidate(U, Stop(True, "k = d, so there is no subspace to choose"))]
@@ -144,7 +143,9 @@ class _Rung(prwkit.StoppingCriterion):
     entrants: list[_Entrant] = field(default_factory=list)
 
     def check(self, progress: prwkit.Progress) -> Stop | None:
-        return _MET if any(subspace_distance(progress.point.U, each.U) < _MEET for each in self.entrants) else None
+        xp, U = self.problem.xp, progress.point.U  # k less the overlap is the squared distance between two subspaces
+        overlaps = [xp.sum((U.T @ each.U) ** 2) for each in self.entrants]
+        return _MET if overlaps and U.shape[1] - xp.max(xp.stack(overlaps)) < _MEET**2 else None
 
     def hides(self) -> bool:
         return self.entrants[0].cost < _HIDDEN * self.smoothing * self.spread
@@ -166,7 +167,7 @@ class _Rung(prwkit.StoppingCriterion):
         solver = Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
         for inner in self.inner_solvers(entrant.U):
             warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)
-            labels = {"warm_start": warm, "start": entrant.start, "stage": self.stage}
+            labels: dict[str, Any] = {"warm_start": warm, "start": entrant.start, "stage": self.stage}
             ascent = replace(solver, inner=inner).climb(self.problem, entrant.U, self.run, **labels)
             if not ascent.best.coupling.warning or self.run.interrupted:
                 break

@@ -54,4 +54,4 @@ class Unbalanced(prwkit.Cost):
 def _log_sum_exp(values: Any, axis: int) -> Any:
     xp = array_namespace(values)
     peak = xp.max(values, axis=axis, keepdims=True)
-    return xp.log(xp.sum(xp.exp(values - peak), axis=axis)) + xp.squeeze(peak, axis=axis)
+    return xp.log(xp.sum(xp.exp(values - peak), axis=axis)) + xp.sum(peak, axis=axis)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..._base._backend import Array, ignore_overflow, namespace, on_host, read, smallest
 
 _MAX_RELAXATION = 1.9
+_UNSEEN = 2.0  # no error in the marginals is larger
 _BLOCK, _BLOCK_ON_DEVICE = 4, 12  # iterations between two looks at the error, each of which makes a device wait
 
 
@@ -49,14 +50,17 @@ def scale_kernel(
         while True:
             fitted_u = a / (apply(v) + tiny)
             column_factor = apply_transpose(fitted_u)
-            error, *peaks = read(xp.sum(xp.abs(v * column_factor - b)), xp.max(fitted_u), xp.max(v))
+            if last is None and max_iter and not is_near:  # the first look would nearly always be in vain
+                error, peaks = _UNSEEN, []
+            else:
+                error, *peaks = read(xp.sum(xp.abs(v * column_factor - b)), xp.max(fitted_u), xp.max(v))
             if last is not None and not (sum(math.log(peak + tiny) for peak in peaks) <= log_limit and error <= 2.01):
                 usable = error <= 2 and max(peaks) < math.inf
                 return Scaling(fitted_u, v, error, iterations, True) if usable else last._replace(overflowed=True)
-            if relax and last is not None and error < last.error:
+            if relax and last is not None and error < last.error < _UNSEEN:
                 relaxation = _best_relaxation((error / last.error) ** (1 / block), relaxation)
             last = Scaling(fitted_u, v, error, iterations, False)
-            if error <= tol or iterations >= max_iter:
+            if peaks and (error <= tol or iterations >= max_iter):
                 return last
             if relaxation == 1.0:
                 u, v = fitted_u, b / (column_factor + tiny)
@@ -77,12 +81,12 @@ def scale_symmetric(apply: Callable[[Array], Array], a: Array, *, tol: float, ma
     xp, tiny, iterations = namespace(a), smallest(a), 0
     u = a / xp.sqrt(apply(a) + tiny)
     while True:
+        for _ in range(0 if on_host(a) else min(2 * _BLOCK, max_iter - iterations)):
+            u, iterations = xp.sqrt(u) * xp.sqrt(a / (apply(u) + tiny)), iterations + 1
         factor = apply(u) + tiny
         if (error := float(xp.sum(xp.abs(u * factor - a)))) <= tol or iterations >= max_iter:
             return Scaling(u, u, error, iterations, False)
         u, iterations = xp.sqrt(u) * xp.sqrt(a / factor), iterations + 1
-        for _ in range(0 if on_host(a) else min(_BLOCK, max_iter - iterations)):
-            u, iterations = xp.sqrt(u) * xp.sqrt(a / (apply(u) + tiny)), iterations + 1
 
 
 def _relax(old: Array, fitted: Array, relaxation: float) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..._base._backend import Array, at_least, cast, dot, epsilon, is_array, largest, smallest, with_ones
+from ..._base._backend import Array, at_least, cast, dot, epsilon, is_array, smallest, with_ones
 from ..._core._clouds import ProjectedClouds, reach
 from ..._core._coupling import DenseCoupling
 from .._smoothed import SmoothedSolver, cooling_schedule
@@ -129,7 +129,7 @@ def _solve_mirrored(clouds: ProjectedClouds, reg: float, tol: float, max_iter: i
     xp, a, x = clouds.xp, clouds.a, clouds.x / math.sqrt(reg)
     squared = xp.sum(x * x, axis=1, keepdims=True)
     left, right = with_ones(xp.concat([2 * x, -squared], axis=1)), xp.concat([with_ones(x), -squared], axis=1)
-    kernel = build_kernel(left, right, 2 * largest(squared), tol, settled=True, mirrored=True).matrix
+    kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=True, mirrored=True).matrix
     scaling = scale_symmetric(apply := _product(kernel, a), a, tol=tol, max_iter=max_iter)
     excess_mass = xp.sum(scaling.u * apply(scaling.u)) - 1
     f = reg * (xp.log(at_least(scaling.u, smallest(a))) - xp.log(a) - excess_mass / 2)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base._backend import Array, asarray_like, indices_like, to_host
+from ..._base._backend import Array, asarray_like, cast, indices_like, to_host
 from ..._base._memory import require_dense
 from ..._core._clouds import ProjectedClouds
 from ..._core._coupling import SparseCoupling
@@ -26,12 +26,22 @@ class NetworkSimplex(InnerOTSolver):
 
     def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> SparseCoupling:
         require_exact_fits(*clouds.shape)
-        x, y, a, b = (to_host(array).astype(np.float64) for array in (clouds.x, clouds.y, clouds.a, clouds.b))
-        hint = None if warm_start is None else to_host(warm_start).astype(np.float64)
+        xp, (n, m), k = clouds.xp, clouds.shape, clouds.k
+        arrays = [clouds.x, clouds.y, clouds.a, clouds.b] + (
+            [] if warm_start is None else [_like(warm_start, clouds.x)]
+        )
+        packed = to_host(xp.concat([xp.reshape(cast(each, clouds.x.dtype), (-1,)) for each in arrays]))  # one transfer
+        x, y, a, b, g = np.split(packed.astype(np.float64), np.cumsum([n * k, m * k, n, m]))
+        x, y, hint = x.reshape(n, k), y.reshape(m, k), None if warm_start is None else g
         plan = solve_exactly(ProjectedClouds(x, y, a / a.sum(), b / b.sum()), hint)
         like = clouds.x
         rows, columns = indices_like(plan.rows, like), indices_like(plan.columns, like)
         return SparseCoupling(clouds, rows, columns, asarray_like(plan.mass, like), asarray_like(plan.g, like))
+
+
+def _like(potential: Array, points: Array) -> Array:
+    """A method may hand over a potential from the host."""
+    return potential if type(potential) is type(points) else asarray_like(np.array(to_host(potential)), points)
 
 
 def require_exact_fits(n: int, m: int) -> None:

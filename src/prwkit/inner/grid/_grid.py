@@ -70,7 +70,7 @@ class Grid(SmoothedSolver):
         """The nodes along the longest axis of a grid that resolves `reg`. An iteration costs about nodesᵏ⁺¹."""
         reg = self._reg(clouds)
         balanced = Balance.fit(clouds, reg).apply(clouds)
-        return max(Lattice.around(bounds_of(balanced.x) + bounds_of(balanced.y), _SPACING * math.sqrt(reg)).shape)
+        return max(max(Lattice.around(each, _SPACING * math.sqrt(reg)).shape) for each in bounds_of(balanced))
 
     def warm_start_at(self, potential: Array) -> _WarmStart:
         return _WarmStart(lambda: potential)
@@ -78,8 +78,8 @@ class Grid(SmoothedSolver):
     def solve(self, clouds: ProjectedClouds, warm_start: _WarmStart | None = None, tol: float = 1e-6) -> _GridCoupling:
         if clouds.k not in _DEFAULT_MAX_SIZE:
             raise ValueError(f"The inner solver 'grid' needs k ≤ 3; got k={clouds.k}. Use 'sinkhorn' or 'quantized'.")
-        reg, tol = self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
-        frame, balanced = self._frame(clouds, reg, warm_start.frame if warm_start else None)
+        frame, balanced = self._frame(clouds, warm_start.frame if warm_start else None)
+        reg, tol = frame.reg, max(tol, 20 * epsilon(clouds.x))
         x_stencil = Stencil(frame.lattices[X], balanced.x)
         stencils, masses = (x_stencil, x_stencil), (x_mass := x_stencil.spread(clouds.a), x_mass)
         if not (clouds._mirrored and frame.lattices[X] is frame.lattices[Y]):
@@ -114,15 +114,16 @@ class Grid(SmoothedSolver):
         )
         return occupied, occupied.warning
 
-    def _frame(self, clouds: ProjectedClouds, reg: float, frame: _Frame | None) -> tuple[_Frame, ProjectedClouds]:
-        if frame is not None and frame.reg == reg:
-            balanced = frame.balance.apply(clouds)
-            if frame.lattices[X].covers(bounds_of(balanced.x)) and frame.lattices[Y].covers(bounds_of(balanced.y)):
+    def _frame(self, clouds: ProjectedClouds, frame: _Frame | None) -> tuple[_Frame, ProjectedClouds]:
+        if frame is not None:
+            bounds = bounds_of(balanced := frame.balance.apply(clouds), clouds)
+            if frame.reg == self._reg(clouds) and all(map(Lattice.covers, frame.lattices, bounds)):
                 return frame, balanced
+        reg = self._reg(clouds)
         balance = Balance.identity(clouds) if clouds._mirrored else Balance.fit(clouds, reg)
         balanced = balance.apply(clouds)
         spacing, max_size = _SPACING * math.sqrt(reg), self.max_size or _DEFAULT_MAX_SIZE[clouds.k]
-        x_lattice, y_lattice = (Lattice.around(bounds_of(side), spacing, max_size) for side in (balanced.x, balanced.y))
+        x_lattice, y_lattice = (Lattice.around(each, spacing, max_size) for each in bounds_of(balanced))
         y_lattice = x_lattice if clouds._mirrored else y_lattice
         lattices, nodes = (x_lattice, y_lattice), (x_lattice.nodes(clouds.x), y_lattice.nodes(clouds.x))
         return _Frame(reg, balance, lattices, nodes, axis_kernels(lattices, reg, clouds.x)), balanced

@@ -7,18 +7,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._base._backend import Array, cast, device, namespace, read, scatter_add
+from ..._base._backend import Array, cast, device, namespace, scatter_add
 from ..._base._memory import blocks
+from ..._core._clouds import ProjectedClouds, read_beside
 
 _MARGIN = 0.06  # of the width, on each side, so that one lattice serves several steps
 
 Bounds = list[tuple[float, float]]
 
 
-def bounds_of(points: Array) -> Bounds:
-    xp = namespace(points)
-    ends = read(*(extreme(points[:, j]) for j in range(points.shape[1]) for extreme in (xp.min, xp.max)))
-    return list(zip(ends[::2], ends[1::2], strict=True))
+def bounds_of(clouds: ProjectedClouds, *others: ProjectedClouds) -> tuple[Bounds, Bounds]:
+    """The ends of each axis, for x and for y. The sizes of all the clouds are read with them."""
+    xp, k = clouds.xp, clouds.k
+    columns = [points[:, j] for points in (clouds.x, clouds.y) for j in range(k)]
+    ends = read_beside([extreme(each) for each in columns for extreme in (xp.min, xp.max)], clouds, *others)
+    bounds = list(zip(ends[::2], ends[1::2], strict=True))
+    return bounds[:k], bounds[k:]
 
 
 @dataclass(frozen=True)

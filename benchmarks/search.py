@@ -1,0 +1,156 @@
+"""The default search beside that of an earlier commit, and what it loses without each of its constants."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import pickle
+import subprocess
+import sys
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from harness import markdown
+from sklearn.datasets import load_digits
+
+import prwkit
+from prwkit.datasets import fragmented_hypercube
+from prwkit.methods import _search
+from prwkit.stopping import GradientNorm, MaxIterations
+
+BASELINE = "ce9410e"
+Pair = tuple[tuple[np.ndarray, ...], int]
+
+
+def close(n: int, d: int, k: int, count: int, fall: float = 0.0) -> list[Pair]:
+    draws = (np.random.default_rng([seed, n, k]).standard_normal((2, n, d)) for seed in range(count))
+    return [(tuple(each * np.arange(1, d + 1) ** -fall), k) for each in draws]
+
+
+def digits(k: int) -> list[Pair]:
+    pixels, labels = load_digits(return_X_y=True)
+    return [((pixels[labels == i], pixels[labels == j]), k) for i, j in [(0, 1), (3, 8), (4, 9), (2, 7)]]
+
+
+def odd(kind: str) -> list[Pair]:
+    rng = np.random.default_rng(0)
+    X, Y = rng.standard_normal((2, 1200, 20))
+    if kind == "jittered copy":
+        return [((X[:600], X[:600] + 1e-4 * Y[:600]), 2)]
+    if kind == "far points":
+        return [
+            (
+                (
+                    far := X[:200, :10] * np.where(np.arange(200) < 6, 8, 1)[:, None],
+                    far,
+                    *rng.uniform(0.5, 1.5, (2, 200)),
+                ),
+                2,
+            )
+        ]
+    Y[:, 0], Y[:, 1] = Y[:, 0] + 2.6, np.sign(Y[:, 1])
+    return [((X, Y), 2)]
+
+
+PROBLEMS = {
+    "plain digits, k = 2": lambda: digits(2),
+    "plain digits, k = 5": lambda: digits(5),
+    "hypercube": lambda: [(fragmented_hypercube(300, 30, seed=seed), 2) for seed in range(4)],
+    "close, n = 60, k = 1": lambda: close(60, 20, 1, 8),
+    "close, n = 400, k = 1": lambda: close(400, 30, 1, 3),
+    "close, n = 200, k = 2": lambda: close(200, 30, 2, 3),
+    "close, n = 200, k = 4": lambda: close(200, 30, 4, 2),
+    "close, n = 200, k = 10": lambda: close(200, 30, 10, 2),
+    "close, n = 1,500, falling spectrum": lambda: close(1500, 40, 2, 1, 0.5),
+    "close, n = 1,500, k = 4": lambda: close(1500, 20, 4, 1),
+    "hypercube, n = 200,000": lambda: [(fragmented_hypercube(200_000, 10), 2)],
+    "hypercube, n = 7,000, k = 3": lambda: [(fragmented_hypercube(7000, 10, 3), 3)],
+    **{kind: lambda kind=kind: odd(kind) for kind in ("jittered copy", "far points", "shape beside a shift")},
+}
+# A constant, the value that takes its effect away, and a problem that shows the loss.
+WITHOUT: list[tuple[str, Any, str]] = [
+    ("_PLAIN", 0.0, "close, n = 200, k = 2"),
+    ("_PLAIN", 9.0, "plain digits, k = 2"),
+    ("_FIRST", (0.02, 0.02, 0.02), "close, n = 200, k = 4"),
+    ("_BLUR", 1e9, "close, n = 1,500, falling spectrum"),
+    ("_COOLING", 1.5, "close, n = 200, k = 2"),
+    ("_FINEST", 0.05, "close, n = 1,500, falling spectrum"),
+    ("_STEPS", 299, "close, n = 200, k = 4"),
+    ("_LONE_STEPS", 3, "close, n = 1,500, falling spectrum"),
+    ("_EXACT_STEPS", (0, 0), "far points"),
+    ("_STARTS", 1, "close, n = 200, k = 2"),
+    ("_PER_MAXIMUM", 99, "plain digits, k = 2"),
+    ("_MEET", 0.0, "plain digits, k = 2"),
+    ("_SHAPE", 0.0, "shape beside a shift"),
+    ("_SURE", 1e9, "hypercube"),
+    ("_PAYS", -1.0, "plain digits, k = 5"),
+    ("_HIDDEN", -1e9, "jittered copy"),
+    ("_SAMPLE", 10**9, "hypercube, n = 200,000"),
+    ("_EXACT", 0, "far points"),
+    ("_RACE", 10**9, "close, n = 1,500, k = 4"),
+    ("_DENSE", 10**9, "hypercube, n = 7,000, k = 3"),
+    ("_SORT", 0, "close, n = 60, k = 1"),
+    ("_SORT", 10**9, "close, n = 400, k = 1"),
+    ("_ROUGH", 1e-6, "close, n = 200, k = 2"),
+    ("_SWEEPS", 20_000, "far points"),
+    ("_SETTLED", (GradientNorm(1e-5) | MaxIterations(100),) * 2, "plain digits, k = 2"),
+]
+
+
+def run(pairs: list[Pair]) -> np.ndarray:
+    """The value and the seconds of each pair."""
+    prwkit.prw(*fragmented_hypercube(400))  # imports are not timed
+    found = []
+    for measures, k in pairs:
+        began = time.perf_counter()
+        found.append((prwkit.prw(*measures, k=k).value, time.perf_counter() - began))
+    return np.array(found)
+
+
+@cache
+def today(name: str) -> np.ndarray:
+    return run(PROBLEMS[name]())
+
+
+def at_baseline(names: list[str]) -> list[np.ndarray]:
+    """This script again, on the source of the baseline."""
+    with TemporaryDirectory() as folder:
+        source = subprocess.check_output(["git", "archive", BASELINE, "src"], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "x", "-C", folder], input=source, check=True)
+        command, environment = (
+            [sys.executable, __file__, "--only", *names],
+            os.environ | {"PYTHONPATH": f"{folder}/src"},
+        )
+        return pickle.loads(subprocess.check_output(command, env=environment))
+
+
+def ratios(ours: np.ndarray, theirs: np.ndarray) -> list[str]:
+    return [f"{100 * np.mean(ours[:, 0] / theirs[:, 0]):.2f}%", f"{ours[:, 1].sum() / theirs[:, 1].sum():.2f}"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one row and no baseline, to check that the script runs")
+    parser.add_argument("--only", nargs="+", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", prwkit.ConvergenceWarning)
+    if options.only:
+        sys.stdout.buffer.write(pickle.dumps([today(name) for name in options.only]))
+        sys.exit()
+    if not options.quick:
+        pairs = zip(PROBLEMS, at_baseline(list(PROBLEMS)), strict=True)
+        rows = [[name, f"{today(name)[:, 1].mean():.2f}", *ratios(today(name), old)] for name, old in pairs]
+        print(markdown(["problem", "seconds", "value against the baseline", "time against it"], rows), flush=True)
+    rows = []
+    for constant, value, name in [each for each in WITHOUT if each[2] == "hypercube" or not options.quick]:
+        default = today(name)
+        with mock.patch.object(_search, constant, value):
+            setting = "far stricter" if constant == "_SETTLED" else f"{value}"
+            rows.append([f"`{constant}`", setting, name, *ratios(run(PROBLEMS[name]()), default)])
+    print(markdown(["constant", "changed to", "problem", "value", "time"], rows))
