@@ -43,17 +43,8 @@ def odd(kind: str) -> list[Pair]:
     X, Y = rng.standard_normal((2, 1200, 20))
     if kind == "jittered copy":
         return [((X[:600], X[:600] + 1e-4 * Y[:600]), 2)]
-    if kind == "far points":
-        return [
-            (
-                (
-                    far := X[:200, :10] * np.where(np.arange(200) < 6, 8, 1)[:, None],
-                    far,
-                    *rng.uniform(0.5, 1.5, (2, 200)),
-                ),
-                2,
-            )
-        ]
+    if kind == "heavy tails":
+        return [(tuple(rng.standard_t(2.5, (2, 300, 10))), 2) for _ in range(3)]
     Y[:, 0], Y[:, 1] = Y[:, 0] + 2.6, np.sign(Y[:, 1])
     return [((X, Y), 2)]
 
@@ -63,19 +54,21 @@ PROBLEMS = {
     "plain digits, k = 5": lambda: digits(5),
     "hypercube": lambda: [(fragmented_hypercube(300, 30, seed=seed), 2) for seed in range(4)],
     "close, n = 60, k = 1": lambda: close(60, 20, 1, 8),
+    "close, n = 60, k = 2": lambda: close(60, 20, 2, 8),
     "close, n = 400, k = 1": lambda: close(400, 30, 1, 3),
     "close, n = 200, k = 2": lambda: close(200, 30, 2, 3),
     "close, n = 200, k = 4": lambda: close(200, 30, 4, 2),
     "close, n = 200, k = 10": lambda: close(200, 30, 10, 2),
     "close, n = 1,500, falling spectrum": lambda: close(1500, 40, 2, 1, 0.5),
     "close, n = 1,500, k = 4": lambda: close(1500, 20, 4, 1),
+    "close, n = 200,000, k = 1": lambda: close(200_000, 10, 1, 1),
     "hypercube, n = 200,000": lambda: [(fragmented_hypercube(200_000, 10), 2)],
     "hypercube, n = 7,000, k = 3": lambda: [(fragmented_hypercube(7000, 10, 3), 3)],
-    **{kind: lambda kind=kind: odd(kind) for kind in ("jittered copy", "far points", "shape beside a shift")},
+    **{kind: lambda kind=kind: odd(kind) for kind in ("jittered copy", "heavy tails", "shape beside a shift")},
 }
 # A constant, the value that takes its effect away, and a problem that shows the loss.
 WITHOUT: list[tuple[str, Any, str]] = [
-    ("_PLAIN", 0.0, "close, n = 200, k = 2"),
+    ("_PLAIN", 0.0, "close, n = 1,500, falling spectrum"),
     ("_PLAIN", 9.0, "plain digits, k = 2"),
     ("_FIRST", (0.02, 0.02, 0.02), "close, n = 200, k = 4"),
     ("_BLUR", 1e9, "close, n = 1,500, falling spectrum"),
@@ -83,23 +76,23 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("_FINEST", 0.05, "close, n = 1,500, falling spectrum"),
     ("_STEPS", 299, "close, n = 200, k = 4"),
     ("_LONE_STEPS", 3, "close, n = 1,500, falling spectrum"),
-    ("_EXACT_STEPS", (0, 0), "far points"),
-    ("_STARTS", 1, "close, n = 200, k = 2"),
+    ("_EXACT_STEPS", (0, 0), "close, n = 60, k = 2"),
+    ("_STARTS", 1, "close, n = 60, k = 2"),
     ("_PER_MAXIMUM", 99, "plain digits, k = 2"),
     ("_MEET", 0.0, "plain digits, k = 2"),
     ("_SHAPE", 0.0, "shape beside a shift"),
     ("_SURE", 1e9, "hypercube"),
     ("_PAYS", -1.0, "plain digits, k = 5"),
     ("_HIDDEN", -1e9, "jittered copy"),
-    ("_SAMPLE", 10**9, "hypercube, n = 200,000"),
-    ("_EXACT", 0, "far points"),
+    ("_SAMPLE", 10**9, "close, n = 200,000, k = 1"),
+    ("_EXACT", 0, "close, n = 60, k = 2"),
     ("_RACE", 10**9, "close, n = 1,500, k = 4"),
     ("_DENSE", 10**9, "hypercube, n = 7,000, k = 3"),
     ("_SORT", 0, "close, n = 60, k = 1"),
     ("_SORT", 10**9, "close, n = 400, k = 1"),
     ("_ROUGH", 1e-6, "close, n = 200, k = 2"),
-    ("_SWEEPS", 20_000, "far points"),
-    ("_SETTLED", (GradientNorm(1e-5) | MaxIterations(100),) * 2, "plain digits, k = 2"),
+    ("_SWEEPS", 20_000, "heavy tails"),
+    ("_SETTLED", (GradientNorm(1e-5) | MaxIterations(100),) * 3, "plain digits, k = 2"),
 ]
 
 

@@ -97,13 +97,11 @@ def refuse_summaries(table: Table, features: list[int]) -> None:
             above, here = values[:row], values[row]
             # In sparse or whole numbers, a row can equal a sum or a mean by chance.
             filled, deviation = np.count_nonzero(above, axis=0), above.std(axis=0)
-            found += [row] * bool(
-                adds_up[row - 1] and (filled.max() >= 4 if row == size - 1 else np.sum(filled >= 4) > 1)
-            )
+            well_filled = filled.max() >= 4 if row == size - 1 else np.sum(filled >= 4) > 1
             near = min(_CHANCE ** (1 / (np.count_nonzero(deviation) or 1)), 0.02) * deviation
             summaries = above.mean(axis=0), deviation, above.std(axis=0, ddof=1)
-            if deviation.any() and (2 * here % 1).any() and any((abs(here - each) <= near).all() for each in summaries):
-                found.append(row)
+            repeats = deviation.any() and any((abs(here - each) <= near).all() for each in summaries)
+            found += [row] * bool((adds_up[row - 1] and well_filled) or (repeats and (2 * here % 1).any()))
     if found:
         raise ValueError(
             f"{table.place(min(found))} looks like a row of totals, means or deviations. Delete all such rows; "

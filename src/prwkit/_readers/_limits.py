@@ -28,10 +28,8 @@ def require_room(source: str, size: float) -> None:
 
 def require_short(source: str, line: int, length: int) -> None:
     if length >= LONGEST_LINE:
-        raise ValueError(
-            f"{source}, line {line}: the line, or a quoted cell from there, passes the limit of {LONGEST_LINE:,} "
-            "characters. Check that the file is a table, or save it as .npy."
-        )
+        what = f"the line, or a quoted cell from there, passes the limit of {LONGEST_LINE:,} characters"
+        raise ValueError(f"{source}, line {line}: {what}. Check that the file is a table, or save it as .npy.")
 
 
 def require_narrow(source: str, width: int) -> None:

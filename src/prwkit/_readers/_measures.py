@@ -11,15 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import _features as rules
 from ._delimited import Format
-from ._features import (
-    counts_rows,
-    is_named_like_a_counter,
-    may_be_an_index,
-    read_flags,
-    refuse_summaries,
-    why_not_a_feature,
-)
 from ._formats import read_tables
 from ._numbers import is_missing
 from ._table import Table, listing, name_key
@@ -59,7 +52,7 @@ def read_samples(
     settle_headers(tables)
     settle_names(tables)
     for table in tables:
-        read_flags(table)
+        rules.read_flags(table)
     if form.transpose:
         settle_headers(tables := [transposed(table, form.header is None) for table in tables])
     _exclude(selections := [_Selection(table, choice) for table in tables], choice.exclude)
@@ -85,7 +78,7 @@ class _Selection:
         self.weights, self.group, self.dependent = taken
         named = dict.fromkeys(column for wanted in choice.columns for column in table.find(wanted, "--columns"))
         offered = [column for column in named or range(table.width) if column not in taken]
-        self.left_out = {column: why for column in offered if not named and (why := why_not_a_feature(table, column))}
+        self.left_out = {j: why for j in offered if not named and (why := rules.why_not_a_feature(table, j))}
         self.features = [column for column in offered if column not in self.left_out]
 
     @property
@@ -95,7 +88,7 @@ class _Selection:
     def check(self) -> None:
         if not self.features:
             raise ValueError(f"{self.table.source} has no column of numbers left{self._why()}. See --columns.")
-        refuse_summaries(self.table, self.features)
+        rules.refuse_summaries(self.table, self.features)
 
     def _why(self) -> str:
         """Blank columns with no name are only stray separators."""
@@ -150,15 +143,14 @@ class _Selection:
         if weights is not None and weights.min() < 0:
             place = table.place(int(np.flatnonzero(kept)[weights.argmin()]), self.weights)
             raise ValueError(f"{place}: the weight is negative. Weights must be at least 0.")
-        parts = {table.source: slice(None)} if self.group is None else _groups(table, self.group, np.flatnonzero(kept))
         samples, lines = [], np.flatnonzero(kept)
+        parts = {table.source: slice(None)} if self.group is None else _groups(table, self.group, lines)
         for name, rows in parts.items():
+            if weights is not None and not weights[rows].any():
+                raise ValueError(f"--weights: all weights of {name!r} are zero. Give a row a positive weight.")
             labels = None if self.dependent is None else _labels(table, self.dependent, lines[rows])
             describe = partial(self._describe, lines[rows])
             samples.append(Sample(name, points[rows], None if weights is None else weights[rows], labels, describe))
-        for sample in samples:
-            if sample.weights is not None and not sample.weights.any():
-                raise ValueError(f"--weights: all weights of {sample.source!r} are zero. Give a row a positive weight.")
         return samples
 
     def _describe(self, rows: np.ndarray, row: int) -> str:
@@ -166,11 +158,9 @@ class _Selection:
         return " | ".join([self.table.place(rows[row]).rpartition(", ")[2], *cells])
 
     def notes(self, choice: Choice) -> list[str]:
-        table, notes = self.table, [*self.table.notes, self._why()[2:-1]]
-        for column in (column for column in self.features if not choice.columns and may_be_an_index(table, column)):
-            notes.append(
-                f"{table.describe(column)} is used as a feature. If it is a row index, pass {table.flag(column)}"
-            )
+        table, advice = self.table, "is used as a feature. If it is a row index, pass"
+        unsure = (j for j in self.features if not choice.columns and rules.may_be_an_index(table, j))
+        notes = *table.notes, self._why()[2:-1], *(f"{table.describe(j)} {advice} {table.flag(j)}" for j in unsure)
         return [note for note in notes if note]
 
 
@@ -181,18 +171,15 @@ def _exclude(selections: list[_Selection], unwanted: Sequence[str]) -> None:
             selections[0].table.find(wanted, "--exclude")  # for its message
         for each in selections:
             named = set(each.table.fitting(wanted))
-            if wanted == "1" and named != {0} and 0 in each.features and may_be_an_index(each.table, 0):
+            if wanted == "1" and named != {0} and 0 in each.features and rules.may_be_an_index(each.table, 0):
                 raise ValueError("--exclude 1 is unclear. Write @1 for the first column, or '[1]' for the one named 1.")
             each.features = [column for column in each.features if column not in named]
 
 
 def _drop_row_counters(selections: list[_Selection]) -> None:
     """Leave out a column that counts the rows, unless its twin in another file shows that it is a real feature."""
-    counters = {
-        each: next((column for column in each.features if counts_rows(each.table, column)), None)
-        for each in selections
-        if len(each.features) > 1
-    }
+    wide = [each for each in selections if len(each.features) > 1]
+    counters = {each: next((j for j in each.features if rules.counts_rows(each.table, j)), None) for each in wide}
     kept = {each: [column for column in each.features if column != counters.get(each)] for each in selections}
     same_widths = len({len(each.features) for each in selections}) == 1
     for each, counter in counters.items():
@@ -204,7 +191,7 @@ def _drop_row_counters(selections: list[_Selection]) -> None:
         else:
             is_real = same_widths and len(set(map(len, kept.values()))) > 1
         # A count of rows starts at 0 or 1, in this file or in one that it goes on from.
-        first, is_generic = each.table.values[0, counter], is_named_like_a_counter(each.table, counter)
+        first, is_generic = each.table.values[0, counter], rules.is_named_like_a_counter(each.table, counter)
         counts = [other.table.values[:, j] for other, j in counters.items() if j is not None]
         starts_a_count = min(count[0] for count in counts) in (0, 1) and first in (0, 1, *(c[-1] + 1 for c in counts))
         if is_real or not (starts_a_count or is_generic):

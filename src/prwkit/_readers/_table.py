@@ -112,9 +112,8 @@ class Table:
         if found := self.fitting(wanted):
             return found
         offer = f"Its columns are {listing(list(map(repr, self.names)))}" if self.names else "It has no header"
-        raise ValueError(
-            f"{option}: {self.source} has no column {wanted!r}. {offer}; numbers run from 1 to {self.width}."
-        )
+        numbers = f"numbers run from 1 to {self.width}"
+        raise ValueError(f"{option}: {self.source} has no column {wanted!r}. {offer}; {numbers}.")
 
     def find_one(self, wanted: str, option: str) -> int:
         if len(found := self.find(wanted, option)) > 1:

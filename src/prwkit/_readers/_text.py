@@ -75,11 +75,8 @@ def _unpacked(path: str) -> Iterator[tuple[Any, Any]]:
             if packer := next((name for magic, name in _PACKERS.items() if head.startswith(magic)), None):
                 stream = import_module(packer).open(file)
             elif head.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
-                archive = zipfile.ZipFile(path)
-                if (
-                    len(names := [name for name in archive.namelist() if name[-1] != "/" and "MACOSX/" not in name])
-                    == 1
-                ):
+                members = (archive := zipfile.ZipFile(path)).namelist()
+                if len(names := [name for name in members if name[-1] != "/" and "MACOSX/" not in name]) == 1:
                     stream = archive.open(names[0])  # type: ignore[assignment]
             yield stream, file
         except (EOFError, OSError, RuntimeError, LZMAError, zlib.error, zipfile.BadZipFile) as error:

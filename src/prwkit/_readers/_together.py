@@ -16,8 +16,10 @@ def settle_headers(tables: list[Table]) -> None:
     shared = []
     for table in undecided:
         # Files that go on alike share their points, which tells nothing about the first.
-        twins = [other for other in undecided if labels[other] == labels[table] and not _go_on_alike(table, other)]
-        if (twins or labels[table] in named) and len(set(labels[table])) == table.width and not _recurs(table):
+        alike = (other.values[1] for other in undecided if labels[other] == labels[table])
+        twins = any(not np.array_equal(table.values[1], second, equal_nan=True) for second in alike)
+        recurs = (table.values[1:] == table.values[0]).all(axis=1).any()
+        if (twins or labels[table] in named) and len(set(labels[table])) == table.width and not recurs:
             shared.append(table)
     for table in tables:
         if table in shared and not _could_be_chance(table):
@@ -30,14 +32,6 @@ def settle_headers(tables: list[Table]) -> None:
                 mend = f"Pass --header {table.lines[0]} if they are names, or --header 0 if not."
             shown = ", ".join((table.first_cells or [])[:3])
             raise ValueError(f"{table.place(0)}: {shown}… could be column names or data. {mend}")
-
-
-def _go_on_alike(first: Table, second: Table) -> bool:
-    return np.array_equal(first.values[1], second.values[1], equal_nan=True)
-
-
-def _recurs(table: Table) -> bool:
-    return bool((table.values[1:] == table.values[0]).all(axis=1).any())
 
 
 def _outside(table: Table) -> np.ndarray:
@@ -66,10 +60,8 @@ def settle_vectors(tables: list[Table]) -> None:
     """A vector is a list of values, unless another file has points of just its length."""
     widths = {table.width for table in tables if not table.is_vector}
     for table in tables:
-        if table.is_vector and table.width not in widths:
-            table.notes.append(
-                f"the vector is read as {table.width} values. For one point, pass --columns 1-{table.width}"
-            )
+        if table.is_vector and (n := table.width) not in widths:
+            table.notes.append(f"the vector is read as {n} values. For one point, pass --columns 1-{n}")
             table.values = table.values.T
 
 

@@ -25,7 +25,7 @@ _FIRST = 0.02, 0.1, 0.4  # the first smoothing: its least, its most with the bia
 _BLUR = 1.5  # times k and the contrast: more smoothing than this hides the difference
 _COOLING, _FINEST = 4.0, 0.001  # the factor between two rungs, and the smoothing that resolves single points
 _STEPS, _LONE_STEPS = 16, 300  # on the first rung, which shows a start's promise, and for the last survivor
-_EXACT_STEPS = 4, 40  # on exact transport, where it is dear and where it is cheap
+_EXACT_STEPS = 4, 40  # on exact transport, where it is dear or has little to add, and otherwise
 _STARTS, _PER_MAXIMUM = 9, 3  # drawing ends at that many starts, or once they keep meeting at the same maxima
 _MEET = 0.25  # the distance between two subspaces within which their climbs would end alike
 _SHAPE, _SURE = 0.15, 2.0  # times a direction's variance: what a shape alone can cost there, and what nothing can
@@ -34,7 +34,8 @@ _SAMPLE = 20_000  # points of each cloud; only the last rung needs more
 _EXACT, _RACE, _DENSE = 250_000, 2_000_000, 25_000_000  # pairs of points that an exact, a racing or a lone step affords
 _SORT = 10_000  # pairs of points from which a line's objective is smooth enough as it is
 _ROUGH, _SWEEPS = 2e-3, 300  # the error in the marginals that a debiased step bears, and the iterations it is worth
-_SETTLED = GradientNorm(5e-3) | Stagnation(2e-4, 4), GradientNorm(5e-4) | Stagnation(1e-4, 5)  # smoothed, and exact
+# The end of a smoothed climb, of an exact one, and of an exact one that has only a little bias to remove.
+_SETTLED = [GradientNorm(g) | Stagnation(*s) for g, *s in [(5e-3, 2e-4, 4), (5e-4, 1e-4, 5), (0.04, 1e-4, 5)]]
 _MET = Stop(True, "met another start")
 
 
@@ -98,7 +99,7 @@ class Search(prwkit.Method):
         elif self.inner is None and (cheap or (hidden and pairs <= _DENSE)):
             if hidden and not given:  # as with a jittered copy; the full space tells which points are twins
                 last = [*last, _Entrant(last[0].start, next(Transport().starts(problem, k, run.rng)))]
-            rung = rung.then(last, smoothing=0.0, steps=_EXACT_STEPS[cheap])
+            rung = rung.then(last, smoothing=0.0, steps=_EXACT_STEPS[cheap and (debiased or k == 1)])
         best = rung.entrants[0]
         stop = best.stop if best.stop.converged or rung.smoothing else last[0].stop  # exact steps are a bonus
         note = "" if stop.converged else "; continue the search with init=result.U"
@@ -143,27 +144,27 @@ class _Rung(prwkit.StoppingCriterion):
     entrants: list[_Entrant] = field(default_factory=list)
 
     def check(self, progress: prwkit.Progress) -> Stop | None:
-        xp, U = self.problem.xp, progress.point.U  # k less the overlap is the squared distance between two subspaces
-        overlaps = [xp.sum((U.T @ each.U) ** 2) for each in self.entrants]
-        return _MET if overlaps and U.shape[1] - xp.max(xp.stack(overlaps)) < _MEET**2 else None
+        xp, U = self.problem.xp, progress.point.U
+        weights = U.T @ U if self.debiased else progress.point.moment  # a direction counts by its cost, if that is sure
+        inside = [xp.sum((overlap := U.T @ each.U) * (weights @ overlap)) for each in self.entrants]
+        met = inside and xp.max(xp.stack(inside)) > (1 - _MEET**2 / U.shape[1]) * xp.linalg.trace(weights)
+        return _MET if met else None
 
     def hides(self) -> bool:
         return self.entrants[0].cost < _HIDDEN * self.smoothing * self.spread
 
     def then(self, survivors: list[_Entrant], **changes: Any) -> _Rung:
         """The next rung, once the survivors have climbed it."""
-        changes = {
-            "spread": self.entrants[0].spread,
-            "steps": 2 * self.steps if survivors[1:] else _LONE_STEPS,
-        } | changes
-        rung = replace(self, stage=self.stage + 1, entrants=[], **changes)
+        changes.setdefault("steps", 2 * self.steps if survivors[1:] else _LONE_STEPS)
+        rung = replace(self, stage=self.stage + 1, spread=self.entrants[0].spread, entrants=[], **changes)
         for entrant in survivors:
             if not self.run.interrupted:
                 rung.climb(entrant)
         return rung if rung.entrants else self
 
     def climb(self, entrant: _Entrant) -> None:
-        stop, tol = self | _SETTLED[not self.smoothing] | MaxIterations(self.steps), _ROUGH if self.debiased else None
+        settled_by = _SETTLED[0 if self.smoothing else 1 if self.debiased or entrant.U.shape[1] == 1 else 2]
+        stop, tol = self | settled_by | MaxIterations(self.steps), _ROUGH if self.debiased else None
         solver = Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
         for inner in self.inner_solvers(entrant.U):
             warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)
