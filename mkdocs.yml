@@ -43,6 +43,7 @@ nav:
       - Train with the distance: loss.md
       - Matrices, scikit-learn and plots: tools.md
       - Choose a method: solvers.md
+      - Change the objective: objectives.md
       - Compare methods: compare.md
       - Write a plugin: plugins.md
   - Reference:

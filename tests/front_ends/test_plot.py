@@ -107,3 +107,13 @@ def test_without_an_axes_a_new_figure_is_made():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(prwkit.prw(X, Y))
+
+
+@pytest.mark.parametrize("size", [2, 12, 40])
+def test_the_heat_map_keeps_long_labels_inside_the_figure(size):
+    labels = [f"measurements_of_day_number_{day}" for day in range(size)]
+    figure = Figure(figsize=(8, 6.5), layout="constrained")
+    plot.distance_matrix(1 - np.eye(size), labels, ax=figure.subplots())
+    figure.draw_without_rendering()
+    left, bottom, right, top = figure.get_tightbbox().extents
+    assert min(left, bottom, 8 - right, 6.5 - top) > 0.02

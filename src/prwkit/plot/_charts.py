@@ -96,6 +96,7 @@ def distance_matrix(
         raise ValueError(f"labels must name each of the {size} measures; it has {len(names)}.")
     ax = axes_or_new(ax)
     image = ax.imshow(np.ma.masked_where(np.eye(size, dtype=bool) & (values == 0), values), cmap="viridis")
+    ax.set_aspect("auto")  # with square cells, the layout pushes long labels off the figure
     ax.figure.colorbar(image, ax=ax, label=quantity)
     ticks = range(0, size, -(-size // _LABEL_UP_TO))
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
