@@ -7,15 +7,17 @@ from matplotlib.collections import LineCollection
 
 import prwkit
 from prwkit.datasets import fragmented_hypercube
+from prwkit.stopping import GradientNorm, Stagnation
 
 from .authors import with_quick_solves
 from .report import Report, band, panels
 
 D = 30
+STOP = GradientNorm(1e-3) | Stagnation()  # at the paper's fixed rate, RAGAS circles its maximum for ever
 METHODS = {
     "default": "auto",
-    "RGAS": with_quick_solves(prwkit.RGAS, reg=0.2, step=0.01),
-    "RAGAS": with_quick_solves(prwkit.RAGAS, reg=0.2, step=0.01),
+    "RGAS": with_quick_solves(prwkit.RGAS, reg=0.2, step=0.01, stop=STOP),
+    "RAGAS": with_quick_solves(prwkit.RAGAS, reg=0.2, step=0.01, stop=STOP),
 }
 STYLES = {"default": "-", "RGAS": "--", "RAGAS": ":"}
 
@@ -26,7 +28,7 @@ def _value(k_star: int, method: str, k: int, seed: int) -> float:
 
 def value_by_k(report: Report) -> None:
     stars, ks = (2, 4, 7, 10), (2, 4, 30) if report.quick else (*range(1, 13), 15, 20, 25, 30)
-    values = report.sweep(_value, stars, list(METHODS), ks, report.trials(20))
+    values = report.sweep(_value, stars, list(METHODS), ks, report.trials(10))
     figure, ax = panels(1, 1, 6.5, 4.2)
     for index, k_star in enumerate(stars):
         band(ax, ks, values[index, 0], f"k* = {k_star}", color=f"C{index}")
@@ -52,7 +54,7 @@ def _errors(method: str, n: int, seed: int) -> tuple[float, float]:
 
 def error_by_n(report: Report) -> None:
     sizes = (25, 100) if report.quick else (25, 50, 100, 250, 500, 1000)
-    errors = report.sweep(_errors, list(METHODS), sizes, report.trials(50))
+    errors = report.sweep(_errors, list(METHODS), sizes, report.trials(20))
     figure, axes = panels(1, 2)
     for column, (ax, title) in enumerate(zip(axes, ("|value − 8|", "‖UUᵀ − Ω*‖"), strict=True)):
         for row, name in enumerate(METHODS):

@@ -20,7 +20,7 @@ def _values(noise: float, k: int, seed: int) -> tuple[float, float, float]:
 def robustness(report: Report) -> None:
     figure, axes = panels(1, 3, 3.7, 3.4)
     ks = (5, 10) if report.quick else (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20)
-    values, rows = report.sweep(_values, (0.0, 1.0), ks, report.trials(30)), []
+    values, rows = report.sweep(_values, (0.0, 1.0), ks, report.trials(20)), []
     for column, ax in enumerate(axes[:2], 1):
         for shares, label in zip(values[..., column] / values[..., 0], ("no noise", "σ = 1"), strict=True):
             band(ax, ks, shares, label)
@@ -30,7 +30,7 @@ def robustness(report: Report) -> None:
     report.table(["squared", "k = 5", "k = 10"], rows)
 
     levels = (0.1, 2.0) if report.quick else (0.01, 0.1, 1.0, 2.0, 4.0, 7.0, 10.0)
-    values = report.sweep(_values, (0.0, *levels), (5,), report.trials(50))[:, 0]
+    values = report.sweep(_values, (0.0, *levels), (5,), report.trials(20))[:, 0]
     errors = np.abs(values[1:] / values[0] - 1)
     for column, name in enumerate(NAMES):
         band(axes[2], levels, errors[..., column], name, color=f"C{column + 2}")

@@ -23,8 +23,7 @@ def on_cluster(
     if len(lost) > 1:  # some may only have shared a worker with the guilty one
         suspects, lost = lost, []
         for task in suspects:
-            if lost := (yield from _run(backend, work, shared, [task], n_jobs)):
-                break
+            lost += yield from _run(backend, work, shared, [task], n_jobs)
     if lost:
         raise RuntimeError(
             f"Every Dask worker that took {lost[0].name} died. Give them more memory, or try it with prw."

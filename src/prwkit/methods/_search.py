@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import prwkit
@@ -84,7 +85,8 @@ class Search(prwkit.Method):
         starts = run.starts(problem, k, *given) if given else _starts(problem, k, run, rung)
         for start, U in run.numbered(starts, max(_STARTS // (2 if k > 2 and pairs > _RACE else 1), len(given))):
             rung.climb(_Entrant(start, U))
-            if not run.n_starts and start + 1 >= max(_PER_MAXIMUM * (len(rung.entrants) + debiased), len(given)):
+            maxima = 1 + sum(one.cost - two.cost > _PAYS * one.cost for one, two in pairwise(rung.entrants))
+            if not run.n_starts and start + 1 >= max(_PER_MAXIMUM * (maxima + debiased), len(given)):
                 break
         cheap = pairs <= (_EXACT if debiased else _EXACT / 4)  # then two go to the end, and exact transport decides
         while rung.smoothing / _COOLING > _FINEST and not run.interrupted:
@@ -144,11 +146,9 @@ class _Rung(prwkit.StoppingCriterion):
     entrants: list[_Entrant] = field(default_factory=list)
 
     def check(self, progress: prwkit.Progress) -> Stop | None:
-        xp, U = self.problem.xp, progress.point.U
-        weights = U.T @ U if self.debiased else progress.point.moment  # a direction counts by its cost, if that is sure
-        inside = [xp.sum((overlap := U.T @ each.U) * (weights @ overlap)) for each in self.entrants]
-        met = inside and xp.max(xp.stack(inside)) > (1 - _MEET**2 / U.shape[1]) * xp.linalg.trace(weights)
-        return _MET if met else None
+        xp, U = self.problem.xp, progress.point.U  # k less the overlap is the squared distance between two subspaces
+        overlaps = [xp.sum((U.T @ each.U) ** 2) for each in self.entrants]
+        return _MET if overlaps and U.shape[1] - xp.max(xp.stack(overlaps)) < _MEET**2 else None
 
     def hides(self) -> bool:
         return self.entrants[0].cost < _HIDDEN * self.smoothing * self.spread
