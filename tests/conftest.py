@@ -1,15 +1,19 @@
 """Tests that take the `backend` fixture run on each library named by --backend."""
 
+import os
 from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
+import ot  # noqa: F401
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from prwkit._base._backend import device, to_host
 
 matplotlib.use("agg")
+# POT is now loaded here with all its backends. Child processes start seconds sooner without PyTorch.
+os.environ["POT_BACKEND_DISABLE_PYTORCH"] = "1"
 
 BACKENDS = ["numpy", "torch64", "torch32", "strict", "cupy"]
 

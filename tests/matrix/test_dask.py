@@ -29,11 +29,9 @@ CLOUDS = [np.random.default_rng(i).standard_normal((40 + i, 6)) * (1 + 2 * (i % 
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    settings, environment = {"distributed.scheduler.allowed-failures": 1}, pytest.MonkeyPatch()
-    environment.setenv("POT_BACKEND_DISABLE_PYTORCH", "1")  # so that a new worker is soon ready
+    settings = {"distributed.scheduler.allowed-failures": 1}
     with dask.config.set(settings), LocalCluster(**options) as cluster, Client(cluster) as client:
         yield client
-    environment.undo()
 
 
 @pytest.fixture

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import prwkit
@@ -85,8 +84,7 @@ class Search(prwkit.Method):
         starts = run.starts(problem, k, *given) if given else _starts(problem, k, run, rung)
         for start, U in run.numbered(starts, max(_STARTS // (2 if k > 2 and pairs > _RACE else 1), len(given))):
             rung.climb(_Entrant(start, U))
-            maxima = 1 + sum(one.cost - two.cost > _PAYS * one.cost for one, two in pairwise(rung.entrants))
-            if not run.n_starts and start + 1 >= max(_PER_MAXIMUM * (maxima + debiased), len(given)):
+            if not run.n_starts and start + 1 >= max(_PER_MAXIMUM * (len(rung.entrants) + debiased), len(given)):
                 break
         cheap = pairs <= (_EXACT if debiased else _EXACT / 4)  # then two go to the end, and exact transport decides
         while rung.smoothing / _COOLING > _FINEST and not run.interrupted:
