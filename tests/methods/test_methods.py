@@ -134,3 +134,17 @@ def test_a_step_that_is_far_too_long_is_not_called_converged():
 def test_bad_settings_are_named(build, message):
     with pytest.raises((TypeError, ValueError), match=message):
         build()
+
+
+def test_a_rule_that_wraps_the_adaptive_one_can_change_its_step_on_the_way():
+    class Braking(prwkit.AscentRule):
+        def init(self, objective, point):
+            return prwkit.ascent.Adaptive(0.1).init(objective, point)
+
+        def step(self, objective, point, state):
+            return prwkit.ascent.Adaptive(1e-9).step(objective, point, state)
+
+    method = prwkit.Solver(ascent=Braking(), stop=prwkit.stopping.MaxIterations(3))
+    with pytest.warns(prwkit.ConvergenceWarning):
+        result = prwkit.prw(*prwkit.datasets.fragmented_hypercube(40, 6), method=method, init="random")
+    assert result.history[-1].value == pytest.approx(result.history[0].value, rel=1e-3)

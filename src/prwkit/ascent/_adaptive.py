@@ -69,5 +69,5 @@ class Adaptive(Sized):
         columns = self.beta * state.columns + (1 - self.beta) * xp.mean(G * G, axis=0)
         peak_rows, peak_columns = xp.maximum(state.peak_rows, rows), xp.maximum(state.peak_columns, columns)
         xi = projection(point.U, peak_rows[:, None] ** -0.25 * G * peak_columns**-0.25)
-        reached = objective.move(point, state.size * xi)
+        reached = objective.move(point, (self.step_size or state.size) * xi)
         return reached, _Moments(rows, columns, peak_rows, peak_columns, self._steadied(state.size, point, reached))
