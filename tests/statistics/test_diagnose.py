@@ -115,8 +115,10 @@ def test_the_report_its_picture_and_its_pickle(rng):
     assert ("(1 in all): c p = 0.01" in said(report), np.flatnonzero(report.U).tolist()) == (True, [2])
     assert pickle.loads(pickle.dumps(report)).interval == report.interval
     assert f"Its square is {report.interval[0]:.3g} to" in said(report)
-    ax = prwkit.plot.diagnosis(report, ax=Figure().subplots())
-    assert ax.child_axes[0].get_yticklabels()[0].get_text() == "c"
+    ax = prwkit.plot.diagnosis(report, ax=Figure(figsize=(10, 4), layout="constrained").subplots())
+    assert ax.figure.axes[1].get_yticklabels()[0].get_text() == "c"
+    ax.figure.draw_without_rendering()
+    assert ax.figure.get_tightbbox().x1 < 10
 
 
 @pytest.mark.parametrize(

@@ -91,12 +91,16 @@ def _columns(report: Any, wording: Wording) -> list[str]:
     names = [column_name(report, column) for column in shown]
     for column, name in zip(shown, names, strict=True):
         values = report._pooled[:, column].astype(float)
-        x, y = (f"{side.mean():.3g} ± {side.std():.2g}" for side in (values[:n], values[n:]))
+        x, y = (f"{_rounded(side.mean(), 3)} ± {_rounded(side.std(), 2)}" for side in (values[:n], values[n:]))
         pvalue = f"{report.feature_pvalues[column]:.3g}"
         lines.append(
             f"  {name:{max(map(len, names))}}  p = {pvalue:6} {x} in {wording.samples[0]}, {y} in {wording.samples[1]}"
         )
     return lines
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"  # 1120, and not 1.12e+03
 
 
 def _rows(report: Any, wording: Wording) -> list[str]:

@@ -30,7 +30,7 @@ def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes
     ax.set(xlabel=f"the direction that differs most in {report.kind}", ylabel="density", title=title)
     ax.legend()
 
-    side, shown = ax.inset_axes((1.06, 0, 0.5, 1)), ranked_columns(report)[:_COLUMNS]
+    side, shown = _beside(ax), ranked_columns(report)[:_COLUMNS]
     pvalues = report.feature_pvalues[shown]
     side.barh(range(len(shown)), 1 - pvalues, left=pvalues, color=np.where(pvalues <= report._alpha, SECOND, GREY))
     side.axvline(report._alpha, color="black", linestyle=":", linewidth=1)
@@ -39,3 +39,12 @@ def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes
     side.set_ylim(len(shown) - 0.4, -0.6)
     side.yaxis.tick_right()
     return ax
+
+
+def _beside(ax: Axes) -> Axes:
+    """New axes in the right third of the place of `ax`, where the figure's layout makes room for their labels."""
+    if (place := ax.get_subplotspec()) is None:
+        return ax.inset_axes((1.06, 0, 0.5, 1))
+    halves = place.subgridspec(1, 2, width_ratios=[2, 1])
+    ax.set_subplotspec(halves[0])
+    return ax.figure.add_subplot(halves[1])
