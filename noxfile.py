@@ -41,8 +41,9 @@ def tests(session: nox.Session) -> None:
     """The whole suite on NumPy; then the backend suite on PyTorch, array-api-strict and a CPU stand-in for CuPy."""
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
     pytest(session)
-    pytest(session, "--backend=torch32", "--backend=torch64", "--backend=strict")
-    pytest(session, "--backend=cupy", PYTHONPATH=str(ROOT / "tests/standin"))
+    brief = "--hypothesis-profile=brief"  # these libraries are slow on tiny arrays, and NumPy has tried more examples
+    pytest(session, brief, "--backend=torch32", "--backend=torch64", "--backend=strict")
+    pytest(session, brief, "--backend=cupy", PYTHONPATH=str(ROOT / "tests/standin"))
 
 
 @nox.session

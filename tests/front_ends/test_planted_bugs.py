@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import ot
 import pytest
-from scipy.special import logsumexp, xlogy
+from scipy.special import xlogy
 
 import prwkit
 from prwkit.inner import Debiased, Grid, Sinkhorn, SmoothedSolver
@@ -29,7 +29,8 @@ class Homemade(SmoothedSolver):
                 return np.log(np.sum(weights * np.exp(values), axis))
             if self.bug == "underflow":
                 return np.log(np.sum(weights * np.exp(np.minimum(values, 600)) * (exponent > -700), axis) + 1e-300)
-            return logsumexp(values, axis, weights)
+            peak = values.max(axis, keepdims=True)
+            return np.log(np.sum(weights * np.exp(values - peak), axis)) + peak.squeeze(axis)
 
         for _ in range(self.max_iter):
             f = -softmax(exponent + g, b, 1)
