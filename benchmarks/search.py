@@ -38,13 +38,21 @@ def digits(k: int) -> list[Pair]:
     return [((pixels[labels == i], pixels[labels == j]), k) for i, j in [(0, 1), (3, 8), (4, 9), (2, 7)]]
 
 
+def far_points(rng: np.random.Generator) -> Pair:
+    points, weights = rng.standard_normal((200, 10)), rng.uniform(0.5, 1.5, (2, 200))
+    points[:6] *= 8
+    return (points, points, *weights), 2
+
+
 def odd(kind: str) -> list[Pair]:
     rng = np.random.default_rng(0)
     X, Y = rng.standard_normal((2, 1200, 20))
     if kind == "jittered copy":
         return [((X[:600], X[:600] + 1e-4 * Y[:600]), 2)]
-    if kind == "heavy tails":
-        return [(tuple(rng.standard_t(2.5, (2, 300, 10))), 2) for _ in range(3)]
+    if kind == "a few wild rows":
+        X, Y = rng.standard_normal((2, 500, 10))
+        X[:3], Y[:2] = 30 * X[:3], 30 * Y[:2]
+        return [((X, Y), 2)]
     Y[:, 0], Y[:, 1] = Y[:, 0] + 2.6, np.sign(Y[:, 1])
     return [((X, Y), 2)]
 
@@ -61,10 +69,11 @@ PROBLEMS = {
     "close, n = 200, k = 10": lambda: close(200, 30, 10, 2),
     "close, n = 1,500, falling spectrum": lambda: close(1500, 40, 2, 1, 0.5),
     "close, n = 1,500, k = 4": lambda: close(1500, 20, 4, 1),
-    "close, n = 200,000, k = 1": lambda: close(200_000, 10, 1, 1),
+    "close, n = 100,000, k = 1": lambda: close(100_000, 10, 1, 1),
     "hypercube, n = 200,000": lambda: [(fragmented_hypercube(200_000, 10), 2)],
     "hypercube, n = 7,000, k = 3": lambda: [(fragmented_hypercube(7000, 10, 3), 3)],
-    **{kind: lambda kind=kind: odd(kind) for kind in ("jittered copy", "heavy tails", "shape beside a shift")},
+    "far points, reweighted": lambda: [far_points(np.random.default_rng(seed)) for seed in range(3)],
+    **{kind: lambda kind=kind: odd(kind) for kind in ("jittered copy", "a few wild rows", "shape beside a shift")},
 }
 # A constant, the value that takes its effect away, and a problem that shows the loss.
 WITHOUT: list[tuple[str, Any, str]] = [
@@ -76,7 +85,8 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("_FINEST", 0.05, "close, n = 1,500, falling spectrum"),
     ("_STEPS", 299, "close, n = 200, k = 4"),
     ("_LONE_STEPS", 3, "close, n = 1,500, falling spectrum"),
-    ("_EXACT_STEPS", (0, 0), "close, n = 60, k = 2"),
+    ("_EXACT_STEPS", (0, 0), "far points, reweighted"),
+    ("_EXACT", 0, "far points, reweighted"),
     ("_STARTS", 1, "close, n = 60, k = 2"),
     ("_PER_MAXIMUM", 99, "plain digits, k = 2"),
     ("_MEET", 0.0, "plain digits, k = 2"),
@@ -84,15 +94,14 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("_SURE", 1e9, "hypercube"),
     ("_PAYS", -1.0, "plain digits, k = 5"),
     ("_HIDDEN", -1e9, "jittered copy"),
-    ("_SAMPLE", 10**9, "close, n = 200,000, k = 1"),
-    ("_EXACT", 0, "close, n = 60, k = 2"),
+    ("_SAMPLE", 10**9, "close, n = 100,000, k = 1"),
     ("_RACE", 10**9, "close, n = 1,500, k = 4"),
     ("_DENSE", 10**9, "hypercube, n = 7,000, k = 3"),
     ("_SORT", 0, "close, n = 60, k = 1"),
     ("_SORT", 10**9, "close, n = 400, k = 1"),
     ("_ROUGH", 1e-6, "close, n = 200, k = 2"),
-    ("_SWEEPS", 20_000, "heavy tails"),
-    ("_SETTLED", (GradientNorm(1e-5) | MaxIterations(100),) * 3, "plain digits, k = 2"),
+    ("_SWEEPS", 20_000, "a few wild rows"),
+    ("_SETTLED", (GradientNorm(1e-5) | MaxIterations(100),) * 2, "plain digits, k = 2"),
 ]
 
 

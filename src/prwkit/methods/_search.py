@@ -25,7 +25,7 @@ _FIRST = 0.02, 0.1, 0.4  # the first smoothing: its least, its most with the bia
 _BLUR = 1.5  # times k and the contrast: more smoothing than this hides the difference
 _COOLING, _FINEST = 4.0, 0.001  # the factor between two rungs, and the smoothing that resolves single points
 _STEPS, _LONE_STEPS = 16, 300  # on the first rung, which shows a start's promise, and for the last survivor
-_EXACT_STEPS = 4, 40  # on exact transport, where it is dear or has little to add, and otherwise
+_EXACT_STEPS = 4, 40  # on exact transport, where it is dear and where it is cheap
 _STARTS, _PER_MAXIMUM = 9, 3  # drawing ends at that many starts, or once they keep meeting at the same maxima
 _MEET = 0.25  # the distance between two subspaces within which their climbs would end alike
 _SHAPE, _SURE = 0.15, 2.0  # times a direction's variance: what a shape alone can cost there, and what nothing can
@@ -34,8 +34,7 @@ _SAMPLE = 20_000  # points of each cloud; only the last rung needs more
 _EXACT, _RACE, _DENSE = 250_000, 2_000_000, 25_000_000  # pairs of points that an exact, a racing or a lone step affords
 _SORT = 10_000  # pairs of points from which a line's objective is smooth enough as it is
 _ROUGH, _SWEEPS = 2e-3, 300  # the error in the marginals that a debiased step bears, and the iterations it is worth
-# The end of a smoothed climb, of an exact one, and of an exact one that has only a little bias to remove.
-_SETTLED = [GradientNorm(g) | Stagnation(*s) for g, *s in [(5e-3, 2e-4, 4), (5e-4, 1e-4, 5), (0.04, 1e-4, 5)]]
+_SETTLED = GradientNorm(5e-3) | Stagnation(2e-4, 4), GradientNorm(5e-4) | Stagnation(1e-4, 5)  # smoothed, and exact
 _MET = Stop(True, "met another start")
 
 
@@ -86,7 +85,7 @@ class Search(prwkit.Method):
             rung.climb(_Entrant(start, U))
             if not run.n_starts and start + 1 >= max(_PER_MAXIMUM * (len(rung.entrants) + debiased), len(given)):
                 break
-        cheap = pairs <= (_EXACT if debiased else _EXACT / 4)  # then two go to the end, and exact transport decides
+        cheap = debiased and pairs <= _EXACT  # then two go to the end, and exact transport decides
         while rung.smoothing / _COOLING > _FINEST and not run.interrupted:
             survivors = rung.entrants[: max(-(-len(rung.entrants) // 3), 1 + cheap)]
             rung = rung.then(survivors, smoothing=rung.smoothing / _COOLING)
@@ -96,10 +95,10 @@ class Search(prwkit.Method):
         last, hidden = rung.entrants[: 1 + cheap], k > 1 and rung.hides()
         if sample is not problem:
             rung = rung.then([last[0]._replace(potential=None)], problem=problem)
-        elif self.inner is None and (cheap or (hidden and pairs <= _DENSE)):
+        elif self.inner is None and (cheap or k == 1 or (hidden and pairs <= _DENSE)):
             if hidden and not given:  # as with a jittered copy; the full space tells which points are twins
                 last = [*last, _Entrant(last[0].start, next(Transport().starts(problem, k, run.rng)))]
-            rung = rung.then(last, smoothing=0.0, steps=_EXACT_STEPS[cheap and (debiased or k == 1)])
+            rung = rung.then(last, smoothing=0.0, steps=_EXACT_STEPS[cheap or k == 1])
         best = rung.entrants[0]
         stop = best.stop if best.stop.converged or rung.smoothing else last[0].stop  # exact steps are a bonus
         note = "" if stop.converged else "; continue the search with init=result.U"
@@ -161,8 +160,7 @@ class _Rung(prwkit.StoppingCriterion):
         return rung if rung.entrants else self
 
     def climb(self, entrant: _Entrant) -> None:
-        settled_by = _SETTLED[0 if self.smoothing else 1 if self.debiased or entrant.U.shape[1] == 1 else 2]
-        stop, tol = self | settled_by | MaxIterations(self.steps), _ROUGH if self.debiased else None
+        stop, tol = self | _SETTLED[not self.smoothing] | MaxIterations(self.steps), _ROUGH if self.debiased else None
         solver = Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
         for inner in self.inner_solvers(entrant.U):
             warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)
