@@ -33,7 +33,8 @@ def install_with_plugins(session: nox.Session, *requirements: str) -> None:
 
 def pytest(session: nox.Session, *arguments: str, **variables: str) -> None:
     spread = "-n", "auto", "--maxprocesses=8", "--dist=loadgroup"
-    session.run("pytest", "-q", *spread, *arguments, *session.posargs, env=ONE_THREAD | variables)
+    compile_once = {"PYTHONDONTWRITEBYTECODE": None}  # or each child process compiles all that it imports
+    session.run("pytest", "-q", *spread, *arguments, *session.posargs, env=ONE_THREAD | compile_once | variables)
 
 
 @nox.session

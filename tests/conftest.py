@@ -1,19 +1,16 @@
 """Tests that take the `backend` fixture run on each library named by --backend."""
 
-import os
 from dataclasses import dataclass
 
 import matplotlib
 import numpy as np
-import ot  # noqa: F401
+import ot  # noqa: F401  # with all its backends, before `light_children` hides one
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from prwkit._base._backend import device, to_host
 
 matplotlib.use("agg")
-# POT is now loaded here with all its backends. Child processes start seconds sooner without PyTorch.
-os.environ["POT_BACKEND_DISABLE_PYTORCH"] = "1"
 
 BACKENDS = ["numpy", "torch64", "torch32", "strict", "cupy"]
 
@@ -77,6 +74,14 @@ def pytest_generate_tests(metafunc):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("backend"):
         items[:] = [item for item in items if "backend" in getattr(item, "fixturenames", ())]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def light_children():
+    """Child processes start seconds sooner if POT does not load PyTorch."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("POT_BACKEND_DISABLE_PYTORCH", "1")
+        yield
 
 
 @pytest.fixture
