@@ -20,6 +20,7 @@ from harness import markdown
 from sklearn.datasets import load_digits
 
 import prwkit
+from prwkit._core import _problem
 from prwkit.datasets import fragmented_hypercube
 from prwkit.methods import _search
 from prwkit.stopping import GradientNorm, MaxIterations
@@ -48,7 +49,10 @@ def odd(kind: str) -> list[Pair]:
     rng = np.random.default_rng(0)
     X, Y = rng.standard_normal((2, 1200, 20))
     if kind == "jittered copy":
-        return [((X[:600], X[:600] + 1e-4 * Y[:600]), 2)]
+        return [((X[:600], X[:600] + size * Y[:600]), 2) for size in (1e-4, 0.03)]
+    if kind == "tight clusters":
+        centres = np.repeat(X[:10], 60, axis=0)
+        return [((centres + 1e-3 * Y[:600], centres + 1e-3 * Y[600:]), 2)]
     if kind == "a few wild rows":
         X, Y = rng.standard_normal((2, 500, 10))
         X[:3], Y[:2] = 30 * X[:3], 30 * Y[:2]
@@ -73,7 +77,10 @@ PROBLEMS = {
     "hypercube, n = 200,000": lambda: [(fragmented_hypercube(200_000, 10), 2)],
     "hypercube, n = 7,000, k = 3": lambda: [(fragmented_hypercube(7000, 10, 3), 3)],
     "far points, reweighted": lambda: [far_points(np.random.default_rng(seed)) for seed in range(3)],
-    **{kind: lambda kind=kind: odd(kind) for kind in ("jittered copy", "a few wild rows", "shape beside a shift")},
+    **{
+        kind: lambda kind=kind: odd(kind)
+        for kind in ("jittered copy", "tight clusters", "a few wild rows", "shape beside a shift")
+    },
 }
 # A constant, the value that takes its effect away, and a problem that shows the loss.
 WITHOUT: list[tuple[str, Any, str]] = [
@@ -81,7 +88,7 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("_PLAIN", 9.0, "plain digits, k = 2"),
     ("_FIRST", (0.02, 0.02, 0.02), "close, n = 200, k = 4"),
     ("_BLUR", 1e9, "close, n = 1,500, falling spectrum"),
-    ("_COOLING", 1.5, "close, n = 200, k = 2"),
+    ("_COOLING", 1.1, "close, n = 200, k = 2"),
     ("_FINEST", 0.05, "close, n = 1,500, falling spectrum"),
     ("_STEPS", 299, "close, n = 200, k = 4"),
     ("_LONE_STEPS", 3, "close, n = 1,500, falling spectrum"),
@@ -92,8 +99,9 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("_MEET", 0.0, "plain digits, k = 2"),
     ("_SHAPE", 0.0, "shape beside a shift"),
     ("_SURE", 1e9, "hypercube"),
-    ("_PAYS", -1.0, "plain digits, k = 5"),
-    ("_HIDDEN", -1e9, "jittered copy"),
+    ("_PAYS", -1.0, "hypercube"),
+    ("_HIDDEN", -1e9, "tight clusters"),
+    ("_TWIN_COST", -1.0, "jittered copy"),
     ("_SAMPLE", 10**9, "close, n = 100,000, k = 1"),
     ("_RACE", 10**9, "close, n = 1,500, k = 4"),
     ("_DENSE", 10**9, "hypercube, n = 7,000, k = 3"),
@@ -152,7 +160,7 @@ if __name__ == "__main__":
     rows = []
     for constant, value, name in [each for each in WITHOUT if each[2] == "hypercube" or not options.quick]:
         default = today(name)
-        with mock.patch.object(_search, constant, value):
+        with mock.patch.object(_search if hasattr(_search, constant) else _problem, constant, value):
             setting = "far stricter" if constant == "_SETTLED" else f"{value}"
             rows.append([f"`{constant}`", setting, name, *ratios(run(PROBLEMS[name]()), default)])
     print(markdown(["constant", "changed to", "problem", "value", "time"], rows))

@@ -90,6 +90,22 @@ def test_a_jittered_copy_gives_the_spectrum_of_its_jitter(rng):
     assert prwkit.prw(X, rng.permutation(X + jitter)).value == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_copy_whose_jitter_mixes_the_projected_points_reaches_the_plane_of_most_jitter(rng):
+    X, jitter = rng.standard_normal((600, 50)), 0.03 * rng.standard_normal((600, 50))
+    plane = np.linalg.eigh(jitter.T @ jitter)[1][:, -2:]
+    assert prwkit.prw(X, rng.permutation(X + jitter)).value >= ot_cost(X, X + jitter, U=plane)
+
+
+@pytest.mark.parametrize("d", [3, 200])
+def test_only_twins_of_equal_weight_make_a_near_copy(backend, rng, d):
+    X, Y = rng.standard_normal((2, 300, d))
+    copy, weights = rng.permutation(X + 0.003 * Y)[1:], rng.uniform(1, 2, 299)
+    assert prwkit.Problem.new(backend(X), backend(copy)).near_copy
+    assert not prwkit.Problem.new(backend(X), backend(copy), None, backend(weights)).near_copy
+    assert not prwkit.Problem.new(backend(X), backend(Y)).near_copy
+    assert not prwkit.Problem.new(backend(X), backend(X[:1])).near_copy
+
+
 @pytest.mark.parametrize("method", ["auto", "irbbs"])
 def test_repeated_rows_equal_one_row_with_their_count(backend, rng, method):
     x_labels, y_labels = np.sort(rng.choice(6, 300, p=np.arange(1, 7) / 21)), np.sort(rng.choice(6, 200))

@@ -13,6 +13,9 @@ from ._clouds import ProjectedClouds
 from ._validation import Measures, check_measures
 
 _COMPACT_FROM = 2**23  # entries; larger clouds stay in float32 if they came in it
+_TWIN_PROBES = 32  # enough points to tell most from few
+_TWIN_COST = 0.1  # of the cost to the second nearest point; between independent samples, few points come so near
+_TWIN_WEIGHT = 0.01  # the share by which the weights of twins may differ, as when a few rows were dropped
 _EXACT_MAX_COST_UP_TO = 25_000_000  # pairs of points
 
 
@@ -122,6 +125,16 @@ class Problem:
             x = clouds.x[rows, :] + self.shift
             largest = max(largest, float(xp.max(xp.sum(x * x, axis=1)[:, None] + y_norms - 2 * x @ clouds.y.T)))
         return largest
+
+    @cached_property
+    def near_copy(self) -> bool:
+        """Whether most points of X have a twin in Y: a point of the same weight that is far nearer than any other."""
+        xp, rows = self.xp, slice(None, None, max(self.shape[0] // _TWIN_PROBES, 1))
+        products = cast(self.X[rows, :] @ self.Y.T, self.a.dtype)
+        costs = self.squared_norms[0][rows, None] + self.squared_norms[1] - 2 * products
+        alike = xp.abs(xp.take(self.b, xp.argmin(costs, axis=1)) / self.a[rows] - 1) < _TWIN_WEIGHT
+        nearest = xp.sort(costs, axis=1)[:, : min(2, self.shape[1])]
+        return bool(2 * xp.count_nonzero(alike & (nearest[:, 0] < _TWIN_COST * nearest[:, -1])) > costs.shape[0])
 
     @cached_property
     def top_variance(self) -> float:

@@ -80,6 +80,16 @@ class Search(prwkit.Method):
         debiased = contrast < _PLAIN
         rung = _Rung(self, sample, run, min(max(blur, _FIRST[0]), _FIRST[1 + debiased]), spread, debiased, _STEPS)
 
+        def paired() -> _Entrant:  # smoothing blurs points that nearly coincide; the plan in the full space pairs them
+            return _Entrant(0, next(Transport().starts(problem, k, run.rng)))
+
+        twins: list[_Entrant] = []
+        if debiased and pairs <= _DENSE and self.inner is None and not given and problem.near_copy:
+            exact = replace(rung, problem=problem, smoothing=0.0, steps=_EXACT_STEPS[pairs <= _RACE], entrants=twins)
+            exact.climb(paired())
+            if twins[0].settled and not run.n_starts:
+                return [Candidate(lift(twins[0].U), twins[0].stop, twins[0].potential)]
+
         starts = run.starts(problem, k, *given) if given else _starts(problem, k, run, rung)
         for start, U in run.numbered(starts, max(_STARTS // (2 if k > 2 and pairs > _RACE else 1), len(given))):
             rung.climb(_Entrant(start, U))
@@ -95,9 +105,8 @@ class Search(prwkit.Method):
         last, hidden = rung.entrants[: 1 + cheap], k > 1 and rung.hides()
         if sample is not problem:
             rung = rung.then([last[0]._replace(potential=None)], problem=problem)
-        elif self.inner is None and (cheap or k == 1 or (hidden and pairs <= _DENSE)):
-            if hidden and not given:  # as with a jittered copy; the full space tells which points are twins
-                last = [*last, _Entrant(last[0].start, next(Transport().starts(problem, k, run.rng)))]
+        elif self.inner is None and (cheap or k == 1 or twins or (hidden and pairs <= _DENSE)):
+            last += twins or ([paired()] if hidden and not given else [])
             rung = rung.then(last, smoothing=0.0, steps=_EXACT_STEPS[cheap or k == 1])
         best = rung.entrants[0]
         stop = best.stop if best.stop.converged or rung.smoothing else last[0].stop  # exact steps are a bonus
