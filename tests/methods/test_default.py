@@ -105,6 +105,14 @@ def test_the_result_is_never_worse_than_init(rng):
     assert prwkit.prw(X, Y, init=3 * good.U).value >= good.value * (1 - 1e-12)
 
 
+def test_the_first_fresh_start_after_init_comes_from_the_moments(rng, monkeypatch):
+    """A training loop asks for these two starts on every batch, and the starts that look for shapes are dear."""
+    monkeypatch.setattr(prwkit.initializers.Sliced, "starts", lambda *_: pytest.fail("looked for shapes"))
+    X, Y = rng.standard_normal((2, 200, 10))
+    Y[:, 9] *= 1.6
+    assert abs(prwkit.prw(X, Y, k=1, init=np.eye(10, 1), n_starts=2).U[9, 0]) > 0.9
+
+
 def test_the_callback_sees_each_step_in_the_datas_coordinates(rng):
     X, Y = rng.standard_normal((2, 10, 50))
     seen = []

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from .._base._backend import Array, asarray_like, cast, is_array, library_name, namespace
+from .._base._memory import blocks
 from .._base._modes import eager
 from .._base._settings import check_count
 from .._core._problem import Problem
@@ -78,7 +80,7 @@ def max_sliced_wasserstein_distance(
             raise ValueError(
                 f"projections must have a row for each of the {problem.d} columns; it has {lines.shape[1]}."
             )
-    costs = mass * asarray_like([_cost(problem, lines[j, :, None], power) for j in range(lines.shape[0])], lines)
+    costs = mass * asarray_like(list(_costs(problem, lines, power)), lines)
     highest = cast(xp.max(costs), measures.dtype)
     if is_array(X_s) and is_array(X_t) and library_name(X_s) == "torch" and highest > 0:
         highest = mass * cost_along(X_s, X_t, a, b, cast(lines[int(xp.argmax(costs)), :, None], measures.dtype), p)
@@ -89,9 +91,13 @@ def max_sliced_wasserstein_distance(
     return (distance, record) if log else distance
 
 
-def _cost(problem: Problem, line: Array, power: Power) -> float:
-    clouds = problem.project(line)
-    return power.evaluate(clouds.x + problem.shift @ line, clouds.y, clouds.a, clouds.b)[0]
+def _costs(problem: Problem, lines: Array, power: Power) -> Iterator[float]:
+    """The cost along each row of `lines`. One product projects on a whole block of them."""
+    for part in blocks(lines.shape[0], max(problem.shape)):
+        clouds = problem.project(lines[part, :].T)
+        x = clouds.x + lines[part, :] @ problem.shift
+        for j in range(x.shape[1]):
+            yield power.evaluate(x[:, j : j + 1], clouds.y[:, j : j + 1], clouds.a, clouds.b)[0]
 
 
 def _mass(measures: Measures, a: Any, b: Any) -> float:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, NamedTuple, cast
 
 import prwkit
@@ -15,7 +16,6 @@ from prwkit import AscentRule, Candidate, Initializer, InnerOTSolver, Problem, R
 from prwkit.ascent import LBFGS
 from prwkit.initializers import Gaussian, HigherMoments, Principal, Pursuit, Sliced, Transport
 from prwkit.inner import Debiased, Grid, NetworkSimplex, Quantized, Sinkhorn, Sorted1D
-from prwkit.methods import Solver
 from prwkit.retractions import Polar
 from prwkit.stopping import GradientNorm, MaxIterations, Stagnation
 
@@ -117,7 +117,7 @@ class Search(prwkit.Method):
 
 def _starts(problem: Problem, k: int, run: Run, rung: _Rung) -> Iterator[Any]:
     """Moments lead the way. What follows depends on how much a direction beside the first maximum could cost."""
-    yield next(moments := run.starts(problem, k, Gaussian()))
+    yield from islice(moments := run.starts(problem, k, Gaussian()), 1 if run.init is None else 2)
     first, room = rung.entrants[0], rung.problem.variance_beside(rung.entrants[0].U)
     shapes = [Sliced(), Pursuit(), HigherMoments()] if rung.debiased or first.least_cost < _SHAPE * room else []
     others = (each.starts(problem, k, run.rng) for each in [*shapes, Principal()] if run.initializer is None)
@@ -170,7 +170,7 @@ class _Rung(prwkit.StoppingCriterion):
 
     def climb(self, entrant: _Entrant) -> None:
         stop, tol = self | _SETTLED[not self.smoothing] | MaxIterations(self.steps), _ROUGH if self.debiased else None
-        solver = Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
+        solver = prwkit.Solver(ascent=self.search.ascent, retraction=self.search.retraction, stop=stop, inner_tol=tol)
         for inner in self.inner_solvers(entrant.U):
             warm = None if entrant.potential is None else inner.warm_start_at(entrant.potential)
             labels: dict[str, Any] = {"warm_start": warm, "start": entrant.start, "stage": self.stage}
