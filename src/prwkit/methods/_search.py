@@ -23,7 +23,7 @@ from prwkit.stopping import GradientNorm, MaxIterations, Stagnation
 _PLAIN = 0.4  # the contrast from which the bias of smoothing is too small to be worth cancelling
 _FIRST = 0.02, 0.1, 0.4  # the first smoothing: its least, its most with the bias left in, and its most without
 _BLUR = 1.5  # times k and the contrast: more smoothing than this hides the difference
-_COOLING, _FINEST = 4.0, 0.001  # the factor between two rungs, and the smoothing that resolves single points
+_COOLING, _FINEST = 4.0, (0.001, 0.004)  # the factor between rungs; the smoothings that resolve points, and cells
 _STEPS, _LONE_STEPS = 16, 300  # on the first rung, which shows a start's promise, and for the last survivor
 _EXACT_STEPS = 4, 40  # on exact transport, where it is dear and where it is cheap
 _STARTS, _PER_MAXIMUM = 9, 3  # drawing ends at that many starts, or once they keep meeting at the same maxima
@@ -96,7 +96,7 @@ class Search(prwkit.Method):
             if not run.n_starts and start + 1 >= max(_PER_MAXIMUM * (len(rung.entrants) + debiased), len(given)):
                 break
         cheap = debiased and pairs <= _EXACT  # then two go to the end, and exact transport decides
-        while rung.smoothing / _COOLING > _FINEST and not run.interrupted:
+        while rung.smoothing / _COOLING > _FINEST[pairs > _DENSE] and not run.interrupted:
             survivors = rung.entrants[: max(-(-len(rung.entrants) // 3), 1 + cheap)]
             rung = rung.then(survivors, smoothing=rung.smoothing / _COOLING)
             if len(rung.entrants) <= 1 + cheap and all(each.settled for each in rung.entrants) and not rung.hides():
