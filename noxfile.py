@@ -43,8 +43,8 @@ def tests(session: nox.Session) -> None:
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
     pytest(session)
     brief = "--hypothesis-profile=brief"  # these libraries are slow on tiny arrays, and NumPy has tried more examples
-    pytest(session, brief, "--backend=torch32", "--backend=torch64", "--backend=strict")
-    pytest(session, brief, "--backend=cupy", PYTHONPATH=str(ROOT / "tests/standin"))
+    backends = (f"--backend={name}" for name in ("torch32", "torch64", "strict", "cupy"))
+    pytest(session, brief, *backends, PYTHONPATH=str(ROOT / "tests/standin"))
 
 
 @nox.session

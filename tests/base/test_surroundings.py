@@ -75,7 +75,7 @@ def test_workers_end_when_the_command_is_terminated():
         import os, time, prwkit
         class Endless(prwkit.Method):
             def search(self, *arguments):
-                print(os.getpid(), flush=True)
+                os.write(1, b"%d\\n" % os.getpid())  # in one piece, since two workers write at once
                 time.sleep(300)
         prwkit.pairwise([[[0.0]], [[1.0]], [[2.0]]], k=1, n_jobs=2, method=Endless())
     """

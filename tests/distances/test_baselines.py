@@ -28,7 +28,7 @@ def test_srw_lies_between_prw_and_wasserstein(backend, rng, d, k, inner):
     b[0] = 0
     measures, slack = [backend(array) for array in (X, Y, a, b)], 1 + backend.tol
     result = prwkit.srw(*measures, k=k, inner=inner)
-    assert prwkit.prw(*measures, k=k).value <= result.value * slack
+    assert prwkit.prw(X, Y, a, b, k=k).value <= result.value * slack
     assert result.lower_bound <= prwkit.wasserstein(*measures).value * slack
     if inner is None:
         assert result.value <= prwkit.wasserstein(*measures).value * slack
@@ -72,7 +72,7 @@ def test_srw_warns_when_it_runs_out_of_steps(rng):
 @pytest.mark.slow
 def test_tighten_lowers_the_bound_to_srw(backend, rng):
     X, Y = map(backend, rng.standard_normal((2, 30, 5)))
-    result = prwkit.prw(X, Y)
+    result = prwkit.prw(X, Y, n_starts=2)
     tight = result.tighten()
     assert result.value == tight.value <= tight.upper_bound < 0.98 * result.upper_bound
     assert tight.upper_bound == pytest.approx(prwkit.srw(X, Y).value)
