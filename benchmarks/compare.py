@@ -44,16 +44,16 @@ class Row:
 
 
 def cases(quick: bool, folder: Path | None) -> Iterator[Case]:
-    for n in (100, 200) if quick else (100, 1000, 3000, 10**5, 10**6):
+    for n in (50, 100) if quick else (100, 1000, 3000, 10**5, 10**6):
         yield Case("hypercube", *fragmented_hypercube(n, 30), 2, "n")
-    for d in (10, 50) if quick else (10, 2000, 20_000):
+    for d in (10,) if quick else (10, 2000, 20_000):
         yield Case("hypercube", *fragmented_hypercube(200, d), 2, "d")
-    for n, k in itertools.product((100,) if quick else (1000, 10**5), (1, 5)):
+    for n, k in itertools.product(() if quick else (1000, 10**5), (1, 5)):
         yield Case("hypercube", *fragmented_hypercube(n, 30, k), k)
     if not quick:
         yield Case("hypercube", *fragmented_hypercube(200, 30, 5), 5)
     pixels, labels = load_digits(return_X_y=True)
-    for k in (2,) if quick else (2, 5, 10):
+    for k in () if quick else (2, 5, 10):
         yield Case("digits 3, 8", pixels[labels == 3], pixels[labels == 8], k)
     if folder is not None:
         yield from further_cases(folder)

@@ -7,6 +7,7 @@ import io
 import os
 import platform
 import statistics
+import sys
 import time
 import tracemalloc
 import warnings
@@ -25,7 +26,8 @@ REFEREE_PAIRS = 25_000_000
 def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[Any, float]:
     """The output and the median time of up to nine calls, as many as fit in `budget` seconds."""
     seconds: list[float] = []
-    while not seconds or (len(seconds) < 9 and sum(seconds) < budget):
+    most = 1 if "--quick" in sys.argv else 9
+    while not seconds or (len(seconds) < most and sum(seconds) < budget):
         start = time.perf_counter()
         output = call()
         seconds.append(time.perf_counter() - start)

@@ -27,7 +27,7 @@ def _value(k_star: int, method: str, k: int, seed: int) -> float:
 
 
 def value_by_k(report: Report) -> None:
-    stars, ks = (2, 4, 7, 10), (2, 4, 30) if report.quick else (*range(1, 13), 15, 20, 25, 30)
+    stars, ks = (2, 4, 7, 10), (2, 30) if report.quick else (*range(1, 13), 15, 20, 25, 30)
     values = report.sweep(_value, stars, list(METHODS), ks, report.trials(10))
     figure, ax = panels(1, 1, 6.5, 4.2)
     for index, k_star in enumerate(stars):

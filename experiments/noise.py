@@ -29,7 +29,7 @@ def robustness(report: Report) -> None:
         ax.legend(loc="lower right")
     report.table(["squared", "k = 5", "k = 10"], rows)
 
-    levels = (0.1, 2.0) if report.quick else (0.01, 0.1, 1.0, 2.0, 4.0, 7.0, 10.0)
+    levels = (2.0,) if report.quick else (0.01, 0.1, 1.0, 2.0, 4.0, 7.0, 10.0)
     values = report.sweep(_values, (0.0, *levels), (5,), report.trials(20))[:, 0]
     errors = np.abs(values[1:] / values[0] - 1)
     for column, name in enumerate(NAMES):

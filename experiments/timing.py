@@ -64,7 +64,7 @@ def time_by_d(report: Report) -> None:
 
 
 def learning_rate(report: Report) -> None:
-    rates, dimensions = (0.01, 0.1) if report.quick else (0.005, 0.01, 0.05, 0.1), _dimensions(report)
+    rates, dimensions = (0.01,) if report.quick else (0.005, 0.01, 0.05, 0.1), _dimensions(report)
     runs = report.sweep(_run, list(PAPER), rates, dimensions, report.trials(10), jobs=1)
     figure, grid = panels(2, len(PAPER), 3.6, 2.8, sharex=True, sharey="row")
     rows = []

@@ -32,7 +32,7 @@ def saved(rng, tmp_path):
 )
 def test_a_result_comes_back_whole(backend, rng, tmp_path, options):
     X, Y, a, b = map(backend, random_measures(rng))
-    result = prwkit.prw(X, Y, a, b, **options)
+    result = prwkit.prw(X, Y, a, b, n_starts=2, **options)
     result.save(tmp_path / "no_suffix")
     loaded = prwkit.load_result(tmp_path / "no_suffix", like=X)
     assert [getattr(loaded, name) for name in SCALARS] == [getattr(result, name) for name in SCALARS]

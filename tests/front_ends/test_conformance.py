@@ -1,6 +1,6 @@
 """Every registered part passes its check, and each check rejects parts that are subtly wrong."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import ot
@@ -29,7 +29,8 @@ CHECKS = {
 
 @pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind in CHECKS for name in prwkit.available(kind)])
 def test_registered_parts_conform(backend, kind, name):
-    CHECKS[kind](name, like=backend([0.0]))
+    slow = backend.name != "numpy" and name in ("sweeps", "grid")  # they would run on to a far higher limit
+    CHECKS[kind](replace(prwkit.get_part(kind, name), max_iter=200) if slow else name, like=backend([0.0]))
 
 
 def part(base, **members):
