@@ -20,11 +20,13 @@ def clouds(rng):
 def test_entries_are_prw_distances(backend, rng, clouds):
     weights = rng.random(len(clouds[1]))
     measures = [backend(clouds[0]), (backend(clouds[1]), backend(weights)), (backend(clouds[2]), None)]
-    matrix = backend.host(prwkit.pairwise(measures, k=3))
+    options = {"k": 3, "n_starts": 1}
+    matrix = backend.host(prwkit.pairwise(measures, **options))
     np.testing.assert_array_equal(matrix, matrix.T)
     np.testing.assert_array_equal(np.diag(matrix), 0)
-    assert matrix[0, 1] == pytest.approx(prwkit.prw(clouds[0], clouds[1], None, weights, k=3).distance, rel=2e-3)
-    np.testing.assert_allclose(backend.host(prwkit.pairwise(measures, k=3, squared=True)), matrix**2, rtol=backend.tol)
+    assert matrix[0, 1] == pytest.approx(prwkit.prw(clouds[0], clouds[1], None, weights, **options).distance, rel=2e-3)
+    squares = backend.host(prwkit.pairwise(measures, squared=True, **options))
+    np.testing.assert_allclose(squares, matrix**2, rtol=backend.tol)
 
 
 @pytest.mark.slow
