@@ -108,3 +108,13 @@ def test_limited_steps_reach_the_answer_of_damped_ones(rng, monkeypatch, regular
     damped = solver.solve(clouds, tol=1e-8)
     assert limited.objective == pytest.approx(damped.objective, rel=1e-8)
     np.testing.assert_allclose(limited.to_dense(), damped.to_dense(), atol=1e-7)
+
+
+@pytest.mark.parametrize(("stretch", "share"), [(1.002, 0.6), (2.0, 1.2)])
+def test_a_warm_start_helps_after_a_short_move_and_does_no_harm_after_a_long_one(rng, stretch, share):
+    x, y, a, b = centred(*random_measures(rng, 300, 280, 2))
+    solver, moved = Regularized(Burg(), reg=0.1), prwkit.ProjectedClouds(stretch * x, y, a, b)
+    start = solver.solve(prwkit.ProjectedClouds(x, y, a, b), tol=1e-4).warm_start
+    warm, cold = solver.solve(moved, start, 1e-4), solver.solve(moved, None, 1e-4)
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-6)
+    assert warm.iterations <= share * cold.iterations

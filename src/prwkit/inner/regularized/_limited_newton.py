@@ -21,6 +21,13 @@ _STIFF = 0.02  # of a row's or column's curvature: an entry with more goes into 
 _PATIENCE = 15  # steps without a new lowest error
 _CACHED_ENTRIES = 2**15
 
+Peaks = tuple[np.ndarray, np.ndarray]  # the places of the densities that limiting could touch, and their values
+
+
+def peaks_of(density: np.ndarray) -> Peaks:
+    places = np.flatnonzero(density > _MILD / 2)
+    return places, density.flat[places]
+
 
 def limited_newton(
     phi: Regularizer,
@@ -31,14 +38,20 @@ def limited_newton(
     tol: float,
     max_iter: int,
     caution: float,
+    peaks: Peaks | None,
 ) -> DualPoint | None:
-    """`cost` and the potentials h are in units of reg. `caution` scales the damping. None if it does not settle."""
+    """`cost` and the potentials h are in units of reg. `caution` scales the damping. None if it does not settle.
+
+    `peaks` of a nearby solution spare the steps in which the limited densities would grow back to them.
+    """
     (n, m), weights = cost.shape, np.r_[a, b]
     densities, slacks = _inverse_table(phi, 4 / min(a.min(), b.min()))
     # float32 will do unless its rounding of a slack would change a large density.
     rough = tol >= 1e-4 and np.diff(slacks).min() > 1e-5 * np.abs(h).max() and np.abs(h).max() < 1e4
     cost = cost.astype(np.float32 if rough else float, copy=False)
     density, curvature, slack = (np.zeros_like(cost) for _ in range(3))
+    if peaks is not None:
+        density.flat[peaks[0]] = peaks[1]
     lowest, since, before, damping = np.inf, 0, np.inf, caution * (0.03 if rough else 2.0)
     for step in range(max_iter + 1):
         excess = _linearise(phi, cost, h, (slack, density, curvature), (densities, slacks))

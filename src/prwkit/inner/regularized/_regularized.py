@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from ..._core._registry import resolve
 from .._smoothed import SmoothedSolver, cooling_schedule
 from ..entropic._sinkhorn import Sinkhorn
 from ._damped_newton import Dual, DualPoint
-from ._limited_newton import limited_newton
+from ._limited_newton import Peaks, limited_newton, peaks_of
 
 _LIMITED_FROM = 5000  # entries
 _COOLING_TOL = 0.02
 _COOLING_ITERATIONS = 30
+_GUIDE_REG = 0.25  # times reg: most regularizers give a sharper plan than the entropy does
+_GUIDE_TOL, _GUIDE_SWEEPS = 1e-3, 300  # its error must be small beside the move, and its cost beside Newton's steps
+_LONG_MOVE = 1.0  # times reg: a change in the potentials that reshuffles the plan's largest entries
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,8 @@ class Regularized(SmoothedSolver):
     """`regularized`: the minimum of Σ πᵢⱼ Cᵢⱼ + reg · Σ aᵢ bⱼ φ(πᵢⱼ / (aᵢ bⱼ)), for any `Regularizer` φ.
 
     It maximises the dual by Newton steps with conjugate gradients, on a dense n × m matrix. On NumPy it first tries
-    full steps, with a sparse preconditioner. Damped steps take over if those do not settle.
+    full steps, with a sparse preconditioner, from a start that a quick Sinkhorn solve guides. Damped steps take over
+    if those do not settle.
 
     Parameters
     ----------
@@ -45,30 +49,29 @@ class Regularized(SmoothedSolver):
         super().__post_init__()
         object.__setattr__(self, "regularizer", resolve("regularizers", self.regularizer, "regularizer"))
 
-    def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> DenseCoupling:
+    def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> DenseCoupling:
         require_dense(*clouds.shape, 96, "The inner solver 'regularized'", DENSE_ALTERNATIVE, clouds.x)
         reg, tol = self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
-        cost = clouds.cost_matrix()
+        cost, best = clouds.cost_matrix(), None
+        last = start = warm_start if isinstance(warm_start, _Start) else _Start(warm_start)
         with ignore_overflow():
-            fast = isinstance(cost, np.ndarray) and cost.dtype == np.float64 and cost.size >= _LIMITED_FROM
-            best = self._by_limited_steps(clouds, cost / reg, reg, warm_start, tol) if fast else None
-            best = best or self._by_damped_steps(clouds, cost, reg, warm_start, tol)
+            if fast := isinstance(cost, np.ndarray) and cost.dtype == np.float64 and cost.size >= _LIMITED_FROM:
+                start = _guided(clouds, reg, last)
+                best = self._by_limited_steps(clouds, cost / reg, start.h / reg, start.peaks, tol)
+            best = best or self._by_damped_steps(clouds, cost, reg, last.h, tol)
         plan = clouds.a[:, None] * best.density * clouds.b
         warning = self._shortfall(best.error, tol)
-        coupling = _DualCoupling(clouds, plan, reg * best.value, warm_start=reg * best.h, warning=warning)
+        start = _Start(reg * best.h, start.guide, peaks_of(best.density) if fast else None)
+        coupling = _DualCoupling(clouds, plan, reg * best.value, warm_start=start, warning=warning)
         coupling.column_potential = reg * best.h[clouds.shape[0] :]
         coupling.iterations, coupling.marginal_error = best.steps, best.error
         return coupling
 
     def _by_limited_steps(
-        self, clouds: ProjectedClouds, cost: Array, reg: float, h: Array | None, tol: float
+        self, clouds: ProjectedClouds, cost: Array, h: Array, peaks: Peaks | None, tol: float
     ) -> DualPoint | None:
-        if h is None:
-            h = np.concatenate(Sinkhorn(reg=reg, max_iter=200).solve(clouds, tol=_COOLING_TOL).potentials)
-        phi = cast(Regularizer, self.regularizer)
-        attempts = (
-            limited_newton(phi, cost, clouds.a, clouds.b, h / reg, tol, self.max_iter, caution) for caution in (1, 8)
-        )
+        phi, a, b = cast(Regularizer, self.regularizer), clouds.a, clouds.b
+        attempts = (limited_newton(phi, cost, a, b, h, tol, self.max_iter, caution, peaks) for caution in (1, 8))
         return next(filter(None, attempts), None)
 
     def _by_damped_steps(
@@ -85,6 +88,25 @@ class Regularized(SmoothedSolver):
                     .h
                 )
         return Dual(phi, cost / reg, clouds.a, clouds.b).maximise(h / reg, tol, self.max_iter)
+
+
+class _Start(NamedTuple):
+    h: Array  # the potentials f and g, end to end, or None for a cold start
+    guide: Array | None = None  # Sinkhorn's for the same clouds, if it converged
+    peaks: Peaks | None = None
+
+
+def _guided(clouds: ProjectedClouds, reg: float, last: _Start) -> _Start:
+    """The last potentials, moved as Sinkhorn's have moved since. After a long move, Sinkhorn's own are nearer."""
+    if last.h is not None and last.guide is None:
+        return last
+    n, sinkhorn = clouds.shape[0], Sinkhorn(reg=_GUIDE_REG * reg, max_iter=_GUIDE_SWEEPS)
+    coupling = sinkhorn.solve(clouds, None if last.guide is None else last.guide[n:], _GUIDE_TOL)
+    guide = np.concatenate(coupling.potentials)
+    kept = None if coupling.warning else guide
+    if last.guide is None or np.std((guide - last.guide)[:n]) > _LONG_MOVE * reg:
+        return _Start(guide, kept)
+    return _Start(last.h + guide - last.guide, kept, last.peaks)
 
 
 class _DualCoupling(DenseCoupling):
