@@ -48,13 +48,12 @@ def cases(quick: bool, folder: Path | None) -> Iterator[Case]:
         yield Case("hypercube", *fragmented_hypercube(n, 30), 2, "n")
     for d in (10,) if quick else (10, 2000, 20_000):
         yield Case("hypercube", *fragmented_hypercube(200, d), 2, "d")
-    for n, k in itertools.product(() if quick else (1000, 10**5), (1, 5)):
-        yield Case("hypercube", *fragmented_hypercube(n, 30, k), k)
     if not quick:
-        yield Case("hypercube", *fragmented_hypercube(200, 30, 5), 5)
-    pixels, labels = load_digits(return_X_y=True)
-    for k in () if quick else (2, 5, 10):
-        yield Case("digits 3, 8", pixels[labels == 3], pixels[labels == 8], k)
+        for n, k in [*itertools.product((1000, 10**5), (1, 5)), (200, 5)]:
+            yield Case("hypercube", *fragmented_hypercube(n, 30, k), k)
+        pixels, labels = load_digits(return_X_y=True)
+        for k in (2, 5, 10):
+            yield Case("digits 3, 8", pixels[labels == 3], pixels[labels == 8], k)
     if folder is not None:
         yield from further_cases(folder)
 

@@ -52,16 +52,16 @@ class Regularized(SmoothedSolver):
     def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> DenseCoupling:
         require_dense(*clouds.shape, 96, "The inner solver 'regularized'", DENSE_ALTERNATIVE, clouds.x)
         reg, tol = self._reg(clouds), max(tol, 20 * epsilon(clouds.x))
-        cost, best = clouds.cost_matrix(), None
-        last = start = warm_start if isinstance(warm_start, _Start) else _Start(warm_start)
+        cost, best, guide = clouds.cost_matrix(), None, None
+        last = warm_start if isinstance(warm_start, _Start) else _Start(warm_start)
         with ignore_overflow():
             if fast := isinstance(cost, np.ndarray) and cost.dtype == np.float64 and cost.size >= _LIMITED_FROM:
-                start = _guided(clouds, reg, last)
-                best = self._by_limited_steps(clouds, cost / reg, start.h / reg, start.peaks, tol)
+                h, guide, peaks = _guided(clouds, reg, last)
+                best = self._by_limited_steps(clouds, cost / reg, h / reg, peaks, tol)
             best = best or self._by_damped_steps(clouds, cost, reg, last.h, tol)
         plan = clouds.a[:, None] * best.density * clouds.b
         warning = self._shortfall(best.error, tol)
-        start = _Start(reg * best.h, start.guide, peaks_of(best.density) if fast else None)
+        start = _Start(reg * best.h, guide, peaks_of(best.density) if fast else None)
         coupling = _DualCoupling(clouds, plan, reg * best.value, warm_start=start, warning=warning)
         coupling.column_potential = reg * best.h[clouds.shape[0] :]
         coupling.iterations, coupling.marginal_error = best.steps, best.error
