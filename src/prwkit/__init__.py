@@ -3,8 +3,6 @@
 import importlib as _importlib
 import typing as _typing
 
-from ._base import _paths
-from ._base._paths import _blank as _blank
 from ._base._warnings import ConvergenceWarning, PluginError
 from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
 from ._core._interfaces import (
@@ -18,15 +16,20 @@ from ._core._interfaces import (
     Progress,
     Regularizer,
     Retraction,
-    Stop,
     StoppingCriterion,
 )
-from ._core._loop import Ascent
 from ._core._method import Candidate, Method
 from ._core._monitor import Climb, Iterate, Step
+from ._core._part import Part
 from ._core._problem import Problem
 from ._core._registry import available, get_part, register
 from ._core._run import Run
+from ._core._stop import Stop, StopReason
+from ._engine._function import Function, FunctionValue, TransportFunction
+from ._engine._loop import Ascent
+from ._engine._multistart import Multistart, Stage
+from ._legacy import _paths
+from ._legacy._paths import _blank as _blank
 from ._numerics._clouds import ProjectedClouds
 
 # isort: split
@@ -82,13 +85,17 @@ __all__ = [
     "DenseCoupling",
     "Diagnosis",
     "Document",
+    "Function",
+    "FunctionValue",
     "Initializer",
     "InnerOTSolver",
     "Iterate",
     "Maximum",
     "Method",
+    "Multistart",
     "NoiseFloor",
     "Objective",
+    "Part",
     "Penalty",
     "PluginError",
     "Point",
@@ -105,9 +112,12 @@ __all__ = [
     "Search",
     "Solver",
     "SparseCoupling",
+    "Stage",
     "Step",
     "Stop",
+    "StopReason",
     "StoppingCriterion",
+    "TransportFunction",
     "TwoSampleResult",
     "WarmStart",
     "WassersteinResult",
@@ -159,7 +169,7 @@ class WarmStart(_WarmStart):
     """
 
 
-for _module in ("", ".ascent", ".initializers", ".inner", ".retractions", ".stopping"):
+for _module in ("", ".ascent", ".initializers", ".inner", ".methods", ".retractions", ".stopping"):
     _paths.publish(__name__ + _module)
 _paths.keep_old_paths()
 

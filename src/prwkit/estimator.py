@@ -38,7 +38,8 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     n_components : int
         The k of `prw`.
     method, n_starts, max_features
-        As for `prw`. With more than two classes, `method` and `n_starts` serve to find starts, on pairs of classes.
+        As for `prw`. With more than two classes, `method` and `n_starts` find starts on pairs of classes, and the
+        parts of `method` then climb the mean.
     random_state : int, RandomState or None
         The `seed` of `prw`.
 
@@ -52,7 +53,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     distance_ : float
         The PRW distance between two classes, or the root of that weighted mean.
     exact_ : bool
-        False if that distance is an estimate.
+        False if that distance is an estimate, as it is for more than 50 classes.
 
     Examples
     --------

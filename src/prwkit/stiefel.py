@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from ._base._backend import Array, dot, eye, namespace
+from ._base._backend import Array, dot, namespace, transpose
 from ._base._linalg import qr
 
 __all__ = ["orthonormalize", "projection", "subspace_distance"]
 
 
 def projection(U: Array, G: Array) -> Array:
-    """Project the d × k matrix G on the tangent space at U."""
-    return G - U @ _symmetric(U.T @ G)
+    """Project the d × k matrix G on the tangent space at U. Both may be stacks."""
+    return G - U @ _symmetric(transpose(U) @ G)
 
 
 def orthonormalize(A: Array) -> Array:
-    """The Q of A = QR, where R has no negative number on its diagonal."""
+    """The Q of A = QR, where R has no negative number on its diagonal. A may be a stack."""
     xp = namespace(A)
     Q, R = qr(A)
-    return xp.where(xp.linalg.diagonal(R) < 0, -Q, Q)
+    return xp.where(xp.linalg.diagonal(R)[..., None, :] < 0, -Q, Q)
 
 
 def subspace_distance(U: Array, V: Array) -> float:
@@ -27,9 +27,4 @@ def subspace_distance(U: Array, V: Array) -> float:
 
 
 def _symmetric(A: Array) -> Array:
-    return (A + A.T) / 2
-
-
-def _remove_drift(U: Array) -> Array:
-    """One Newton-Schulz step, so that rounding errors do not build up over many retractions."""
-    return U @ (1.5 * eye(U.shape[1], U) - 0.5 * (U.T @ U))
+    return (A + transpose(A)) / 2

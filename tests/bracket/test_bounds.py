@@ -34,7 +34,7 @@ def small_blocks():
 def test_the_bounds_hold_the_exact_cost(backend, case):
     measures, k = [backend.host(backend(array)) for array in case[0]], case[1]
     method = prwkit.Solver(stop=prwkit.stopping.MaxIterations(2))
-    with mock.patch.object(_evaluation, "EXACT_PAIRS", 0), small_blocks(), mock.patch.object(_lower, "_NODES", 24):
+    with mock.patch.object(_evaluation, "DENSE_PAIRS", 0), small_blocks(), mock.patch.object(_lower, "_NODES", 24):
         result = prwkit.prw(*map(backend, measures), k=k, method=method)
         lower, upper = result._bounds.lower(result.U), result._bounds.quick(result.U)  # before they are clipped
     exact = ot_cost(*measures, U=backend.host(result.U))

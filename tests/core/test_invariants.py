@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 from truth import centred, ot_cost, random_frame, random_measures, tangent
 
 import prwkit
-from prwkit._core._objective import PRWObjective
 from prwkit._core._problem import Problem
 from prwkit._core._validation import check_measures
 from prwkit.inner import NetworkSimplex, Regularized, Sinkhorn
@@ -46,7 +45,7 @@ def objective_for(backend, inner, measures, U):
     problem = Problem.from_measures(check_measures(*map(backend, measures)))
     widen = lambda U: prwkit._base._backend.asarray_like(np.array(U), problem.a)  # noqa: E731
     solver = INNER[inner] if isinstance(inner, str) else inner
-    objective = PRWObjective(problem, solver.calibrate(problem.project(widen(U))), Polar(), inner_tol=1e-10)
+    objective = prwkit.Solver(inner=solver.calibrate(problem.project(widen(U))), inner_tol=1e-10).objective(problem)
     return lambda U, warm_start=None: objective.evaluate(widen(U), warm_start)
 
 

@@ -90,6 +90,7 @@ def test_cached_pairs_stay_hits(old, options, tmp_path, monkeypatch):
 WRITER = runpy.run_path(str(FIXTURES / "write.py"))
 METHODS = {"40d69c1": WRITER["FIRST_METHODS"], "ce9410e": WRITER["FIRST_METHODS"] | WRITER["LATER_METHODS"]}
 METHODS["8e462a0"] = METHODS["ce9410e"] | WRITER["THIRD_METHODS"]
+METHODS["45663f3"] = METHODS["8e462a0"] | WRITER["FOURTH_METHODS"]
 ALIKE = {"auto": prwkit.Search, "rgas": prwkit.RGAS, "irbbs": prwkit.IRBBS, "RAGAS()": lambda: "ragas"}
 ALIKE |= {"RSGAN()": lambda: "rsgan", "ReALM()": lambda: "realm"}
 
@@ -140,3 +141,27 @@ def test_what_the_third_release_added_is_whole():
     assert old["comparison"].curves[-1]["value"] == pytest.approx(old["comparison"].rows[0]["value"])
     loss = prwkit.prw_loss(torch.tensor(X), torch.tensor(Y), warm_start=old["warm_start"])
     assert loss.item() == pytest.approx(FULL_COST, rel=1e-3)
+
+
+def test_what_the_fourth_release_added_is_whole():
+    old = written_by("45663f3")
+    assert [part == type(part)() for part in old["parts"] if "Regularized" not in repr(part)] == [True] * 24
+    assert old["stop"] == prwkit.Stop(True, "done")
+    assert old["ascent"].best.value == pytest.approx(ot_cost(X, Y, U=old["ascent"].best.U))
+    assert old["ascent"].best.scale == old["problem"].project(old["ascent"].best.U).spread
+    np.testing.assert_allclose(old["maximum"].plan.sum(1), 1 / 6)
+    distance = old["classes"].distance_
+    assert old["classes"].fit(np.r_[X, Y, -X], np.repeat([0, 1, 2], 6)).distance_ == pytest.approx(distance, rel=1e-3)
+    assert old["cost_comparison"].curves[-1]["value"] == pytest.approx(old["cost_comparison"].rows[-1]["value"])
+    assert "Power(p=1) less RowNorms" in repr(old["cost_comparison"])
+    clouds = torch.tensor(np.stack([X + shift for shift in range(5)]))
+    losses = prwkit.prw_loss(clouds, torch.tensor(Y), k=1, warm_start=old["batch_start"])
+    assert losses[0].item() == pytest.approx(true_value(1), rel=0.01)
+
+
+def test_pairs_that_were_solved_as_a_batch_stay_hits(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "45663f3" / "pairs", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "_solve", lambda *args: pytest.fail("the pairs were solved again"))
+    with pytest.warns(UserWarning, match="from an older search"):
+        matrix = prwkit.pairwise([X + shift for shift in range(5)], k=1, cache=tmp_path / "pairs")
+    np.testing.assert_allclose(matrix[0], 3**0.5 * np.arange(5), rtol=1e-3)

@@ -102,7 +102,7 @@ def test_a_pair_that_kills_every_worker_is_named_and_the_others_are_kept(on_dask
                 os.kill(os.getpid(), signal.SIGKILL)
             return [prwkit.Candidate(np.eye(problem.d, k), prwkit.Stop(True, "given"))]
 
-    monkeypatch.setattr("prwkit._matrix._settings_digest.settings_digests", lambda options: [("a local class", 3)])
+    monkeypatch.setattr("prwkit._legacy._cache_keys.settings_digests", lambda *_: [("a local class", 3)])
     with on_dask(), pytest.raises(RuntimeError, match=r"took the pair \('a', 'c'\) died"):
         prwkit.pairwise(dict(zip("abcd", CLOUDS, strict=False)), method=Deadly(), cache=tmp_path)
     assert len(list(tmp_path.iterdir())) == 5

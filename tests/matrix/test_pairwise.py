@@ -83,7 +83,7 @@ def test_a_bad_measure_is_named_before_any_work(clouds, monkeypatch, bad, messag
 def test_doubtful_pairs_are_named(clouds, monkeypatch):
     with pytest.warns(prwkit.ConvergenceWarning, match=r"\('x', 'y'\)"):
         prwkit.pairwise({"x": clouds[0], "y": clouds[1]}, time_limit=0)
-    monkeypatch.setattr(prwkit._bracket._evaluation, "EXACT_PAIRS", 10)
+    monkeypatch.setattr(prwkit._bracket._evaluation, "DENSE_PAIRS", 10)
     with pytest.warns(UserWarning, match=r"an estimate for \(0, 1\)"):
         prwkit.pairwise(clouds[:2])
 

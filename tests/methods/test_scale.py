@@ -79,7 +79,7 @@ def test_an_estimates_plan_is_feasible_and_gives_its_bound(rng):
 
 
 def test_the_caller_can_insist_on_exact(monkeypatch):
-    monkeypatch.setattr(prwkit._bracket._evaluation, "EXACT_PAIRS", 1000)
+    monkeypatch.setattr(prwkit._bracket._evaluation, "DENSE_PAIRS", 1000)
     X, Y = fragmented_hypercube(200, 5)
     result = prwkit.prw(X, Y, exact=True)
     assert (prwkit.prw(X, Y).exact, result.exact) == (False, True)

@@ -84,7 +84,7 @@ def to_host(array: Array) -> np.ndarray:
     if isinstance(array, np.ndarray):
         return array
     if compat.is_torch_array(array):
-        host = array.detach().cpu()
+        host = array.detach().cpu().resolve_neg()
         return (host.float() if host.dtype == namespace(host).bfloat16 else host).numpy()  # NumPy has no bfloat16
     if compat.is_cupy_array(array):
         return array.get()
@@ -170,9 +170,20 @@ def read(*scalars: Array) -> list[float]:
     return to_host(namespace(scalars[0]).stack(scalars)).tolist()
 
 
+def transpose(matrices: Array) -> Array:
+    """Of a matrix, or of each in a stack. CuPy 13 has no `.mT`."""
+    return matrices.T if matrices.ndim == 2 else namespace(matrices).matrix_transpose(matrices)
+
+
+def matrix_norms(matrices: Array) -> Array:
+    """The Frobenius norm of a matrix, or of each in a stack, with both axes kept. It is never quite 0."""
+    squares = namespace(matrices).sum(matrices * matrices, axis=(-2, -1), keepdims=True)
+    return at_least(squares, smallest(matrices)) ** 0.5
+
+
 def with_ones(points: Array) -> Array:
     """The matrix with a column of ones after its own."""
-    return namespace(points).concat([points, points[:, :1] ** 0], axis=1)
+    return namespace(points).concat([points, points[..., :1] ** 0], axis=-1)
 
 
 def floored_exp_(array: Array, floor: float) -> Array:

@@ -17,7 +17,7 @@ def value_and_gradients(function: Callable[..., Array], arrays: tuple[Array, ...
     torch = import_extra("torch", "Autograd", "torch")
     is_native = library_name(arrays[0]) == "torch"
     with torch.inference_mode(False), torch.enable_grad():
-        tensors = [each.detach().clone() if is_native else torch.tensor(to_host(each)) for each in arrays]
+        tensors = [each.detach().clone() if is_native else torch.tensor(to_host(each), device="cpu") for each in arrays]
         try:
             value, gradients = _differentiate(torch, function, tensors, count)
         except RuntimeError as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ._backend import Array, device, namespace
+from ._backend import Array, device, matrix_norms, namespace
 
 
 def lacks_factorisations(array: Array) -> bool:
@@ -34,5 +34,7 @@ svdvals = _anywhere("svdvals")
 
 def polar_factor(matrix: Array) -> Array:
     """The nearest matrix with orthonormal columns."""
+    if matrix.shape[-1] == 1:  # a factorisation would check its input, and so read from the device
+        return matrix / matrix_norms(matrix)
     left, _, right = svd(matrix, full_matrices=False)
     return left @ right

@@ -13,7 +13,7 @@ _MOST_PACKED_IN_SINGLE = 2**12  # entries; their places leave float32 with 11 bi
 
 
 def rough_argsort(values: Array) -> Array:
-    """The order of finite float32 values, where those that agree to three digits may be swapped.
+    """The order of finite values, where those that agree to three digits may be swapped.
 
     NumPy sorts values several times faster than it finds their order. So each value's place is written into its last
     bits, and read back after a plain sort.
@@ -21,9 +21,10 @@ def rough_argsort(values: Array) -> Array:
     if not isinstance(values, np.ndarray):
         return namespace(values).argsort(values, axis=-1, stable=False)
     n = values.shape[-1]
-    floats, integers = (np.float32, np.int32) if n <= _MOST_PACKED_IN_SINGLE else (np.float64, np.int64)
+    fits_single = values.dtype == np.float32 and n <= _MOST_PACKED_IN_SINGLE
+    floats, integers = (np.float32, np.int32) if fits_single else (np.float64, np.int64)
     place_bits = (1 << (n - 1).bit_length()) - 1
-    keys = values.astype(floats, copy=False).view(integers) & ~place_bits
+    keys = np.ascontiguousarray(values, dtype=floats).view(integers) & ~place_bits
     keys |= np.arange(n, dtype=integers)
     keys.view(floats).sort(axis=-1)
     keys &= place_bits
@@ -37,6 +38,15 @@ def gather(values: Array, index: Array) -> Array:
     xp = namespace(values)
     flat = xp.take(xp.reshape(values, (-1,)), xp.reshape(index + _row_starts(values.shape, index), (-1,)))
     return xp.reshape(flat, index.shape)
+
+
+def take_rows(array: Array, places: Array) -> Array:
+    """out[..., i, :] = array[..., places[..., i], :], where the last colon stands for any number of axes."""
+    xp = namespace(array)
+    leading = array.shape[: places.ndim]
+    trailing = array.shape[places.ndim :]
+    flat_places = xp.reshape(places + _row_starts(leading, places), (-1,))
+    return xp.reshape(xp.take(xp.reshape(array, (-1, *trailing)), flat_places, axis=0), (*places.shape, *trailing))
 
 
 def unsort(values: Array, order: Array) -> Array:

@@ -4,13 +4,40 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _lock = threading.Lock()
 _holders = 0
 _restore = ExitStack()
+_this_thread = threading.local()
+
+
+def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threads: int) -> list[Any]:
+    """The function of each item. After an error or Ctrl-C, the other tasks end at their next `raise_if_cancelled`."""
+    if n_threads <= 1 or len(items) <= 1:
+        return [function(item) for item in items]
+    cancelled = threading.Event()
+
+    def work(item: Any) -> Any:
+        _this_thread.cancelled = cancelled
+        return function(item)
+
+    with single_threaded():  # BLAS's own threads would compete with these
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            return list(pool.map(work, items))
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def raise_if_cancelled() -> None:
+    cancelled = getattr(_this_thread, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError
 
 
 @contextmanager

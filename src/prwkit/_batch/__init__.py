@@ -1,5 +1,5 @@
-"""The max-sliced distance, which is PRW at k = 1, for a whole batch of pairs at once.
+"""PRW at k = 1, the max-sliced distance, for a whole batch of pairs at once.
 
-The kernel reads nothing from a device and has no branch on a value. That is why it cannot run in the loop of `ascend`,
-and has its own ways to match quantiles and to find starts.
+The search is the engine's, on stacks. What is here prepares the batch, and evaluates its best lines exactly. Unlike
+the checks of a single pair, none of it may read from a device or branch on a value.
 """

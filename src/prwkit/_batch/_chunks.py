@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 from .._base._backend import Array, ignore_overflow, namespace, on_host
-from .._base._threads import single_threaded
-from ._kernel import Effort, Solution, n_starts, solve
+from .._base._threads import map_on_threads
+from ._kernel import Effort, Solution, solve
 
 # Entries in a chunk's largest arrays, which hold each point's coordinates or its place on each line.
 _HOST_ENTRIES = 2**19  # they stay in the processor's cache
 _DEVICE_ENTRIES = 2**23  # a device needs large arrays to be busy
+_LINES = 16  # about those of each pair
 
 
 def solve_in_chunks(
@@ -28,7 +28,7 @@ def solve_in_chunks(
     xp = namespace(X)
     batch, n, d = X.shape
     n_points = n + Y.shape[1]
-    per_pair = n_points * max(n_starts(n_points, d, effort), d // 4)
+    per_pair = n_points * max(_LINES * (2 if effort.thorough else 1), d // 4)
     entries = _HOST_ENTRIES if on_host(X) else _DEVICE_ENTRIES
     size = max(min(entries // per_pair, math.ceil(batch / n_threads)), 1)
 
@@ -38,10 +38,5 @@ def solve_in_chunks(
         with ignore_overflow():  # an invalid pair gives NaN in silence
             return solve(x, y, x_weights, y_weights, line, effort, seed)
 
-    firsts = range(0, batch, size)
-    if n_threads > 1 and len(firsts) > 1:
-        with single_threaded(), ThreadPoolExecutor(n_threads) as pool:  # BLAS's own threads would compete with these
-            chunks = list(pool.map(solve_chunk, firsts))
-    else:
-        chunks = [solve_chunk(first) for first in firsts]
+    chunks = map_on_threads(solve_chunk, range(0, batch, size), n_threads)
     return Solution(*(xp.concat(parts) for parts in zip(*chunks, strict=True)))

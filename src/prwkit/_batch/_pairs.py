@@ -1,109 +1,97 @@
-"""A batch of pairs of clouds, and their exact cost along many lines at once.
-
-B is the number of pairs, and S that of the lines of each. Lines are the rows of a B × S × d array.
-"""
+"""A batch of pairs as one `Problem`. B is the number of pairs."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from .._base._backend import Array, at_most, cast, index_range, namespace, widest_float
-from .._base._sorting import gather, rough_argsort, scatter_sum, unsort
-from .._numerics._sparse_plan import SparsePlan
+from .._base._backend import Array, at_least, cast, full, namespace, smallest, transpose
+from .._core._problem import Problem
 
 
-class Clouds(NamedTuple):
-    """One side of each pair. Each cloud is centred, and its rows of weight 0 lie at that centre."""
+@dataclass(frozen=True, eq=False)
+class Batch(Problem):
+    """X and Y are B × n × d and B × m × d, a and b broadcast to B × 1 × n and B × 1 × m, and the shift is B × 1 × d.
+
+    Rows of weight 0 lie at their cloud's centre.
+    """
+
+    _has_equal_weights: bool = False
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array]:
+        """Contiguous, since projecting is several times faster from that layout."""
+        xp = self.xp
+        x, y = (xp.reshape(xp.reshape(each, (-1,)), each.shape) for each in map(transpose, (self.X, self.Y)))
+        return x, y
+
+    def in_unit_scale(self) -> Batch:
+        """In float32, with a largest entry of 1 in each pair. The search then does not depend on the data's units."""
+        xp = self.xp
+        sizes = [xp.max(xp.abs(each), axis=(1, 2), keepdims=True) for each in (self.X, self.Y, self.shift)]
+        size = at_least(xp.maximum(xp.maximum(sizes[0], sizes[1]), sizes[2]), smallest(self.shift))
+        X, Y, shift = (cast(each / size, xp.float32) for each in (self.X, self.Y, self.shift))
+        return replace(self, X=X, Y=Y, a=cast(self.a, xp.float32), b=cast(self.b, xp.float32), shift=shift)
+
+    def halves(self) -> tuple[Batch, Batch]:
+        """The even rows and the odd rows. Each is centred anew."""
+        whole_x = self.X + self.shift
+        a, b = (None if self._has_equal_weights else each for each in (self.a, self.b))
+
+        def half(rows: slice) -> Batch:
+            x = Side(whole_x[:, rows, :], None if a is None else _normalised(a[..., rows]))
+            y = Side(self.Y[:, rows, :], None if b is None else _normalised(b[..., rows]))
+            return centred(x, y)
+
+        return half(slice(0, None, 2)), half(slice(1, None, 2))
+
+
+class Side(NamedTuple):
+    """One cloud of each pair, with finite points."""
 
     points: Array  # B × n × d
-    columns: Array  # B × d × n: the same, laid out for projecting
-    weights: Array | None  # B × 1 × n, each summing to 1. None if all are equal
+    weights: Any  # B × 1 × n, each summing to 1. None if all are equal
 
-    @classmethod
-    def of(cls, points: Array, weights: Array | None) -> Clouds:
-        xp = namespace(points)
-        transposed = xp.matrix_transpose(points)
-        columns = xp.reshape(xp.reshape(transposed, (-1,)), transposed.shape)  # flattening makes it contiguous
-        return cls(points, columns, weights)
-
-    def weighted(self, values: Array) -> Array:
-        """B × S × n values, each times the weight of its point."""
-        return values / self.points.shape[1] if self.weights is None else values * self.weights
+    @property
+    def all_weights(self) -> Array:
+        n = self.points.shape[1]
+        return full(n, 1 / n, self.points) if self.weights is None else cast(self.weights, self.points.dtype)
 
 
-class LineCosts(NamedTuple):
-    costs: Array  # B × S
-    x_displacements: Array  # B × S × n: Σⱼ πᵢⱼ (xᵢ − yⱼ) between the centred clouds
-    y_displacements: Array  # B × S × m
+def checked_side(points: Array, weights: Array | None) -> tuple[Side, Array]:
+    """The side, and which of its clouds are valid. The others, and rows of weight 0, are replaced by zeros."""
+    xp = namespace(points)
+    is_valid = xp.all(xp.isfinite(points), axis=(1, 2))
+    takes_part = is_valid[:, None, None]
+    if weights is not None:
+        largest = xp.max(weights, axis=1, keepdims=True)
+        is_valid = is_valid & xp.all(xp.isfinite(weights) & (weights >= 0) & (largest > 0), axis=1)
+        weights = _normalised(xp.where(is_valid[:, None], weights / largest, xp.ones_like(weights))[:, None, :])
+        takes_part = is_valid[:, None, None] & transpose(weights > 0)
+    return Side(xp.where(takes_part, points, full(1, 0.0, points)), weights), is_valid
 
 
-class Pairs(NamedTuple):
-    x: Clouds
-    y: Clouds
-    shift: Array  # B × 1 × d: the mean of X less that of Y
-
-    def along(self, lines: Array, *, rough: bool) -> LineCosts:
-        """W₂² along each line. A `rough` sort is faster, and good enough for a search."""
-        xp = namespace(lines)
-        x = lines @ self.x.columns
-        y = lines @ self.y.columns
-        x_order, y_order = (rough_argsort(each) if rough else xp.argsort(each, axis=-1) for each in (x, y))
-        n = x.shape[-1]
-        m = y.shape[-1]
-        shift_costs = xp.sum(lines * self.shift, axis=-1) ** 2
-
-        if self.x.weights is None and self.y.weights is None and n == m:  # the plan is a permutation
-            gaps = gather(x, x_order) - gather(y, y_order)
-            displacements = gaps / n
-            costs = xp.sum(displacements * gaps, axis=-1) + shift_costs
-            return LineCosts(costs, unsort(displacements, x_order), unsort(-displacements, y_order))
-
-        plan = _monotone_plan(x_order, y_order, self.x.weights, self.y.weights, x.dtype if rough else widest_float(x))
-        gaps = gather(x, plan.rows) - gather(y, plan.columns)
-        displacements = cast(plan.mass, gaps.dtype) * gaps
-        costs = xp.sum(displacements * gaps, axis=-1) + shift_costs
-        return LineCosts(costs, scatter_sum(displacements, plan.rows, n), scatter_sum(-displacements, plan.columns, m))
-
-    def costs_and_slopes(self, lines: Array) -> tuple[Array, Array]:
-        """The rough cost along each line u, and V u, which is half its gradient."""
-        xp = namespace(lines)
-        found = self.along(lines, rough=True)
-        centred = found.x_displacements @ self.x.points + found.y_displacements @ self.y.points
-        return found.costs, centred + xp.sum(lines * self.shift, axis=-1, keepdims=True) * self.shift
+def _normalised(weights: Array) -> Array:
+    xp = namespace(weights)
+    total = xp.sum(weights, axis=-1, keepdims=True)
+    return xp.where(total > 0, weights / total, full(1, 1 / weights.shape[-1], weights))
 
 
-def _monotone_plan(x_order: Array, y_order: Array, a: Array | None, b: Array | None, dtype: Any) -> SparsePlan:
-    """Cut [0, 1] at every level of both distribution functions. Each of the n + m pieces joins one point to one point.
-
-    The array API has no batched binary search, so the two lists of levels are merged by a sort.
-    """
-    xp = namespace(x_order)
-    n = x_order.shape[-1]
-    m = y_order.shape[-1]
-    x_levels = _levels(x_order, a, dtype)
-    y_levels = _levels(y_order, b, dtype)
-    if a is not None or b is not None:  # otherwise all lines share their levels, and one merge serves them
-        x_levels = xp.broadcast_to(x_levels, x_order.shape)
-        y_levels = xp.broadcast_to(y_levels, y_order.shape)
-    levels = xp.concat([x_levels, y_levels], axis=-1)
-    merged = xp.argsort(levels, axis=-1, stable=True)
-    cuts = gather(levels, merged)
-    mass = xp.concat([cuts[..., :1], cuts[..., 1:] - cuts[..., :-1]], axis=-1)
-
-    # The points that a piece joins are the first of each cloud whose levels have not yet passed.
-    ends_a_row = cast(merged < n, merged.dtype)
-    x_ranks = xp.cumulative_sum(ends_a_row, axis=-1) - ends_a_row
-    y_ranks = index_range(n + m, x_ranks) - x_ranks
-    shape = (*x_order.shape[:-1], n + m)
-    rows = gather(x_order, xp.broadcast_to(at_most(x_ranks, n - 1), shape))
-    columns = gather(y_order, xp.broadcast_to(at_most(y_ranks, m - 1), shape))
-    return SparsePlan(rows, columns, mass)
+def centred(x: Side, y: Side) -> Batch:
+    X, x_mean, x_rest = _centred(x)
+    Y, y_mean, y_rest = _centred(y)
+    shift = (x_mean - y_mean) + (x_rest - y_rest)
+    return Batch(X, Y, x.all_weights, y.all_weights, shift, x.weights is None and y.weights is None)
 
 
-def _levels(order: Array, weights: Array | None, dtype: Any) -> Array:
-    xp = namespace(order)
-    if weights is None:
-        n = order.shape[-1]
-        return cast(index_range(n, order) + 1, dtype)[None, None, :] / n
-    levels = xp.cumulative_sum(cast(gather(weights, order), dtype), axis=-1)
-    return levels / levels[..., -1:]
+def _centred(side: Side) -> tuple[Array, Array, Array]:
+    """The clouds, their means, and the rounding errors of those means."""
+    xp = namespace(side.points)
+    averaging = side.all_weights[None, None, :] if side.weights is None else side.all_weights
+    mean = averaging @ side.points
+    points = side.points - mean
+    rest = averaging @ points
+    if side.weights is None:
+        return points - rest, mean, rest
+    return xp.where(transpose(averaging > 0), points - rest, full(1, 0.0, points)), mean, rest

@@ -19,7 +19,7 @@ from .._core._interfaces import Cost, Penalty
 from .._core._method import Method
 from .._core._monitor import Iterate
 from .._core._validation import check_k, check_measures
-from .._distances._maximize import Maximum, maximize, open_objective
+from .._distances._maximize import Maximum, cost_function, maximize
 from .._distances._prw import check_options, prw
 from .._distances._result import Result
 from .._distances._support import GAPS, Support
@@ -103,7 +103,7 @@ def compare(
     else:
         if reg is not None:
             raise ValueError("reg is for the methods of prw. Under cost= or penalty=, set it in the cost itself.")
-        objective = open_objective(measures, support, k, cost or Power(p=2), penalty, "polar", np.random.default_rng(0))
+        objective = cost_function(measures, support, k, cost or Power(p=2), penalty, np.random.default_rng(0))
         common |= {"cost": objective.cost, "penalty": objective.penalty}
         runners = {
             label: partial(_run_maximize, data, common | own) for label, own in _labelled_settings(methods).items()

@@ -11,8 +11,8 @@ from typing import Any
 from .._base._backend import Array, cast
 from .._base._modes import eager
 from .._bracket._estimate import cost_at
-from .._core._open_objective import OpenObjective
 from .._core._problem import Problem
+from .._engine._cost_function import CostFunction
 
 Trace = list[tuple[float, int | None, Array]]  # seconds, inner iterations, and U
 
@@ -35,7 +35,7 @@ class Comparison:
     rows: list[dict[str, Any]]
     _traces: list[Trace] = field(repr=False)
     _problem: Problem = field(repr=False)
-    _objective: OpenObjective | None = field(default=None, repr=False)  # the referee, if it is not exact OT
+    _objective: CostFunction | None = field(default=None, repr=False)  # the referee, if it is not exact OT
     _annealing: frozenset[Any] = field(default=frozenset(), repr=False)  # the labels of the methods that anneal
 
     @cached_property
@@ -60,8 +60,7 @@ class Comparison:
     def _value_at(self, U: Array) -> float:
         if self._objective is None:
             return cost_at(self._problem, U)[0]
-        point = self._objective.evaluate(U)
-        return point.cost - point.penalty
+        return self._objective.evaluate(U).value * self._objective._unit
 
     def __repr__(self) -> str:
         table = [_HEADINGS]

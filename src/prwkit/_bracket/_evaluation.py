@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._base._backend import Array, full, index_range, namespace
+from .._base._limits import DENSE_PAIRS, DENSE_POINTS
 from .._core._coupling import SparseCoupling
 from .._numerics._clouds import ProjectedClouds
 from ..inner.exact._dispatch import exact_coupling
 from ._plan import Plan
-
-EXACT_PAIRS = 25_000_000
-EXACT_POINTS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +26,7 @@ class Evaluation:
 
 
 def exact_is_affordable(n: int, m: int, k: int) -> bool:
-    return k == 1 or min(n, m) == 1 or (n * m <= EXACT_PAIRS and n + m <= EXACT_POINTS)
+    return k == 1 or min(n, m) == 1 or (n * m <= DENSE_PAIRS and n + m <= DENSE_POINTS)
 
 
 def evaluate_exactly(clouds: ProjectedClouds, potential: Array | None = None) -> Evaluation:

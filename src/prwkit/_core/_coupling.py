@@ -209,3 +209,32 @@ class SparseCoupling(Coupling):
 
     def potential(self) -> Array | None:
         return self._potential
+
+
+class PlanlessCoupling(Coupling):
+    """What an ascent needs of a solve, without the plan: for a stack of solves, or a function that has no plan."""
+
+    def __init__(
+        self,
+        clouds: Any,
+        objective: Any,
+        *,
+        displacements: tuple[Array, Array] | None = None,
+        potential: Array | None = None,
+        warm_start: Any = None,
+        warning: str | None = None,
+    ) -> None:
+        super().__init__(clouds, objective, warm_start=warm_start, warning=warning)
+        self._displacements = displacements
+        self._potential = potential
+
+    def apply(self, B: Array) -> Array:
+        raise TypeError("This objective gives no transport plan, as under prwkit.maximize, so this part cannot run.")
+
+    apply_transpose = apply
+
+    def displacements(self) -> tuple[Array, Array]:
+        return self._displacements or super().displacements()
+
+    def potential(self) -> Array | None:
+        return self._potential

@@ -10,7 +10,7 @@ All run one loop::
     RGAS    = Solver(inner="sinkhorn",        ascent="fixed")
     RAGAS   = Solver(inner="sinkhorn",        ascent="adaptive")
     RSGAN   = Solver(inner="network_simplex", ascent="diminishing")
-    default = Search(ascent="lbfgs"), which runs that loop from several starts and in stages
+    default = Search(), which runs that loop from several starts and in stages
 
 A part is a frozen dataclass of settings. What changes during a run is a value that is passed in and returned, so one
 part can serve many solves and threads, and can be pickled.
@@ -27,13 +27,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base._backend import Array, dot
+from .._base._backend import Array, dot, matrix_norms
 from .._base._linalg import eigvalsh
 from .._numerics._clouds import ProjectedClouds
 from ..stiefel import projection
 from ._coupling import Coupling
 from ._part import Part
 from ._problem import Problem
+from ._stop import Stop as Stop
 
 
 class Retraction(Part, ABC):
@@ -179,7 +180,7 @@ class Penalty(Part, ABC):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The objective, evaluated at one U.
+    """The objective, evaluated at one U. For a stack of them, each array and each number gains the leading axes.
 
     Attributes
     ----------
@@ -191,7 +192,8 @@ class Point:
     moment : array, k × k
         Uᵀ V U.
     coupling : Coupling
-        Under `maximize` it holds the projected clouds but no plan, and 2 V U stands for the objective's own gradient.
+        For a `Function` other than transport it holds the warm start but no plan, and 2 V U stands for that
+        function's own gradient.
     """
 
     U: Array
@@ -199,16 +201,25 @@ class Point:
     gradient: Array
     moment: Array
     coupling: Coupling
+    _scale: float | None = field(default=None, kw_only=True, repr=False)
+    _basis: Array | None = field(default=None, kw_only=True, repr=False)  # of the span of a U that is not orthonormal
 
     @cached_property
     def gradient_norm(self) -> float:
         """The Frobenius norm of `gradient`."""
+        if self.gradient.ndim > 2:
+            return matrix_norms(self.gradient)[..., 0, 0]
         return dot(self.gradient, self.gradient) ** 0.5
+
+    @property
+    def euclidean_gradient(self) -> Array:
+        """The gradient in the entries of U, before its projection on the tangent space: 2 V U."""
+        return self.gradient + 2 * self.U @ self.moment
 
     @property
     def scale(self) -> float:
         """The size of the terms that make up `value`, from which its rounding error follows."""
-        return self.coupling.clouds.spread
+        return self.coupling.clouds.spread if self._scale is None else self._scale
 
     @cached_property
     def least_cost(self) -> float:
@@ -232,12 +243,21 @@ class Objective(ABC):
         """
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
-        """The objective at any orthonormal U. `warm_start` and `tol` are for the inner solver."""
+        """The objective at any U of full rank. `warm_start` and `tol` are for the inner solver.
+
+        A U that is not orthonormal is judged by its span: the point keeps that U, and has the value and the gradient
+        of the nearest orthonormal matrix.
+        """
         raise NotImplementedError(f"{type(self).__name__} cannot evaluate a given U. Use move.")
 
     def transport(self, point: Point, xi: Array, vector: Array) -> Array:
         """A tangent `vector` at `point`, carried by the retraction to where `move(point, xi)` lands."""
         raise NotImplementedError(f"{type(self).__name__} has no retraction. Use prwkit.stiefel.projection.")
+
+    @property
+    def problem(self) -> Problem | None:
+        """The two clouds, for a rule that needs the data, as Newton's method does. None if there are no two."""
+        return None
 
     @property
     def reg(self) -> float | None:
@@ -272,8 +292,9 @@ class AscentRule(Part, ABC):
     def step(self, objective: Objective, point: Point, state: Any) -> tuple[Point, Any]:
         """The next point, from `objective.move`, and the next state.
 
-        Return `point` itself to say that no step improves on it. The run then ends, as converged unless the
-        gradient shows that the value can still rise.
+        To reject a trial and go on, as a trust region does, return `point` itself with a new state. To say that no
+        step improves on `point`, return it with the same state. The run then ends, as converged unless the gradient
+        shows that the value can still rise. It also ends if the rule stays at `point` and tries nothing new.
         """
 
 
@@ -299,24 +320,6 @@ class Progress:
     previous: Point | None
     values: Sequence[float]
     seconds: float
-
-
-@dataclass(frozen=True)
-class Stop:
-    """Why a run ends. If it has not converged, `message` says what to change.
-
-    Attributes
-    ----------
-    converged : bool
-    message : str
-    tentative : bool
-        Whether convergence is inferred from a lack of progress, which steps that are too short also show. The loop
-        then tries a few steps of its own, and withdraws the claim if they gain.
-    """
-
-    converged: bool
-    message: str
-    tentative: bool = field(default=False, kw_only=True, compare=False, repr=False)
 
 
 class StoppingCriterion(Part, ABC):
@@ -345,6 +348,10 @@ class _Either(StoppingCriterion):
 
     relies_on_columns = False
 
+    @property
+    def accepts_stacks(self) -> bool:
+        return bool(self.first.accepts_stacks and self.second.accepts_stacks)
+
     def check(self, progress: Progress) -> Stop | None:
         stops = [stop for stop in (self.first.check(progress), self.second.check(progress)) if stop]
         return max(stops, key=lambda stop: (stop.converged, not stop.tentative), default=None)
@@ -367,6 +374,10 @@ class _Both(StoppingCriterion):
 
     relies_on_columns = False
 
+    @property
+    def accepts_stacks(self) -> bool:
+        return bool(self.first.accepts_stacks and self.second.accepts_stacks)
+
     def check(self, progress: Progress) -> Stop | None:
         first = self.first.check(progress)
         second = self.second.check(progress)
@@ -376,7 +387,9 @@ class _Both(StoppingCriterion):
         claims = [stop for stop in (first, second) if stop.converged]
         reasons = claims or [first, second]
         message = ", and ".join(stop.message for stop in reasons)
-        return Stop(bool(claims), message, tentative=all(stop.tentative for stop in reasons))
+        is_tentative = all(stop.tentative for stop in reasons)
+        firmest = min(reasons, key=lambda stop: stop.tentative)
+        return Stop(bool(claims), message, tentative=is_tentative, reason=firmest.reason)
 
     @property
     def is_budget(self) -> bool:

@@ -43,8 +43,7 @@ class Method(Part, ABC):
 
 def start_candidate(U: Array, stop: Stop) -> Candidate:
     """An inner objective can rise while the exact cost falls, so the start stays in the running."""
-    message = f"{stop.message}; no iterate beat the start by exact OT, so U is the start"
-    return Candidate(U, replace(stop, message=message))
+    return Candidate(U, stop.with_note("no iterate beat the start by exact OT, so U is the start"))
 
 
 def checked_candidates(method: Method, problem: Problem, k: int, run: Run) -> list[Candidate]:

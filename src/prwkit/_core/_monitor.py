@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base._backend import Array
 from .._base._settings import check_number
-from ._interfaces import Stop
+from ._stop import Stop, StopReason
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,7 @@ class Monitor:
         self._work: int | None = None  # since the last step
         self.inner_iterations: int | None = None
         self.search_seconds = 0.0
+        self.solve_seconds = 0.0  # of the last evaluation, which foretells the next
         self._interruption: Stop | None = None
         self._bar: Any = None
 
@@ -139,7 +140,7 @@ class Monitor:
         if self._callback is not None:
             reply = self._callback(Iterate(*fields, len(self.history), U(), **records))
             if isinstance(reply, bool | np.bool_) and reply:
-                self._interruption = Stop(False, "the callback asked to stop")
+                self._interruption = Stop(False, "the callback asked to stop", reason=StopReason.CALLBACK)
         self._last = perf_counter()
         self._work = None
 
@@ -154,10 +155,12 @@ class Monitor:
             self.inner_iterations = (self.inner_iterations or 0) + iterations
 
     def interruption(self, needed: float = 0.0) -> Stop | None:
-        """Why every run must end now, if it must. Its next piece of work would take `needed` seconds."""
+        """Why every run must end now, if it must. Its next piece of work takes `needed` seconds, or one solve."""
+        needed = max(needed, self.solve_seconds)
         limit = self._time_limit
         if self._interruption is None and limit is not None and time.monotonic() - self._began + needed >= limit:
-            self._interruption = Stop(False, f"reached time_limit={limit:g}; raise it to let the search finish")
+            message = f"reached time_limit={limit:g}; raise it to let the search finish"
+            self._interruption = Stop(False, message, reason=StopReason.TIME_LIMIT)
         return self._interruption
 
     @property

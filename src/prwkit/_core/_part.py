@@ -10,6 +10,12 @@ import numpy as np
 
 
 class Part:
+    """The base of every interface: retractions, inner solvers, rules, criteria, initializers, methods and costs."""
+
+    accepts_stacks: Any = False
+    """Whether the part takes arrays with leading axes, and gives for each matrix what it would give for that alone.
+    It must then have no branch on a value. If all parts of a `Stage` do, its starts climb as one array."""
+
     relies_on_columns: ClassVar[bool] = True
     """Whether the part may know the data's columns by their places. If no part of a method does, `prw` sets constant
     columns aside before the search."""
@@ -20,6 +26,8 @@ class Part:
         adds_code = any(inspect.isroutine(member) for member in vars(cls).values())
         if adds_code and "relies_on_columns" not in vars(cls):
             cls.relies_on_columns = cls._can_see_columns
+        if adds_code and "accepts_stacks" not in vars(cls):
+            cls.accepts_stacks = False
 
     _can_see_columns: ClassVar[bool] = True  # False for an interface that gets only projected points
 

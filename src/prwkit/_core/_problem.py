@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._base._backend import Array, cast, device, dot, full, ignore_overflow, namespace, smallest
+from .._base._backend import Array, cast, device, dot, full, ignore_overflow, namespace, on_host, smallest, transpose
+from .._base._limits import DENSE_PAIRS
 from .._base._linalg import eigvalsh, qr
 from .._base._memory import blocks
 from .._numerics._clouds import ProjectedClouds
@@ -17,7 +18,6 @@ _COMPACT_FROM = 2**23  # entries; larger clouds stay in float32 if they came in 
 _COPY_PROBES = 32  # enough points to tell most from few
 _COPY_COST = 0.1  # of the cost to the second nearest point; between independent samples, few points come so near
 _COPY_WEIGHT = 0.01  # the share by which the weights of a point and its copy may differ, as when rows were dropped
-_EXACT_MAX_COST_UP_TO = 25_000_000  # pairs of points
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +81,24 @@ class Problem:
     @property
     def shape(self) -> tuple[int, int]:
         """(n, m)."""
-        return self.X.shape[0], self.Y.shape[0]
+        return self.X.shape[-2], self.Y.shape[-2]
 
     @property
     def d(self) -> int:
         """The number of columns."""
-        return self.X.shape[1]
+        return self.X.shape[-1]
+
+    @property
+    def fits_dense(self) -> bool:
+        """Whether the pairs of points are few enough to visit them all, as a dense kernel does."""
+        n, m = self.shape
+        return n * m <= DENSE_PAIRS
 
     def project(self, U: Array) -> ProjectedClouds:
-        """The centred clouds times the d × k matrix U."""
+        """The centred clouds times U, which is a d × k matrix or a stack of them."""
+        if U.ndim > 2:
+            x, y = (_times_stack(columns, U, U.dtype) for columns in self._columns)
+            return ProjectedClouds(x, y, self.a, self.b, equal_weights=self._has_equal_weights)
         narrow = cast(U, self.X.dtype)
         return ProjectedClouds(cast(self.X @ narrow, U.dtype), cast(self.Y @ narrow, U.dtype), self.a, self.b)
 
@@ -98,9 +107,16 @@ class Problem:
 
     def pull_back(self, U: Array, x_moves: Array, y_moves: Array) -> Array:
         """V U, from a coupling's displacements at U. It costs O((n + m) d k), since V is never formed."""
-        dtype = self.X.dtype
-        centred = cast((cast(x_moves, dtype).T @ self.X + cast(y_moves, dtype).T @ self.Y).T, U.dtype)
-        return centred + self.shift[:, None] * (self.shift @ U)
+        centred = _times_stack(self.X, x_moves, U.dtype) + _times_stack(self.Y, y_moves, U.dtype)
+        return centred + self.shift[..., None] * (self.shift[..., None, :] @ U)
+
+    @property
+    def _columns(self) -> tuple[Array, Array]:
+        return transpose(self.X), transpose(self.Y)
+
+    @cached_property
+    def _has_equal_weights(self) -> bool:
+        return all(bool(self.xp.all(weights == weights[0])) for weights in (self.a, self.b))
 
     def shift_cost(self, U: Array) -> float:
         """|Uᵀ shift|², which the cost between the centred clouds lacks."""
@@ -110,7 +126,7 @@ class Problem:
     def independent_moment(self, U: Array) -> Array:
         """V U for the plan a bᵀ, whose V is the two covariances plus shift shiftᵀ."""
         clouds = self.project(U)
-        return self.pull_back(U, self.a[:, None] * clouds.x, self.b[:, None] * clouds.y)
+        return self.pull_back(U, self.a[..., None] * clouds.x, self.b[..., None] * clouds.y)
 
     @cached_property
     def _memo(self) -> dict[Any, Any]:
@@ -134,7 +150,7 @@ class Problem:
         xp = self.xp
         n, m = self.shape
         x_norms, y_norms = self.squared_norms
-        if n * m > _EXACT_MAX_COST_UP_TO:  # by the triangle inequality
+        if not self.fits_dense:  # by the triangle inequality
             return sum(float(xp.max(norms)) ** 0.5 for norms in (x_norms, y_norms, xp.sum(self.shift**2))) ** 2
         clouds = self.unprojected()
         largest = 0.0
@@ -181,6 +197,27 @@ class Problem:
         basis = basis_beside(xp.stack([self.shift, far_x, far_y], axis=1))
         basis = subspace_iteration(self.independent_moment, basis, steps=5, normalise=basis_beside)
         return float(eigvalsh(basis.T @ self.independent_moment(basis))[-1])
+
+
+def _times_stack(matrix: Array, stack: Array, dtype: Any) -> Array:
+    """matrixᵀ times each matrix of the stack, as one large product in the precision of `matrix`."""
+    rows = cast(transpose(stack), matrix.dtype)
+    if stack.ndim == 2:
+        return cast((rows @ matrix).T, dtype)
+    xp = namespace(stack)
+    product = xp.reshape(rows, (*rows.shape[:-3], -1, rows.shape[-1])) @ matrix
+    return transpose(xp.reshape(cast(product, dtype), (*rows.shape[:-1], -1)))
+
+
+def precise_projection(problem: Problem, U: Array) -> ProjectedClouds:
+    """`Problem.project`, for a value that is reported. A GPU may round a float32 product to three digits (TF32)."""
+    if on_host(U) or problem.X.dtype == U.dtype:
+        return problem.project(U)
+
+    def project(cloud: Array) -> Array:
+        return problem.xp.concat([cast(cloud[rows, :], U.dtype) @ U for rows in blocks(*cloud.shape)])
+
+    return ProjectedClouds(project(problem.X), project(problem.Y), problem.a, problem.b)
 
 
 def _largest_scale(like: Array) -> float:

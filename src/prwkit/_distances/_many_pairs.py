@@ -18,9 +18,9 @@ from ..methods import Search
 _FEWEST_PAIRS = 8  # with fewer, there is no time worth saving
 _MOST_POINTS = 8192  # of both clouds. With more points or entries, prw is faster on pairs that differ plainly
 _MOST_ENTRIES = 2**16
-_RESOLVED = 3e-3  # of the mean variance. A smaller cost, as beside a shared far point, is lost in float32
+_RESOLVED = 3e-3  # of the mean variance. A smaller cost is lost in float32
 _SETTLED = 1e-3  # the share of the value that one more step may gain
-_EFFORT = Effort(breadth=2, seeks_layers=True)
+_EFFORT = Effort(thorough=True)
 PAIRS_PER_TASK = 32
 
 Measure = tuple[Array, Array]  # a checked cloud, and weights that sum to 1
@@ -80,5 +80,4 @@ def _is_trusted(problem: Problem, value: float, next_line: np.ndarray) -> bool:
     mean_variance = (problem.a @ x_norms + problem.b @ y_norms) / (2 * problem.d)
     if not value > _RESOLVED * mean_variance or problem.near_copy:
         return False
-    next_costs, _ = line_costs(problem, next_line[None])
-    return bool(next_costs[0] <= (1 + _SETTLED) * value)
+    return bool(line_costs(problem, next_line[None])[0] <= (1 + _SETTLED) * value)

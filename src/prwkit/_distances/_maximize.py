@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -16,24 +14,25 @@ from .._base._backend import Array, asarray_like, cast, dot, indices_like, is_ar
 from .._base._memory import require_dense
 from .._base._modes import eager
 from .._base._warnings import warn_unconverged
-from .._core._interfaces import AscentRule, Cost, Initializer, Penalty, Retraction, Stop, StoppingCriterion
+from .._core._interfaces import AscentRule, Cost, Initializer, Penalty, Point, Retraction, StoppingCriterion
 from .._core._monitor import Iterate, Monitor, Step
-from .._core._open_objective import OpenObjective, OpenPoint
 from .._core._problem import Problem
 from .._core._reductions import trimmed
 from .._core._registry import resolve
 from .._core._run import Run
+from .._core._stop import Stop, StopReason
 from .._core._validation import Measures, check_k, check_measures, check_seed
+from .._engine._cost_function import CostFunction
+from .._engine._objective import FunctionObjective
 from .._numerics._clouds import ProjectedClouds
 from ..costs import Partial, Power
 from ..initializers import Gaussian, Principal, Random
 from ..methods import Search
-from ..methods._solver import with_budget
 from ..retractions import Polar
 from ..stiefel import orthonormalize
-from ._levels import Interrupted, Level, Levels
-from ._open_search import DEFAULT_STOP, climb_each, search
+from ._cost_schedule import climb_by_default, climb_by_given_rule
 from ._prw import check_options, check_start
+from ._samples import Samples
 from ._support import GAPS, Support
 
 _STARTS = 4
@@ -42,14 +41,7 @@ _SEARCH_TIME = 0.25  # of a time limit, for the start that `prw` would give
 _LEAST_MASS = 0.01  # a plan that moves less, where the objective is flat, has given up all mass
 _FLAT = 0.01  # a slope, as a share of the value
 _PROBE_LENGTH = 0.05
-
-# The parts are shared with `prw`, and advise some of its arguments.
-_OWN_ADVICE = {
-    "change the step, or use method='auto'": "change the step, or leave out ascent=",
-    "the inner solver's objective may be noisy or inexact, so try it with prwkit.testing.check_inner_solver, or lower "
-    "inner_tol": "the cost or the penalty may be noisy or have a wrong gradient, so try it with "
-    "prwkit.testing.check_cost or check_penalty",
-}
+_HUGE = 1e6  # times the largest entry of the rows that have weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +62,8 @@ class Maximum:
         The early stages may be on samples of the rows, so their values can exceed `value`.
     exact : bool
         False if the value is an estimate from a sample, for lack of time or memory. `message` then gives its size.
+    reason : StopReason
+        The kind of ending that `message` describes.
     """
 
     value: float
@@ -82,6 +76,7 @@ class Maximum:
 
     exact: bool = True
     _plan: Any = field(default=None, repr=False)  # as the cost gave it
+    reason: StopReason = field(default=StopReason.OTHER, repr=False)
 
     _array_fields: ClassVar = ("U",)
 
@@ -139,8 +134,8 @@ def maximize(
         By default `GradientNorm() | Stagnation(1e-4, 10)`, though on more than a few hundred points the power method
         may end the search sooner. If it holds no budget, a climb ends after 2,000 steps at most.
     initializers : sequence of str or Initializer, optional
-        They are asked in turn. By default the starts are the subspace of `prw`, one from the moments of the clouds
-        without their farthest fifth, and then random ones.
+        They are asked in turn. By default the first start is the subspace of `prw` for a built-in cost, and for any
+        other two come from the clouds' moments. The next leaves out their farthest fifth, and the rest are random.
     n_starts : int, optional
         By default 4, or one for each initializer if that is more, or 1 with `init`.
     exact : bool, optional
@@ -168,135 +163,118 @@ def maximize(
     near = support.near_measures()
     # The samples need a problem whose rows are the caller's, which that of `support` is unless it merged some.
     problem = support.problem if support.first_copies() is None else Problem.from_measures(near)
-    objective = open_objective(measures, support, k, cost, penalty, retraction, rng)
-    levels = Levels(Level(**vars(objective), monitor=monitor, is_whole=True), near, problem, k, exact, rng)
-    rule = None if ascent is None else resolve("ascent_rules", ascent, "ascent").seeded(rng)
-    criterion = None if stop is None else resolve("stopping_criteria", stop, "stop").seeded(rng)
-
-    listed = Search(initializers=initializers).seeded(rng).initializers or [_Starts(objective.cost, time_limit)]
+    whole = cost_function(measures, support, k, cost, penalty, rng)
+    samples = Samples(whole, near, problem, k, exact, run)
+    chosen = Search(ascent=ascent, retraction=retraction, initializers=initializers, stop=stop).seeded(rng)
+    parts = chosen._parts
+    listed = chosen.initializers or [_Starts(whole.cost, parts.retraction, time_limit)]
     every_start = run.starts(problem, k, *assume(Sequence[Initializer], listed))
-    starts = run.numbered(every_start, most=max(_STARTS, len(listed)))
     with monitor:
-        best, ending = _best_point(levels, rule, criterion, starts, run, time_limit)
+        starts = [U for _, U in run.numbered(every_start, most=max(_STARTS, len(listed)))]
+        if parts.ascent is None:
+            search = climb_by_default(samples, parts, starts, run)
+        else:
+            search = climb_by_given_rule(samples, parts, starts, run, has_limit=time_limit is not None)
 
-    level = levels.current
-    plan = level.plan_at(best)
-    ending = _explained(ending, level, best, plan, rng)
+    function = search.stage.function
+    best = search.best.best
+    if monitor.interrupted and time_limit is None and function is not samples.last():
+        function = samples.last()  # the callback stopped the search, so there is time for the value on all rows
+        best = FunctionObjective(function, parts.retraction).evaluate(best.U)
+    plan = function.plan_at(best)
+    ending = _explained(monitor.interrupted or search.best.stop, function, best, plan, rng)
+    if function is not whole:
+        n, m = function.clouds.shape
+        ending = ending.with_note(
+            f"the value is an estimate, from a sample of {n:,} and {m:,} points, and tends to be too high"
+        )
     if not ending.converged:
         warn_unconverged(f"maximize did not converge: {ending.message}.")
+    penalty_value, _ = function.penalty_at(best.U)
     return Maximum(
-        value=best.cost - best.penalty,
-        cost=best.cost,
-        penalty=best.penalty,
+        value=best.coupling.objective - penalty_value,
+        cost=best.coupling.objective,
+        penalty=penalty_value,
         U=cast(best.U, measures.dtype),
         converged=ending.converged,
         message=ending.message,
         history=run.history,
-        exact=level.is_whole,
+        exact=function is whole,
         _plan=plan,
+        reason=ending.reason,
     )
 
 
-def open_objective(
-    measures: Measures, support: Support, k: int, cost: Any, penalty: Any, retraction: Any, rng: np.random.Generator
-) -> OpenObjective:
-    arrays = measures.X, measures.Y, measures.a, measures.b
+def cost_function(
+    measures: Measures, support: Support, k: int, cost: Any, penalty: Any, rng: np.random.Generator
+) -> CostFunction:
+    X, Y, a, b = (cast(each, measures.a.dtype) for each in (measures.X, measures.Y, measures.a, measures.b))
     first_copies = support.first_copies()
-    return OpenObjective(
-        clouds=ProjectedClouds(*(cast(each, measures.a.dtype) for each in arrays)),
+    return CostFunction(
+        clouds=ProjectedClouds(_without_overflow(X, a), _without_overflow(Y, b), a, b),
         cost=resolve("costs", cost, "cost").seeded(rng),
         penalty=None if penalty is None else resolve("penalties", penalty, "penalty").seeded(rng),
-        retraction=resolve("retractions", retraction, "retraction").seeded(rng),
         typical=partial(_typical_subspaces, support.problem, k, rng),
         first_copies=None if first_copies is None else indices_like(first_copies, measures.X),
     )
+
+
+def _without_overflow(cloud: Array, weights: Array) -> Array:
+    """A row of weight 0 takes no part, but if it is huge, a cost would still overflow on it. It is moved to another."""
+    xp = namespace(cloud)
+    if xp.all(weights > 0):
+        return cloud
+    sizes = xp.max(xp.abs(cloud), axis=1)
+    is_huge = sizes / _HUGE > xp.max(xp.where(weights > 0, sizes, xp.zeros_like(sizes)))
+    return xp.where(is_huge[:, None], cloud[int(xp.argmax(weights)), :], cloud)
 
 
 def _typical_subspaces(problem: Problem, k: int, rng: np.random.Generator) -> list[Array]:
     return [next(each.starts(problem, k, rng)) for each in (Gaussian(), Principal())]
 
 
-def _best_point(
-    levels: Levels,
-    rule: AscentRule | None,
-    stop: StoppingCriterion | None,
-    starts: Iterator[tuple[int, Array]],
-    run: Run,
-    time_limit: float | None,
-) -> tuple[OpenPoint, Stop]:
-    """The best point on `levels.current`, and why the search ended."""
-    with suppress(Interrupted):
-        if rule is None:
-            summit = search(levels, stop, list(starts), run)
-        else:
-            first = next(starts)
-            level = levels.last() if time_limit is None else _largest_in_time(levels, first[1])
-            summit = climb_each(level, rule, with_budget(stop or DEFAULT_STOP), itertools.chain([first], starts), run)
-        if not run._monitor.interrupted:
-            return summit.point, summit.stop
-
-    best = levels.current.best
-    interruption = run._monitor.interrupted
-    assert best is not None
-    assert interruption is not None
-    if time_limit is None:  # the callback stopped the search, so there is time for the value on all rows
-        best = levels.last().best or levels.current.evaluate(best.U)
-    return best, interruption
-
-
-def _largest_in_time(levels: Levels, U: Array) -> Level:
-    """One evaluation on each sample tells how long the next would take."""
-    for number, level in enumerate(levels, 1):
-        if number < len(levels):
-            level.evaluate(U)
-    return levels.current
-
-
-def _explained(ending: Stop, level: Level, best: OpenPoint, plan: Any, rng: np.random.Generator) -> Stop:
-    """The ending with advice that `maximize` can follow, and without a claim of convergence that flatness explains."""
+def _explained(ending: Stop, function: CostFunction, best: Point, plan: Any, rng: np.random.Generator) -> Stop:
+    """The ending, without a claim of convergence that flatness explains."""
     if _has_given_up_all_mass(best, plan):
         message = "the cost gives up nearly all mass, so U means nothing; raise its price for that, or rescale the data"
-        ending = Stop(False, message)
-    elif ending.converged and best.slope == 0 and _rises_nearby(level, best, rng):
-        ending = Stop(
-            False, "the gradient is 0, yet the value rises nearby; try the cost with prwkit.testing.check_cost"
-        )
-
-    message = ending.message
-    for advice, own_advice in _OWN_ADVICE.items():
-        message = message.replace(advice, own_advice)
-    if not level.is_whole:
-        n, m = level.clouds.shape
-        message += f"; the value is an estimate, from a sample of {n:,} and {m:,} points, and tends to be too high"
-    return Stop(ending.converged, message)
+        return Stop(False, message, reason=StopReason.DEGENERATE)
+    if ending.converged and best.scale == 0 and _rises_nearby(function, best, rng):
+        message = "the gradient is 0, yet the value rises nearby; try the cost with prwkit.testing.check_cost"
+        return Stop(False, message, reason=StopReason.STUCK)
+    return ending
 
 
-def _has_given_up_all_mass(best: OpenPoint, plan: Any) -> bool:
-    if plan is None or best.slope >= _FLAT * abs(best.value):
+def _has_given_up_all_mass(best: Point, plan: Any) -> bool:
+    if plan is None or best.scale >= _FLAT * abs(best.value):
         return False
     mass = namespace(plan).sum(plan) if is_array(plan) else plan.sum()
     return float(mass) < _LEAST_MASS
 
 
-def _rises_nearby(level: Level, best: OpenPoint, rng: np.random.Generator) -> bool:
+def _rises_nearby(function: CostFunction, best: Point, rng: np.random.Generator) -> bool:
     direction = asarray_like(rng.standard_normal(best.U.shape), best.U)
     step = _PROBE_LENGTH / dot(direction, direction) ** 0.5 * direction
-    with suppress(Interrupted):
-        values = [level.evaluate(orthonormalize(best.U + sign * step)).value for sign in (1, -1)]
-        return max(values) > best.value + 1e-9 * abs(best.value)
-    return False
+    values = [function.evaluate(orthonormalize(best.U + sign * step)).value for sign in (1, -1)]
+    return bool(max(values) > best.value + 1e-9 * abs(best.value))
 
 
 @dataclass(frozen=True)
 class _Starts(Initializer):
     cost: Cost
+    retraction: Retraction
     time_limit: float | None
 
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        if isinstance(self.cost, Power | Partial):
+            yield self._of_squared_cost(problem, k, rng)
+        else:  # its maximum may have nothing to do with that of `prw`
+            yield from (next(each.starts(problem, k, rng)) for each in (Gaussian(), Principal()))
+        yield next(Gaussian().starts(trimmed(problem, _KEPT), k, rng))
+        yield from Random().starts(problem, k, rng)
+
+    def _of_squared_cost(self, problem: Problem, k: int, rng: np.random.Generator) -> Array:
         # The points that a partial cost leaves behind must not choose its start.
         leaves_points = isinstance(self.cost, Partial) and self.cost.mass < 1
         moved = trimmed(problem, assume(Partial, self.cost).mass) if leaves_points else problem
         seconds = self.time_limit and _SEARCH_TIME * self.time_limit
-        yield Search().search(moved, k, Run.new(rng, time_limit=seconds))[0].U
-        yield next(Gaussian().starts(trimmed(problem, _KEPT), k, rng))
-        yield from Random().starts(problem, k, rng)
+        return Search(retraction=self.retraction).search(moved, k, Run.new(rng, time_limit=seconds))[0].U

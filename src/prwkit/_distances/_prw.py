@@ -17,12 +17,13 @@ from .._base._warnings import warn_unconverged
 from .._bracket._bounds import Bounds
 from .._bracket._estimate import estimate
 from .._bracket._evaluation import Evaluation, evaluate_exactly, exact_is_affordable
-from .._core._interfaces import Initializer, Stop
+from .._core._interfaces import Initializer
 from .._core._method import Candidate, Method
 from .._core._monitor import Iterate, Monitor
-from .._core._problem import Problem
+from .._core._problem import Problem, precise_projection
 from .._core._registry import naming, resolve
 from .._core._run import Run
+from .._core._stop import Stop, StopReason
 from .._core._validation import Measures, check_init, check_k, check_max_features, check_measures, check_seed
 from .._numerics._spectral import descending_eigh, fix_signs
 from ..inner.exact._network_simplex import require_exact_fits
@@ -33,7 +34,9 @@ from ._result import Result
 from ._support import GAPS, Support, require_resolved
 
 _IDENTICAL = Stop(
-    True, "the clouds are the same, so the distance is 0, and not just too small beside the spread to see"
+    True,
+    "the clouds are the same, so the distance is 0, and not just too small beside the spread to see",
+    reason=StopReason.TRIVIAL,
 )
 
 
@@ -210,7 +213,7 @@ def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[C
     best = None
     highest = 0.0
     for candidate in candidates:
-        clouds = problem.project(candidate.U)
+        clouds = precise_projection(problem, candidate.U)
         evaluation = evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
         value = evaluation.cost + problem.shift_cost(candidate.U)
         if best is None or value > highest * (1 + 1e-13):  # rounding wins nothing
@@ -239,6 +242,7 @@ def _assemble(
         U=cast(fix_signs(winner.U @ rotation), measures.dtype),
         converged=stop.converged,
         message=stop.message,
+        reason=stop.reason,
         history=tuple(monitor.history),
         climbs=tuple(monitor.climbs),
         _work=(monitor.search_seconds, monitor.inner_iterations),

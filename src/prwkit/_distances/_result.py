@@ -14,10 +14,13 @@ from .._base._warnings import warn_unconverged
 from .._bracket._bounds import Bounds
 from .._bracket._plan import Plan
 from .._core._monitor import Climb, Step
+from .._core._stop import StopReason
 from .._core._validation import check_cloud, common_array
 from ._pickling import plain_state, restore_state
 from ._storage import read_fields, save_result
 
+_PRINTED_WORK = 5e7  # n · m · d + d³, up to which the upper bound takes a few hundredths of a second
+_PRINTED_PAIRS = 250_000
 _WIDE_FROM = 1.05  # times the value
 WIDE = "the bracket is wide, so a better subspace is not ruled out"
 
@@ -38,6 +41,8 @@ class Result:
     converged : bool
     message : str
         Why the run ended.
+    reason : StopReason
+        The kind of ending that `message` describes.
     history : tuple of Step
         One entry for each step, over all starts and stages.
     climbs : tuple of Climb
@@ -57,6 +62,7 @@ class Result:
     feature_names: tuple[str, ...] | None
     settings: dict[str, Any]
     climbs: tuple[Climb, ...] = ()
+    reason: StopReason = StopReason.OTHER
     _work: tuple[float, int | None] = (0.0, None)  # the search's seconds and inner iterations
     _direction_costs: Array
     _plan: Plan
@@ -164,11 +170,25 @@ class Result:
     def __repr__(self) -> str:
         note = "" if self.exact else " (an estimate)"
         ending = "converged" if self.converged else "NOT converged"
+        bounds = ""
+        if self.exact or self._bounds is None or "lower_bound" in vars(self):
+            bounds += f"lower_bound={self.lower_bound:.6g}, "
+        remark = ""
+        if self._has_quick_upper_bound():
+            bounds += f"upper_bound={self.upper_bound:.6g}, "
+            remark = f"; {WIDE}" if is_wide(self) else ""
         return (
-            f"Result(k={self.U.shape[1]}, value={self.value:.6g}{note}, lower_bound={self.lower_bound:.6g}, "
-            f"upper_bound={self.upper_bound:.6g}, distance={self.distance:.6g}, {ending} after {self.n_iter} steps: "
-            f"{self.message}{'; ' + WIDE if is_wide(self) else ''})"
+            f"Result(k={self.U.shape[1]}, value={self.value:.6g}{note}, {bounds}distance={self.distance:.6g}, "
+            f"{ending} after {self.n_iter} steps: {self.message}{remark})"
         )
+
+    def _has_quick_upper_bound(self) -> bool:
+        """Printing must be instant, so it computes the bound only for small clouds."""
+        if self._known_bound is not None or "upper_bound" in vars(self):
+            return True
+        n, m = self._plan.shape
+        d = self.U.shape[0]
+        return n * m <= _PRINTED_PAIRS and n * m * d + min(d, n + m) ** 3 <= _PRINTED_WORK
 
 
 def is_wide(result: Result) -> bool:

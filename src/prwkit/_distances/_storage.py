@@ -14,6 +14,7 @@ from .._base._backend import Array, asarray_like, indices_like, namespace, to_ho
 from .._base._files import atomic_write
 from .._bracket._plan import Plan
 from .._core._monitor import Climb, Step
+from .._core._stop import StopReason
 from .._version import __version__
 
 FORMAT_VERSION = 2
@@ -29,6 +30,7 @@ def save_result(result: Any, path: str | os.PathLike[str]) -> None:
         "exact": result.exact,
         "converged": result.converged,
         "message": result.message,
+        "reason": result.reason.name,
         "feature_names": result.feature_names,
         "settings": result.settings,
         "climbs": [dataclasses.asdict(climb) for climb in result.climbs],
@@ -75,6 +77,7 @@ def _fields(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
     record = json.loads(str(arrays["record"]))
     return dict(
         **{name: record[name] for name in ("value", "exact", "converged", "message", "settings")},
+        reason=StopReason.__members__.get(record.get("reason"), StopReason.OTHER),
         U=restore(arrays["U"]),
         history=tuple(_step(*row) for row in arrays["history"].tolist()),
         climbs=tuple(Climb(**climb) for climb in record.get("climbs", ())),

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._backend import Array, asarray_like, epsilon, indices_like, namespace, to_host
+from .._base._limits import FAR_GAP
 from .._base._memory import blocks
 from .._bracket._plan import Plan
 from .._core._problem import Problem, has_weight
@@ -22,7 +23,7 @@ from .._numerics._clouds import reach
 from .._numerics._sparse_plan import SparsePlan
 from ..stiefel import orthonormalize
 
-GAPS = (8.0, 1000.0)  # a point is far at this many times the radius of the nearer ones; the second is the fallback
+GAPS = (FAR_GAP, 1000.0)  # a point is far at this many times the radius of the nearer ones; the second is the fallback
 _LARGEST_TILT = 0.02
 
 
@@ -115,12 +116,16 @@ class Support:
             points = xp.zeros_like(points)
         return points, asarray_like(side.mass[kept] / side.mass[kept].sum(), self._measures.a)
 
+    @property
+    def has_far_rows(self) -> bool:
+        return bool(len(self._far)) and not self.identical
+
     def kept_apart(self, U: Array) -> Array | None:
         """U, or a slight tilt of it, under which the far points stay so far that no plan gains by moving them.
 
         Three times the radius of the other points is enough. None if a slight tilt cannot do it.
         """
-        if self.identical or not len(self._far):
+        if not self.has_far_rows:
             return U
         # Halving, and then scaling each to a largest entry of 1, keeps even the largest floats in range.
         far = self._points(self._far) / 2 - self._points(self._kept[0][:1]) / 2
@@ -176,7 +181,7 @@ class Support:
 
     def near_measures(self) -> Measures:
         """The caller's clouds, with no weight on the far points."""
-        if self.identical or not len(self._far):
+        if not self.has_far_rows:
             return self._measures
         x_weights, y_weights = (side.weights * ~np.isin(side.labels, self._far) for side in self._sides)
         a = asarray_like(x_weights / x_weights.sum(), self._measures.a)

@@ -17,6 +17,16 @@ _SECOND = (
 )
 
 
+def chained(scale: Array, gradient: Array) -> Array:
+    """The chain rule for each pair. An invalid pair, whose gradient is NaN, adds nothing if the caller left it out.
+
+    Its scale is then 0, or NaN if a function such as the square root came before the mask.
+    """
+    scale = scale.reshape(*scale.shape, *[1] * (gradient.ndim - scale.ndim))
+    is_left_out = gradient.isnan() & ((scale == 0) | scale.isnan())
+    return torch.where(is_left_out, 0, scale * gradient)
+
+
 class TransportCost(torch.autograd.Function):  # type: ignore[misc]
     """`solve(X, Y, a, b)` gets plain tensors, even under torch.func. `done` is called on the backward pass."""
 
@@ -45,10 +55,10 @@ class TransportCost(torch.autograd.Function):  # type: ignore[misc]
 
         def in_points(slopes: Array) -> Array:
             with without_autocast():
-                return scale[..., None, None] * _Final.apply(slopes @ solution.U.mT, *ctx.anchors)
+                return chained(scale, _Final.apply(slopes @ solution.U.mT, *ctx.anchors))
 
         def in_weights(gradient: Array) -> Array:
-            return scale[..., None] * _Final.apply(gradient, *ctx.anchors)
+            return chained(scale, _Final.apply(gradient, *ctx.anchors))
 
         return (
             in_points(solution.x_slopes) if needs_x else None,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,22 +13,27 @@ from .._base._backend import Array, widest_float
 from .._base._modes import without_autocast
 from .._batch._chunks import solve_in_chunks
 from .._batch._kernel import Effort
-from .._core._validation import result_dtype
+from .._core._validation import check_seed, result_dtype
+from ._autograd import chained
 from ._potentials import weight_gradients
 from ._solution import Solution
-from ._warm_start import LOOK_EVERY, WarmStart
+from ._warm_start import RESTART_EVERY, WarmStart
 
 
 def solve_batch(
-    X: Array, Y: Array, a: Array | None, b: Array | None, *, state: WarmStart, seed: int, in_weights: bool
+    X: Array, Y: Array, a: Any, b: Any, *, state: WarmStart, effort: Effort | None, seed: Any, in_weights: bool
 ) -> Solution:
     """`state` is advanced. To the compiler the search is one operation, or it would unroll every step."""
-    search = _search
     if torch.compiler.is_compiling():
         search = _search_operation
         if isinstance(state._calls, int):  # in a module or a global, each new integer would be compiled anew
             state._calls = torch.tensor(state._calls, device="cpu")
+    else:
+        search = partial(_search, effort=effort or Effort())
+        seed = int(seed) if isinstance(seed, Integral) else int(check_seed(seed).integers(2**32))
     start = state.U if state.steps is None else state._start()
+    if start is not None and len(start) != len(X):  # as for a data loader's last batch
+        start = start[torch.arange(len(X), device=start.device) % len(start)]
     a, b, start = (None if each is None else each.detach() for each in (a, b, start))
     ahead, *solution = search(X.detach(), Y.detach(), a, b, start, state.steps or 0, state._calls, seed, in_weights)
     found = Solution(*solution)
@@ -40,11 +47,22 @@ def compiled_loss(X: Array, Y: Array, a: Array | None, b: Array | None, solution
     line = solution.U.mT
     for points, slopes in ((X, solution.x_slopes), (Y, solution.y_slopes)):
         if points.requires_grad:
-            loss = loss + ((points - points.detach()) * (slopes * line)).sum(dim=(1, 2))
+            loss = loss + _ZeroWithGradient.apply(points, slopes * line)
     for weights, gradient in ((a, solution.a_gradient), (b, solution.b_gradient)):
         if weights is not None and weights.requires_grad:
-            loss = loss + ((weights - weights.detach()) * gradient).sum(dim=1).to(loss.dtype)
+            loss = loss + _ZeroWithGradient.apply(weights, gradient)
     return loss
+
+
+class _ZeroWithGradient(torch.autograd.Function):  # type: ignore[misc]
+    @staticmethod
+    def forward(ctx: Any, argument: Array, gradient: Array) -> Array:
+        ctx.save_for_backward(gradient)
+        return gradient.new_zeros(len(gradient))
+
+    @staticmethod
+    def backward(ctx: Any, scale: Array) -> tuple[Array, None]:
+        return chained(scale, ctx.saved_tensors[0]), None
 
 
 def _search(
@@ -57,21 +75,23 @@ def _search(
     calls: int | torch.Tensor,
     seed: int,
     in_weights: bool,
+    effort: Effort = Effort(),
 ) -> list[torch.Tensor]:
     """The next call's start, and then the fields of a `Solution`. `steps` is 0 for a full search."""
     dtype = result_dtype(X, Y)
     weights = [None if each is None else each.to(widest_float(X)) for each in (a, b)]
     arrays = [X.to(dtype), Y.to(dtype), *weights, None if start is None else start[..., 0].to(X.device, dtype)]
     calls = int(calls)
-    looks_afresh = calls > 0 and calls % LOOK_EVERY == 0
-    effort = Effort(steps=None if looks_afresh else steps or None)
+    restarts = calls > 0 and calls % RESTART_EVERY == 0
     seed = (seed + calls) % 2**32  # so that each call tries other starts
+    parts = effort.parts.seeded(np.random.default_rng(seed))
+    effort = effort._replace(parts=parts, steps=None if restarts else steps or None)
 
     with without_autocast():
         if X.device.type == "cpu" and type(X) is torch.Tensor:
             # The same kernel, on views of the same memory. NumPy sorts several times faster.
             # Inductor drops the caller's detach().
-            views = (None if each is None else np.from_dlpack(each.detach()) for each in arrays)
+            views = (None if each is None else np.from_dlpack(each.detach().resolve_neg()) for each in arrays)
             x, y, x_weights, y_weights, line = views
             on_host = solve_in_chunks(x, y, x_weights, y_weights, line, effort, seed, torch.get_num_threads())
             found = type(on_host)(*map(torch.from_numpy, on_host))

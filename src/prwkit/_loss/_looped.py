@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any
 
 import torch
 
-from .._base._backend import Array, cast, eye, widest_float
-from .._base._threads import single_threaded
+from .._base._backend import Array, cast, eye, on_host, widest_float
+from .._base._threads import map_on_threads
 from .._core._validation import result_dtype
 from ._pair import solve_pair
 from ._solution import Solution
@@ -41,12 +40,9 @@ def solve_looped(
 
     # A callback or a generator would see the pairs in an order of chance.
     is_ordered = options.get("callback") is not None or not isinstance(options.get("seed", 0), Integral)
-    n_threads = min(torch.get_num_threads(), batch)
-    if n_threads > 1 and n * Y.shape[1] >= _THREADS_FROM and not is_ordered:
-        with single_threaded(), ThreadPoolExecutor(n_threads) as pool:
-            solutions = list(pool.map(solve, range(batch)))
-    else:
-        solutions = [solve(i) for i in range(batch)]
+    # MPS can crash, and so can CUDA's first factorisation, if several threads call the device.
+    suits_threads = on_host(X) and n * Y.shape[1] >= _THREADS_FROM and not is_ordered
+    solutions = map_on_threads(solve, range(batch), min(torch.get_num_threads(), batch) if suits_threads else 1)
 
     wide = widest_float(X)
     ahead = [cast(each._start(), wide) for each in states]
@@ -59,8 +55,8 @@ def _state_of_pair(state: WarmStart, i: int) -> WarmStart:
     own._calls = state._calls
     start = state._start()
     if state.U is not None and start is not None:
-        own.U = state.U[i]
-        own._ahead = own.U, start[i]
+        own.U = state.U[i % len(start)]
+        own._ahead = own.U, start[i % len(start)]
     return own
 
 

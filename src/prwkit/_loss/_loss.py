@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import sys
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 from .._base._backend import Array
 from .._base._modes import eager
-from .._core._validation import check_k, check_seed
+from .._core._validation import check_k
 from ._solution import Solution
 from ._warm_start import WarmStart
 
@@ -23,9 +22,10 @@ def prw_loss(
     unrolled. The value is always the exact cost at that U. The plan is one between the rows as given, so equal rows
     can get different gradients. A second derivative raises an error.
 
-    A batch at k = 1 is solved at once, in a fixed number of steps, without any read from the device. At k > 1, or with
-    any option but `seed`, a batch gives what a loop over its pairs gives. In a batch, a pair with NaN, infinity or
-    invalid weights gets the value NaN. A single pair raises an error.
+    A batch at k = 1 is solved at once, in a fixed number of steps, without any read from the device. So is one
+    with a `method` whose parts all accept stacks. At k > 1, or with any other option but `seed`, a batch gives what a
+    loop over its pairs gives. In a batch, a pair with NaN, infinity or invalid weights gets the value NaN, and adds
+    nothing to any gradient if it is left out of the loss. A single pair raises an error.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def prw_loss(
         The search starts from its U, and it is updated. For training, use `WarmStart(steps=1)`.
     **options
         Passed to `prw`. With `WarmStart(steps=...)`, any but `seed` make every sixtieth call a full search,
-        and `max_features` makes every call one.
+        and `max_features` makes every call one. The parts of `method` also take the steps in between.
 
     Returns
     -------
@@ -76,17 +76,13 @@ def prw_loss(
     k = check_k(k, X.shape[2])
     if warm_start is not None:
         warm_start._require_shape((X.shape[0], X.shape[2], k))
-    if _suits_kernel(k, options) and torch.compiler.is_compiling():
+    if k == 1 and all(name == "seed" for name in options) and torch.compiler.is_compiling():
         from ._batched import compiled_loss, solve_batch
 
         state = WarmStart() if warm_start is None else warm_start
-        solution = solve_batch(X, Y, a, b, state=state, seed=options.get("seed", 0), in_weights=in_weights)
+        solution = solve_batch(X, Y, a, b, state=state, effort=None, seed=options.get("seed", 0), in_weights=in_weights)
         return compiled_loss(X, Y, a, b, solution)
     return _eager_loss(X, Y, a, b, k, warm_start, options, in_weights)
-
-
-def _suits_kernel(k: int, options: dict[str, Any]) -> bool:
-    return k == 1 and all(name == "seed" for name in options)
 
 
 @eager
@@ -97,6 +93,7 @@ def _eager_loss(
     from ._autograd import TransportCost
     from ._batched import solve_batch
     from ._looped import solve_looped
+    from ._options import stacked_effort
     from ._pair import solve_pair
 
     records = []
@@ -104,9 +101,9 @@ def _eager_loss(
     def solve(*inputs: Any) -> Solution:
         state, seed, record = _replay.begin(warm_start, options.get("seed", 0), inputs, k)
         records.append(record)
-        if X.ndim == 3 and _suits_kernel(k, options):
-            seed = int(check_seed(seed).integers(2**32)) if not isinstance(seed, Integral) else int(seed)
-            return solve_batch(*inputs, state=state, seed=seed, in_weights=in_weights)
+        effort = stacked_effort(k, options) if X.ndim == 3 else None
+        if effort is not None:
+            return solve_batch(*inputs, state=state, effort=effort, seed=seed, in_weights=in_weights)
         solver = solve_looped if X.ndim == 3 else solve_pair
         return solver(*inputs, k=k, state=state, options=options | {"seed": seed}, in_weights=in_weights)
 

@@ -8,17 +8,21 @@ import numpy as np
 import torch
 
 from .._base._backend import Array, cast, scatter_add
+from .._batch._kernel import Effort
 from .._bracket._evaluation import point_plan
 from .._bracket._plan import Plan
 from .._core._coupling import SparseCoupling
-from .._core._problem import Problem
+from .._core._problem import Problem, check_scale
 from .._core._validation import Measures, as_numbers, check_init, check_k, check_measures, check_seed
 from .._distances._prw import prw
+from .._distances._support import GAPS, Support
 from ..inner.exact._dispatch import exact_coupling
+from ._batched import solve_batch
 from ._follow import follow
+from ._options import chosen_parts, stacked_effort
 from ._potentials import weight_gradients
 from ._solution import Solution
-from ._warm_start import LOOK_EVERY, WarmStart
+from ._warm_start import RESTART_EVERY, WarmStart
 
 
 def solve_pair(
@@ -32,11 +36,14 @@ def solve_pair(
                 "clip the gradients, or go back to a checkpoint."
             )
     has_own_search = bool(options.keys() - {"seed"})
-    search_is_due = has_own_search and int(state._calls) % LOOK_EVERY == 0
+    search_is_due = has_own_search and int(state._calls) % RESTART_EVERY == 0
+    effort = stacked_effort(k, options)
     if state.steps is None or search_is_due or options.get("max_features"):
         plan = _search(X, Y, a, b, k, state, options)
+    elif effort is not None:
+        return _as_batch_of_one(X, Y, a, b, state, effort, options.get("seed", 0), in_weights)
     else:
-        plan = _step(X, Y, a, b, k, state, check_seed(options.get("seed", 0)))
+        plan = _step(X, Y, a, b, k, state, options)
 
     solution = along_plan(X, Y, state.U, plan, p=2)
     if not in_weights:
@@ -54,17 +61,36 @@ def _search(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, option
     return result._plan
 
 
-def _step(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, rng: np.random.Generator) -> Plan:
+def _as_batch_of_one(
+    X: Array, Y: Array, a: Any, b: Any, state: WarmStart, effort: Effort, seed: Any, in_weights: bool
+) -> Solution:
+    measures = check_measures(X, Y, a, b)  # where a batch would give NaN, a single pair raises
+    check_scale(measures.X, measures.a, "X")
+    check_scale(measures.Y, measures.b, "Y")
+    batch_state = WarmStart(steps=state.steps)
+    batch_state._calls = state._calls
+    if state.U is not None:
+        batch_state.U = check_init(state._start(), measures.X, 1, "warm_start.U")[None]
+    a, b = (None if each is None else as_numbers(each, name, X)[None] for name, each in (("a", a), ("b", b)))
+    found = solve_batch(
+        measures.X[None], measures.Y[None], a, b, state=batch_state, effort=effort, seed=seed, in_weights=in_weights
+    )
+    state._advance(found.U[0], batch_state._start()[0])  # type: ignore[index]
+    return Solution(*(each[0] for each in found))
+
+
+def _step(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, options: dict[str, Any]) -> Plan:
     measures = check_measures(X, Y, a, b)
     k = check_k(k, measures.X.shape[1])
     start = state._start()
     if start is not None:
         start = check_init(start, measures.X, k, "warm_start.U")
-    rng = np.random.default_rng([int(rng.integers(2**32)), int(state._calls)])
-    point, ahead = follow(Problem.from_measures(measures), k, start, state.steps or 1, int(state._calls), rng)
-    state._advance(cast(point.U, measures.dtype), ahead)
-    assert isinstance(point.coupling, SparseCoupling)
-    return _whole_plan(point.coupling, measures)
+    calls = int(state._calls)
+    rng = np.random.default_rng([int(check_seed(options.get("seed", 0)).integers(2**32)), calls])
+    support = Support(measures, GAPS[0])
+    found = follow(support.problem, k, start, state.steps or 1, calls, chosen_parts(options).seeded(rng), rng)
+    state._advance(cast(found.U, measures.dtype), found.next_U)
+    return support.whole_plan(point_plan(found.coupling))
 
 
 def solve_on_line(X: Array, Y: Array, a: Any, b: Any, *, U: Array, p: float) -> Solution:

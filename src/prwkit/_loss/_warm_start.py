@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from .._base._backend import Array
 from .._base._settings import check_count
 
-LOOK_EVERY = 60  # calls with `steps`, after which one looks afresh for the best subspace
+RESTART_EVERY = 60  # calls with `steps`, after which one also tries all the fresh starts
 
 
 @dataclass(eq=False)
@@ -34,9 +34,10 @@ class WarmStart:
         self._calls = self._calls + 1
 
     def _require_shape(self, shape: tuple[int, ...]) -> None:
-        if self.U is not None and tuple(self.U.shape) != shape:
+        """The size of a batch may change, as a data loader's last one does."""
+        if self.U is not None and (self.U.ndim != len(shape) or tuple(self.U.shape[-2:]) != shape[-2:]):
             axes = "B × d × k" if len(shape) == 3 else "d × k"
             raise ValueError(
                 f"warm_start.U has the shape {tuple(self.U.shape)}, but this call needs {axes}, here {shape}. Give "
-                "each shape of batch a WarmStart of its own, drop the last short batch, or set warm_start.U = None."
+                "each shape a WarmStart of its own, or set warm_start.U = None."
             )

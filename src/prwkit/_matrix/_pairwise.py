@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base._backend import Array, asarray_like, is_array
+from .._base._memory import memory_limit
 from .._base._modes import eager
 from .._base._parallel import Task, in_parallel
 from .._base._warnings import warn, warn_unconverged
@@ -34,6 +36,8 @@ from ..methods._named import resolve_method
 from ._pair_cache import SEARCH, Outcome, PairCache
 
 Pair = tuple[int, int]
+
+_BYTES_PER_PAIR = 2000  # its task and its outcome, as Python objects
 
 
 @eager
@@ -96,7 +100,7 @@ def pairwise(
     """
     from tqdm.auto import tqdm
 
-    from ._settings_digest import settings_digests  # imports joblib
+    from .._legacy._cache_keys import settings_digests  # imports joblib
 
     arguments = {"measures": measures} if references is None else {"measures": measures, "references": references}
     given = {argument: _labelled(argument, listed) for argument, listed in arguments.items()}
@@ -112,12 +116,13 @@ def pairwise(
 
     # A pair holds two places among the measures and the references, laid end to end.
     n_rows = len(given["measures"])
+    _require_few_enough(math.comb(n_rows, 2) if references is None else n_rows * (len(checked) - n_rows))
     if references is None:
         pairs = list(itertools.combinations(range(n_rows), 2))
     else:
         pairs = list(itertools.product(range(n_rows), range(n_rows, len(checked))))
 
-    store = None if cache is None else PairCache(cache, checked, settings_digests(options))
+    store = None if cache is None else PairCache(cache, checked, settings_digests(options, SEARCH))
     outcomes = {} if store is None else store.known(pairs)
     missing = [pair for pair in pairs if pair not in outcomes]
     if store and missing:
@@ -141,6 +146,15 @@ def pairwise(
         else:
             matrix[i, j - n_rows] = entry
     return asarray_like(matrix, checked[0][1], result_dtype(*(cloud for cloud, _ in checked)))
+
+
+def _require_few_enough(n_pairs: int) -> None:
+    most = memory_limit() // _BYTES_PER_PAIR
+    if n_pairs > most:
+        raise MemoryError(
+            f"measures gives {n_pairs:,} pairs, and one call of pairwise takes at most {most:,} on this machine. "
+            "Compare the measures with a few references=, or fill the matrix block by block."
+        )
 
 
 class _Work(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,12 +26,19 @@ class ProjectedClouds:
         The points, in the data's units.
     a, b : array, n and m
         Positive weights that sum to 1.
+    equal_weights : bool
+        True if each cloud's weights are known to be equal, so that a solver of stacks need not look at them.
+
+    Notes
+    -----
+    A solver that `accepts_stacks` may get x and y with leading axes. Those of a and b then broadcast against them.
     """
 
     x: Array
     y: Array
     a: Array
     b: Array
+    equal_weights: bool = field(default=False, kw_only=True)
 
     @property
     def xp(self) -> Any:
@@ -41,12 +48,12 @@ class ProjectedClouds:
     @property
     def shape(self) -> tuple[int, int]:
         """(n, m), the shape of a plan."""
-        return self.x.shape[0], self.y.shape[0]
+        return self.x.shape[-2], self.y.shape[-2]
 
     @property
     def k(self) -> int:
         """The dimension of the points."""
-        return self.x.shape[1]
+        return self.x.shape[-1]
 
     @property
     def _symmetric(self) -> bool:

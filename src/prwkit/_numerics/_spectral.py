@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .._base._backend import Array, at_least, namespace, smallest
+from .._base._backend import Array, at_least, namespace, smallest, transpose
 from .._base._linalg import eigh, eigvalsh
 from ..stiefel import orthonormalize
 
@@ -32,7 +32,7 @@ def top_sum(matrix: Array, k: int) -> float:
 def matrix_root(matrix: Array) -> Array:
     """The square root of a positive semi-definite matrix."""
     values, vectors = eigh(matrix)
-    return (vectors * at_least(values, 0.0) ** 0.5) @ vectors.T
+    return (vectors * at_least(values, 0.0)[..., None, :] ** 0.5) @ transpose(vectors)
 
 
 def subspace_iteration(

@@ -5,5 +5,6 @@ from ._barzilai_borwein import BarzilaiBorwein
 from ._gradient import Diminishing, Fixed
 from ._lbfgs import LBFGS
 from ._normalized import Normalized
+from ._power import PowerMethod
 
-__all__ = ["LBFGS", "Adaptive", "BarzilaiBorwein", "Diminishing", "Fixed", "Normalized"]
+__all__ = ["LBFGS", "Adaptive", "BarzilaiBorwein", "Diminishing", "Fixed", "Normalized", "PowerMethod"]

@@ -21,6 +21,11 @@ class Fixed(Sized):
 
     relies_on_columns = False
 
+    @property
+    def accepts_stacks(self) -> bool:
+        """With a given step. A derived one is read from the data."""
+        return self.step_size is not None
+
     def step_size_at_start(self, objective: Objective, point: Point) -> float:
         return self.step_size or objective.default_step
 
@@ -43,6 +48,11 @@ class Diminishing(Sized):
     """
 
     relies_on_columns = False
+
+    @property
+    def accepts_stacks(self) -> bool:
+        """With a given step. A derived one is read from the data."""
+        return self.step_size is not None
 
     def step_size_at_start(self, objective: Objective, point: Point) -> float:
         return self.step_size or 4 * objective.default_step  # bolder than Fixed, since it soon shrinks

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._base._backend import Array, at_least, dot, inner, read
-from .._base._linalg import eigh
 from .._base._settings import check_count
 from .._core._interfaces import AscentRule, Objective, Point
+from .._engine._preconditioner import inverse_moment
 from ..stiefel import projection
 
 _LONGEST_STEP = 1.0  # it turns a direction by 45°
@@ -52,11 +52,12 @@ class LBFGS(AscentRule):
     def step(self, objective: Objective, point: Point, state: _Memory) -> tuple[Point, _Memory]:
         if point.gradient_norm == 0:
             return point, state
-        preconditioner = _inverse_moment(point)
+        preconditioner = _preconditioner(point)
         found = _line_search(objective, point, _direction(point, state, preconditioner))
         if found is None and state.pairs:
-            state = _Memory((), state.scale)
-            found = _line_search(objective, point, _direction(point, state, preconditioner))
+            forgetful = _Memory((), state.scale)
+            found = _line_search(objective, point, _direction(point, forgetful, preconditioner))
+            state = state if found is None else forgetful
         if found is None:
             return point, state
         reached, xi = found
@@ -71,11 +72,11 @@ class LBFGS(AscentRule):
         return reached, _Memory(pairs[-self.memory :], scale=curvature / size)
 
 
-def _inverse_moment(point: Point) -> Array:
-    costs, axes = eigh(point.moment)
+def _preconditioner(point: Point) -> Array:
     # A direction that carries no cost still has curvature, because the plan moves with it.
-    floor = 0.1 * min(point.scale, abs(point.value)) / costs.shape[0] + 1e-6 * (abs(point.value) + point.gradient_norm)
-    return (axes / (2 * (at_least(costs, 0.0) + floor))) @ axes.T
+    k = point.U.shape[1]
+    floor = 0.1 * min(point.scale, abs(point.value)) / k + 1e-6 * (abs(point.value) + point.gradient_norm)
+    return inverse_moment(point, floor)
 
 
 def _direction(point: Point, state: _Memory, preconditioner: Array) -> Array:

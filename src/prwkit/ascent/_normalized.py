@@ -1,8 +1,8 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .._base._backend import Array
+from .._base._backend import Array, matrix_norms
 from .._base._settings import check_number
 from .._core._interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
@@ -18,26 +18,49 @@ class Normalized(AscentRule):
         That of the first step. A length of 1 turns a direction by 45°.
     decay : float
         The factor from one length to the next, below 1.
+    momentum : float
+        The share of the last heading in the next, from 0 to below 1.
     """
 
     length: float = 0.7
     decay: float = 0.92
+    momentum: float = field(default=0.5, kw_only=True)
 
     relies_on_columns = False
+    accepts_stacks = True
 
     def __post_init__(self) -> None:
         check_number("length", self.length)
         check_number("decay", self.decay)
-        if self.decay >= 1:
-            raise ValueError(f"decay must be below 1; got {self.decay!r}.")
+        check_number("momentum", self.momentum, zero=True)
+        for name in ("decay", "momentum"):
+            if getattr(self, name) >= 1:
+                raise ValueError(f"{name} must be below 1; got {getattr(self, name)!r}.")
+
+    @classmethod
+    def between(cls, first: float, last: float, steps: int, *, momentum: float = 0.5) -> Normalized:
+        """The rule whose length falls from `first` to `last` in so many steps.
+
+        Parameters
+        ----------
+        first, last : float
+        steps : int
+        momentum : float
+
+        Returns
+        -------
+        Normalized
+        """
+        return cls(first, (last / first) ** (1 / max(steps, 1)), momentum=momentum)
 
     def init(self, objective: Objective, point: Point) -> tuple[float, Array]:
         return self.length, 0 * point.U
 
     def step(self, objective: Objective, point: Point, state: tuple[float, Array]) -> tuple[Point, tuple[float, Array]]:
-        if point.gradient_norm == 0:
+        if point.U.ndim == 2 and point.gradient_norm == 0:
             return point, state
         length, heading = state
         # The mean of the gradients on the two sides of a ridge points along it.
-        heading = (projection(point.U, heading) + point.gradient / point.gradient_norm) / 2
+        uphill = point.gradient / matrix_norms(point.gradient)
+        heading = self.momentum * projection(point.U, heading) + (1 - self.momentum) * uphill
         return objective.move(point, length * heading), (length * self.decay, heading)

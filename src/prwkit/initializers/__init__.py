@@ -5,5 +5,6 @@ from ._pursuit import Pursuit
 from ._random import Random
 from ._sliced import Sliced
 from ._transport import Transport
+from ._varied import Varied
 
-__all__ = ["Gaussian", "HigherMoments", "Principal", "Pursuit", "Random", "Sliced", "Transport"]
+__all__ = ["Gaussian", "HigherMoments", "Principal", "Pursuit", "Random", "Sliced", "Transport", "Varied"]

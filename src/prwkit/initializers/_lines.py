@@ -7,51 +7,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base._backend import (
-    Array,
-    at_least,
-    at_most,
-    cast,
-    indices_like,
-    namespace,
-    scatter_add,
-    smallest,
-    to_host,
-)
+from .._base._backend import Array, asarray_like, cast, indices_like, namespace, to_host
 from .._core._problem import Problem
-from .._numerics._line import monotone_plan, systematic_draws
+from .._engine._function import TransportFunction
+from .._engine._multistart import Multistart, Stage
+from .._numerics._line import systematic_draws
 from .._numerics._spectral import unit_rows
+from ..ascent import Normalized
+from ..inner import Sorted1D
+from ..retractions import Polar
 from ..stiefel import orthonormalize
+from ..stopping import MaxIterations
 
 _PARALLEL = 0.75  # the length of a unit vector's part in a span, from which it adds too little to it
-_HOPE = 3  # a climb ends when no line would lead after this many times its rise in the last three steps
 
 
-def line_costs(problem: Problem, lines: Array, *, gradients: bool = False) -> tuple[Array, Array]:
-    """The cost along each row of `lines` and, on request, V times each. The data is read once for them all."""
-    xp = problem.xp
-    n, m = problem.shape
-    dtype = problem.X.dtype
-    all_x = cast(lines, dtype) @ problem.X.T
-    all_y = cast(lines, dtype) @ problem.Y.T
-    shifts = lines @ problem.shift
-
-    costs = []
-    x_displacements = []
-    y_displacements = []
-    for line in range(lines.shape[0]):
-        x = all_x[line, :]
-        y = all_y[line, :]
-        plan = monotone_plan(x, y, problem.a, problem.b)
-        gaps = cast(plan.displacements(x, y), plan.mass.dtype)
-        costs.append((plan.mass * gaps) @ gaps)
-        if gradients:
-            x_displacements.append(cast(scatter_add(plan.rows, plan.mass * gaps, n), dtype))
-            y_displacements.append(cast(scatter_add(plan.columns, plan.mass * gaps, m), dtype))
-    if not gradients:
-        return xp.stack(costs) + shifts**2, None
-    products = cast(xp.stack(x_displacements) @ problem.X - xp.stack(y_displacements) @ problem.Y, lines.dtype)
-    return xp.stack(costs) + shifts**2, products + shifts[:, None] * problem.shift
+def line_costs(problem: Problem, lines: Array) -> Array:
+    """The exact cost along each row of `lines`."""
+    return Sorted1D().solve(problem.project(lines[..., None])).objective + (lines @ problem.shift) ** 2
 
 
 def rough_costs(problem: Problem, lines: Array) -> tuple[Array, Array]:
@@ -72,39 +45,13 @@ def rough_costs(problem: Problem, lines: Array) -> tuple[Array, Array]:
     return cast(costs, lines.dtype) + (lines @ problem.shift) ** 2, cast(shape_costs, lines.dtype)
 
 
-def climb_lines(problem: Problem, lines: Array, steps: int) -> tuple[Array, Array]:
-    """The best point of each row's ascent, and its cost. Steps are Barzilai-Borwein's, after one of power iteration.
-
-    All lines share each pass over the data, which the loop of `ascend` could not do.
-    """
-    xp = problem.xp
-    tiny = smallest(lines)
-    best_lines = lines
-    best_costs = xp.zeros_like(lines[:, 0])
-    last_lines = last_slopes = None
-    history: list[Array] = []
-    for _ in range(steps):
-        costs, products = line_costs(problem, lines, gradients=True)
-        best_lines = xp.where((costs > best_costs)[:, None], lines, best_lines)
-        best_costs = xp.maximum(costs, best_costs)
-        history.append(best_costs)
-        if len(history) > 4:
-            hoped_for = best_costs + _HOPE * (best_costs - history[-4])
-            if xp.max(hoped_for) <= 1.002 * xp.max(best_costs):
-                break
-
-        slopes = products / at_least(costs, tiny**0.5)[:, None] - lines  # a step of 1 leads to V u
-        sizes = xp.ones_like(costs)
-        if last_lines is not None:
-            moved = lines - last_lines
-            changed = slopes - last_slopes
-            sizes = xp.abs(xp.sum(moved * changed, axis=1)) / at_least(xp.sum(changed * changed, axis=1), tiny)
-        for_unit_length = 1 / at_least(xp.linalg.vector_norm(slopes, axis=1), tiny**0.5)
-        sizes = xp.minimum(at_most(sizes, 20.0), for_unit_length)
-        last_lines = lines
-        last_slopes = slopes
-        lines = unit_rows(lines + sizes[:, None] * slopes)
-    return best_lines, best_costs
+def climb_lines(problem: Problem, lines: Array, steps: int, lengths: tuple[float, float]) -> tuple[Array, Array]:
+    """The best point of each row's ascent, and its cost. The steps have these first and last lengths."""
+    function = TransportFunction(problem, Sorted1D(rough=True))
+    search = Multistart()
+    search.climb(Stage(function, Normalized.between(*lengths, steps), Polar(), MaxIterations(steps)), lines[..., None])
+    climbed = problem.xp.stack([each.best.U[:, 0] for each in search.maxima])
+    return climbed, asarray_like([each.best.value for each in search.maxima], climbed)
 
 
 def best_distinct(lines: Array, costs: Array, count: int) -> tuple[Array, Array]:

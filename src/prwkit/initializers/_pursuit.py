@@ -18,6 +18,7 @@ from ._lines import best_distinct, climb_lines, rough_costs, subspaces_of
 from ._spectra import Summary, summarise
 
 _FURTHER_STARTS = 2
+_POLISHING_LENGTHS = (0.2, 0.05)  # of the first and the last step
 _STANDS_OUT = 4.0  # times the median line's cost of shape: such a line may have partners, as in a ring
 _LEAST_POINTS = 16  # of both clouds, for each dimension. With fewer, only the widest dimensions are searched
 _OF_WIDE_DATA = 48  # dimensions, where the data has more than a spectrum can hold
@@ -72,7 +73,7 @@ class Pursuit(Initializer):
             # Whitening leaves a line a little off, so the best are climbed before they are compared.
             costliest, _ = best_distinct(lines, costs, k + 6)
             oddest, _ = best_distinct(lines, shape_costs, 3)
-            lines, costs = climb_lines(pair.sample, xp.concat([costliest, oddest]), steps=4)
+            lines, costs = climb_lines(pair.sample, xp.concat([costliest, oddest]), 4, _POLISHING_LENGTHS)
             by_cost = subspaces_of(summary.lift(lines.T).T, costs, k, filler)
 
             yield next(by_cost)

@@ -14,6 +14,9 @@ from .._numerics._spectral import unit_rows
 from ._lines import best_distinct, climb_lines, subspaces_of
 from ._spectra import summarise
 
+_EXPLORING_LENGTHS = (0.7, 0.2)  # of the first and the last step: enough to leave a poor basin
+_REFINING_LENGTHS = (0.2, 0.02)
+
 
 @dataclass(frozen=True)
 class Sliced(Initializer):
@@ -27,7 +30,7 @@ class Sliced(Initializer):
     lines : int, optional
         The number of directions. By default 32, or 16 for large and wide data.
     steps : int
-        The most steps for all of them. The best eight then take up to four times as many.
+        The steps for all of them. The best eight then take twice as many more.
     """
 
     lines: int | None = None
@@ -54,9 +57,9 @@ class Sliced(Initializer):
             _heaviest_points(sample.X, sample.a, x_norms, quarter),
             _heaviest_points(sample.Y, sample.b, y_norms, quarter),
         ]
-        lines, costs = climb_lines(sample, unit_rows(xp.concat(first_lines)), self.steps)
+        lines, costs = climb_lines(sample, unit_rows(xp.concat(first_lines)), self.steps, _EXPLORING_LENGTHS)
         leaders, _ = best_distinct(lines, costs, max(8, k))
-        lines, costs = climb_lines(sample, leaders, 4 * self.steps)
+        lines, costs = climb_lines(sample, leaders, 2 * self.steps, _REFINING_LENGTHS)
         return subspaces_of(lines, costs, k, filler=spectrum.leading(k))
 
 

@@ -2,6 +2,7 @@
 
 from ._smoothed import SmoothedSolver
 from .entropic._debiased import Debiased
+from .entropic._divergence import RoughDivergence
 from .entropic._sinkhorn import Sinkhorn
 from .entropic._sweeps import Sweeps
 from .exact._network_simplex import NetworkSimplex
@@ -16,6 +17,7 @@ __all__ = [
     "NetworkSimplex",
     "Quantized",
     "Regularized",
+    "RoughDivergence",
     "Sinkhorn",
     "SmoothedSolver",
     "Sorted1D",

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from .._base._backend import Array, cast, largest
 from .._base._settings import check_number
 from .._core._interfaces import Retraction, StoppingCriterion
-from .._core._loop import Ascent
 from .._core._method import Candidate, Method, start_candidate
 from .._core._problem import Problem
 from .._core._registry import resolve
 from .._core._run import Run
+from .._engine._loop import Ascent
 from ..ascent import Adaptive, BarzilaiBorwein, Fixed
 from ..initializers import Gaussian, Principal
 from ..inner import Sweeps

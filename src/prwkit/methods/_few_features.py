@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,9 +24,10 @@ from .._base._backend import Array, cast, indices_like, to_host
 from .._base._memory import blocks
 from .._core._interfaces import InnerOTSolver
 from .._core._method import Candidate, Method, start_candidate
-from .._core._objective import PRWObjective
 from .._core._problem import Problem
 from .._core._run import Run
+from .._engine._function import Function, TransportFunction
+from .._engine._objective import FunctionObjective
 from .._numerics._line import systematic_draws
 from ..inner import Debiased, NetworkSimplex, Quantized, Sorted1D
 from ..retractions import Polar
@@ -44,16 +46,14 @@ class _Choice(NamedTuple):
     gains: np.ndarray  # how steeply each other column would raise the value
 
 
-class _Chooser:
-    """Judges choices of columns on a sample, each by one quick search."""
+class ColumnChooser:
+    """Chooses `count` columns. `solve_on` gives the best subspace on some columns, and `referee` judges it."""
 
-    def __init__(self, method: Method, sample: Problem, k: int, count: int, run: Run) -> None:
-        self._method = method
-        self._sample = sample
-        self._k = k
+    def __init__(self, referee: Function, solve_on: Callable[[np.ndarray], Candidate], count: int, run: Run) -> None:
+        self._referee = FunctionObjective(referee, Polar())
+        self._solve_on = solve_on
         self._count = count
-        self._run = _without_init(run, n_starts=1)
-        self._referee = PRWObjective(sample, _referee_solver(sample, k), Polar())
+        self._run = run
         self._choices: dict[bytes, _Choice] = {}
 
     @property
@@ -68,7 +68,7 @@ class _Chooser:
             if self._run.interrupted:
                 return
             shortlist = _top(worth, 2 * self._count)
-            weights = _row_sizes(self._solve_on(shortlist).U)[shortlist]
+            weights = row_sizes(self._solve_on(shortlist).U)[shortlist]
             choice = self._judge(shortlist[_top(weights, self._count)])
             if choice.value <= reached:
                 return
@@ -81,19 +81,21 @@ class _Chooser:
         if key not in self._choices:
             found = self._solve_on(columns)
             point = self._referee.evaluate(found.U)
-            self._choices[key] = _Choice(point.value, columns, found, gains=_row_sizes(point.gradient))
+            self._choices[key] = _Choice(point.value, columns, found, gains=row_sizes(point.gradient))
         return self._choices[key]
-
-    def _solve_on(self, columns: np.ndarray) -> Candidate:
-        return _search_on(columns, self._method, self._sample, self._k, self._run)[0]
 
 
 def search_few(method: Method, problem: Problem, k: int, count: int, run: Run) -> list[Candidate]:
     """Candidates that use at most `count` columns."""
     sample = run.sample(problem, _SAMPLE)
-    chooser = _Chooser(method, sample, k, count, run)
+    quick_run = _without_init(run, n_starts=1)
+
+    def solve_on(columns: np.ndarray) -> Candidate:
+        return _search_on(columns, method, sample, k, quick_run)[0]
+
+    chooser = ColumnChooser(TransportFunction(sample, _referee_solver(sample, k)), solve_on, count, run)
     if run.init is not None:
-        chooser.pursue(_row_sizes(run.init))
+        chooser.pursue(row_sizes(run.init))
     chooser.pursue(_costs_alone(sample))
     chooser.pursue(_costs_in_pairs(sample))
 
@@ -105,8 +107,8 @@ def search_few(method: Method, problem: Problem, k: int, count: int, run: Run) -
     candidates.append(replace(chooser.best.found, potential=None))  # which was at the sample's points
 
     # The result is never worse than a start that keeps to the limit.
-    if run.init is not None and np.count_nonzero(_row_sizes(run.init) > 1e-24) <= count:
-        columns = Columns(problem, _top(_row_sizes(run.init), count))
+    if run.init is not None and np.count_nonzero(row_sizes(run.init) > 1e-24) <= count:
+        columns = Columns(problem, _top(row_sizes(run.init), count))
         candidates.append(start_candidate(columns.lift(columns.restrict(run.init)), candidates[0].stop))
     return candidates
 
@@ -134,7 +136,7 @@ def _search_on(chosen: np.ndarray, method: Method, problem: Problem, k: int, run
     return [replace(each, U=columns.lift(each.U)) for each in found]
 
 
-def _row_sizes(matrix: Array) -> np.ndarray:
+def row_sizes(matrix: Array) -> np.ndarray:
     return np.sum(to_host(matrix).astype(float) ** 2, axis=1)
 
 

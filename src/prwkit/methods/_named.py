@@ -1,16 +1,19 @@
-"""From `method=` to a `Method`."""
+"""From `method=` to a `Method`, and to its parts."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any
 
+from .._base._warnings import warn
 from .._core._method import Method
 from .._core._registry import available, resolve
-from ._block_coordinate import IRBBS, RABCD, RBCD
+from ._block_coordinate import IRBBS, RABCD, RBCD, CarriedPotentials
 from ._lin import RAGAS, RGAS, RSGAN
 from ._realm import ReALM
+from ._solver import Solver
 from .search import Search
+from .search._parts import Parts
 
 # These are entry points too. Listing them here keeps them working whatever a plugin claims.
 BUILT_IN: dict[str, Callable[[], Method]] = {
@@ -44,3 +47,18 @@ def resolve_method(method: Any) -> Method:
     if any(method is build for build in BUILT_IN.values()):
         raise TypeError(f"method must be a Method or its name; got {method!r}. Call it: {method.__name__}().")
     return resolve("methods", method, "method")
+
+
+def parts_of(method: Method, where: str) -> Parts:
+    """The parts that a method names, for a search that `prw` does not run. It warns of what cannot reach there."""
+    if isinstance(method, Search):
+        return method._parts
+    if isinstance(method, Solver):
+        parts: Any = method.inner, method.ascent, method.retraction, method.stop
+        return Parts(*parts)
+    if isinstance(method, CarriedPotentials):
+        warn(f"{type(method).__name__} has its own loop, so only its retraction and its stop= reach {where}.")
+        parts = method.retraction, method.stop
+        return Parts(None, None, *parts)
+    warn(f"{type(method).__name__} has its own loop, so it only finds the starts for {where}.")
+    return Parts()

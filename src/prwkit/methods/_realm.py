@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from .._base._backend import Array, at_most, dot
 from .._base._settings import check_count, check_number
-from .._core._interfaces import Stop
-from .._core._loop import Ascent
 from .._core._problem import Problem
 from .._core._run import Run
+from .._core._stop import Stop, StopReason
+from .._engine._loop import Ascent
 from ..ascent import BarzilaiBorwein
 from ..inner import Sweeps
 from ._block_coordinate import IRBBS
@@ -101,7 +101,10 @@ class ReALM(IRBBS):
             else:
                 reg = max(reg / _SHRINK, lowest_reg)
             looseness = max(looseness / _SHRINK, 1.0)
-        return replace(ascent, stop=Stop(False, f"reached {_ROUNDS} rounds; lower first_reg, or raise reg"))
+        return replace(
+            ascent,
+            stop=Stop(False, f"reached {_ROUNDS} rounds; lower first_reg, or raise reg", reason=StopReason.ITERATIONS),
+        )
 
 
 def _norm(matrix: Array) -> float:

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from .._base._backend import Array
 from .._base._settings import check_number
-from .._core._interfaces import AscentRule, InnerOTSolver, Retraction, StoppingCriterion
-from .._core._loop import Ascent, ascend
+from .._core._interfaces import AscentRule, InnerOTSolver, Objective, Retraction, StoppingCriterion
 from .._core._method import Candidate, Method, start_candidate
-from .._core._objective import PRWObjective
 from .._core._part_errors import not_the_methods_fault
 from .._core._problem import Problem
 from .._core._registry import resolve
 from .._core._run import Run
+from .._engine._function import TransportFunction
+from .._engine._loop import Ascent, Recorder, ascend
+from .._engine._multistart import Multistart, Stage
+from .._engine._objective import FunctionObjective
 from .._numerics._clouds import ProjectedClouds
 from ..ascent import LBFGS
 from ..initializers import Gaussian, Principal
 from ..inner import Sinkhorn
 from ..retractions import QR
-from ..stopping import GradientNorm, MaxIterations
+from ..stopping import GradientNorm
 
 PUBLISHED_SMOOTHING = 0.08  # with half of it, one random start in 20 ends at a maximum of noise on the hypercube
 _REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep of RBCD cannot keep up with a step
+_ACCURATE_TOL = 1e-9  # for a caller who may take finite differences
 _KIND_OF_FIELD = {
     "inner": "inner_solvers",
     "ascent": "ascent_rules",
@@ -86,24 +89,57 @@ class Solver(Method):
         self, problem: Problem, U: Array, run: Run, *, warm_start: Any = None, start: int = 0, stage: int = 0
     ) -> Ascent:
         """One ascent from the orthonormal U, for use in a `Method`. `start` and `stage` label its steps."""
-        rule = cast(AscentRule, self.ascent)
-        retraction = cast(Retraction, self.retraction)
-        criterion = with_budget(cast(StoppingCriterion, self.stop))
-        clouds = problem.project(U)
+        parts = self._stage(problem, cast(InnerOTSolver, self.inner))
         with not_the_methods_fault():
-            inner = cast(InnerOTSolver, self.inner).calibrate(clouds)
-            del clouds  # they can be large
-            objective = PRWObjective(problem, inner, retraction, self.inner_tol, run._monitor.count)
-            return ascend(objective, rule, criterion, U, run, warm_start, start=start, stage=stage)
+            objective = FunctionObjective(parts.function, parts.retraction, run._monitor)
+            point = objective.evaluate(U, warm_start)
+            return ascend(objective, parts.ascent, parts.stop, point, Recorder(run, [start], stage))
+
+    def objective(self, problem: Problem, k: int | None = None) -> Objective:
+        """The function that this solver climbs, to evaluate at any U.
+
+        Parameters
+        ----------
+        problem : Problem
+        k : int, optional
+            With it, a missing `reg` is derived as `prw` derives it. Without it, from the first U that is evaluated.
+
+        Returns
+        -------
+        Objective
+            Without `inner_tol`, an evaluation that names no `tol` is solved to 10⁻⁹.
+
+        Examples
+        --------
+        >>> import numpy as np, prwkit
+        >>> problem = prwkit.Problem.new([[0, 0]], [[3, 4]])
+        >>> point = prwkit.Solver(inner="network_simplex").objective(problem).evaluate(np.eye(2, 1))
+        >>> point.value, point.gradient.ravel()
+        (9.0, array([ 0., 24.]))
+        """
+        inner = cast(InnerOTSolver, self.inner) if k is None else self._inner_for_all_starts(problem, k)
+        function = TransportFunction(problem, inner, self.inner_tol or _ACCURATE_TOL)
+        return FunctionObjective(function, cast(Retraction, self.retraction))
 
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
         with not_the_methods_fault():
-            solver = replace(self, inner=self._inner_for_all_starts(problem, k))
-        for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
-            ascent = solver.climb(problem, U, run, start=start)
+            stage = self._stage(problem, self._inner_for_all_starts(problem, k))
+        starts: list[Array] = []
+
+        def drawn() -> Iterator[Array]:
+            for _, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
+                starts.append(U)
+                yield U
+
+        search = Multistart(run)
+        search.climb(stage, drawn())
+        for ascent in search.maxima:
             yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
-            if ascent.best.U is not U:
-                yield start_candidate(U, ascent.stop)
+            if ascent.best.U is not starts[ascent.start]:
+                yield start_candidate(starts[ascent.start], ascent.stop)
+
+    def _stage(self, problem: Problem, inner: InnerOTSolver) -> Stage:
+        return Stage(TransportFunction(problem, inner, self.inner_tol), self.ascent, self.retraction, self.stop)
 
     def _inner_for_all_starts(self, problem: Problem, k: int) -> InnerOTSolver:
         """The inner solver with a missing `reg` filled in from the data, so that all starts climb one objective."""
@@ -112,10 +148,6 @@ class Solver(Method):
             return inner
         annealed = None if self.smoothing is None else inner.annealed(derived_reg(problem, k, self.smoothing))
         return annealed or inner.calibrate(_typical(problem, k))
-
-
-def with_budget(criterion: StoppingCriterion) -> StoppingCriterion:
-    return criterion if criterion.is_budget else criterion | MaxIterations()
 
 
 def lacks_reg(part: object) -> bool:

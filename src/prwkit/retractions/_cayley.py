@@ -2,10 +2,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import Array, dot, eye, namespace
-from .._base._linalg import solve
+from .._base._backend import Array, at_least, eye, matrix_norms, namespace, transpose
+from .._base._linalg import polar_factor, solve
 from .._core._interfaces import Retraction
-from ..stiefel import _remove_drift
 
 
 @dataclass(frozen=True)
@@ -17,12 +16,13 @@ class Cayley(Retraction):
 
     bounds = (1.0, 0.5)
     relies_on_columns = False
+    accepts_stacks = True
 
     def retract(self, U: Array, xi: Array) -> Array:
         xp = namespace(U)
-        p_xi = xi - U @ (U.T @ xi) / 2
-        length = max(dot(p_xi, p_xi) ** 0.5, 1.0)  # balances the factors, for long steps
-        left = xp.concat([p_xi, length * U], axis=1)
-        right = xp.concat([U, -p_xi / length], axis=1)  # W = left rightᵀ
-        core = eye(left.shape[1], U) - right.T @ left / 2
-        return _remove_drift(U + left @ solve(core, right.T @ U))
+        p_xi = xi - U @ (transpose(U) @ xi) / 2
+        length = at_least(matrix_norms(p_xi), 1.0)  # balances the factors, for long steps
+        left = xp.concat([p_xi, length * U], axis=-1)
+        right = transpose(xp.concat([U, -p_xi / length], axis=-1))  # W = left right
+        core = eye(left.shape[-1], U) - right @ left / 2
+        return polar_factor(U + left @ solve(core, right @ U))  # rounding grows with the step's length

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 from .._base._backend import Array, dot, eye, namespace
-from .._base._linalg import qr
+from .._base._linalg import polar_factor, qr
 from .._core._interfaces import Retraction
-from ..stiefel import _remove_drift
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Exponential(Retraction):
         top = xp.concat([(along - along.T) / 2, -R.T], axis=1)
         bottom = xp.concat([R, xp.zeros_like(R)], axis=1)
         rotation = _skew_expm(xp.concat([top, bottom]))
-        return _remove_drift(U @ rotation[:k, :k] + Q @ rotation[k:, :k])
+        return polar_factor(U @ rotation[:k, :k] + Q @ rotation[k:, :k])  # rounding grows with the step's length
 
 
 def _skew_expm(skew: Array) -> Array:
@@ -38,5 +37,6 @@ def _skew_expm(skew: Array) -> Array:
     for order in range(12, 0, -1):  # at a norm of 1/4, the Taylor remainder is below 1e-17
         result = identity + scaled @ result / order
     for _ in range(squarings):
-        result = _remove_drift(result @ result)
+        result = result @ result
+        result = result @ (1.5 * identity - 0.5 * (result.T @ result))  # a Newton-Schulz step keeps it orthogonal
     return result

@@ -13,6 +13,7 @@ class Polar(Retraction):
 
     bounds = (1.0, 0.5)
     relies_on_columns = False
+    accepts_stacks = True
 
     def retract(self, U: Array, xi: Array) -> Array:
         return polar_factor(U + xi)

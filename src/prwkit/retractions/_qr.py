@@ -13,6 +13,7 @@ class QR(Retraction):
 
     bounds = (1 + 2**0.5 / 2, 10**0.5 / 2)
     relies_on_columns = False
+    accepts_stacks = True
 
     def retract(self, U: Array, xi: Array) -> Array:
         return orthonormalize(U + xi)

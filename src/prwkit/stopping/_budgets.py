@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._base._settings import check_count, check_number
-from .._core._interfaces import Progress, Stop, StoppingCriterion
+from .._core._interfaces import Progress, StoppingCriterion
+from .._core._stop import Stop, StopReason
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class MaxIterations(StoppingCriterion):
     limit: int = 2000
 
     relies_on_columns = False
+    accepts_stacks = True
 
     def __post_init__(self) -> None:
         check_count("limit", self.limit, least=0)
@@ -26,7 +28,7 @@ class MaxIterations(StoppingCriterion):
     def check(self, progress: Progress) -> Stop | None:
         if progress.iteration < self.limit:
             return None
-        return Stop(False, f"reached {self.limit} iterations; raise the limit, change the step, or use method='auto'")
+        return Stop(False, f"reached {self.limit} iterations", reason=StopReason.ITERATIONS)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class TimeLimit(StoppingCriterion):
     seconds: float = 60.0
 
     relies_on_columns = False
+    accepts_stacks = True
 
     def __post_init__(self) -> None:
         check_number("seconds", self.seconds, zero=True)
@@ -47,4 +50,5 @@ class TimeLimit(StoppingCriterion):
     def check(self, progress: Progress) -> Stop | None:
         if progress.seconds < self.seconds:
             return None
-        return Stop(False, f"reached the time limit of {self.seconds:g} s; raise it to let the search finish")
+        message = f"reached the time limit of {self.seconds:g} s; raise it to let the search finish"
+        return Stop(False, message, reason=StopReason.TIME_LIMIT)

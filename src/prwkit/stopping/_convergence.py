@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from .._base._backend import dot
 from .._base._settings import check_count, check_number
-from .._core._interfaces import Progress, Stop, StoppingCriterion
+from .._core._interfaces import Progress, StoppingCriterion
+from .._core._stop import Stop, StopReason
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class GradientNorm(StoppingCriterion):
         rounding = 1e-14 * point.scale
         if point.gradient_norm > self.tol * abs(point.value) + rounding:
             return None
-        return Stop(True, f"the gradient fell below {self.tol:.2g} of the value")
+        return Stop(True, f"the gradient fell below {self.tol:.2g} of the value", reason=StopReason.GRADIENT)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class RelativeChange(StoppingCriterion):
         change = progress.point.U - progress.previous.U
         if dot(change, change) > self.tol**2 * change.shape[1]:
             return None
-        return Stop(True, f"U changed by less than {self.tol:g} in a step", tentative=True)
+        return Stop(
+            True, f"U changed by less than {self.tol:g} in a step", tentative=True, reason=StopReason.SMALL_STEP
+        )
 
 
 @dataclass(frozen=True)
@@ -78,9 +81,8 @@ class Stagnation(StoppingCriterion):
         overshooting = earlier - min(recent) > max(0.01, self.tol) * abs(earlier)
         if rising or overshooting:
             return None
-        return Stop(
-            True, f"the value rose by less than {self.tol:g} of itself in {self.patience} steps", tentative=True
-        )
+        message = f"the value rose by less than {self.tol:g} of itself in {self.patience} steps"
+        return Stop(True, message, tentative=True, reason=StopReason.STAGNATION)
 
 
 @dataclass(frozen=True)
@@ -109,4 +111,5 @@ class Stationary(StoppingCriterion):
         flat = GradientNorm().check(progress) if self.gradient is None else point.gradient_norm <= self.gradient
         if not flat or (point.coupling.marginal_error or 0.0) > self.marginal_error:
             return None
-        return Stop(True, "the gradient and the error in the marginals fell below their tolerances")
+        message = "the gradient and the error in the marginals fell below their tolerances"
+        return Stop(True, message, reason=StopReason.STATIONARY)

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._base._backend import Array, to_host
 from .._core._interfaces import AscentRule, Objective, Point, Progress, Stop, StoppingCriterion
-from .._core._objective import PRWObjective
 from .._core._problem import Problem
+from .._engine._function import TransportFunction
+from .._engine._objective import FunctionObjective
 from ..ascent import Fixed
 from ..inner import Sinkhorn
 from ..retractions import Polar
@@ -26,7 +27,9 @@ class _WatchedObjective(Objective):
         Y -= Y.mean(axis=0)
         arrays = np.zeros((1, 5)), Y, np.ones(1), np.full(12, 1 / 12), np.zeros(5)
         self._bench = bench
-        self._objective = PRWObjective(Problem(*map(bench.array, arrays)), Sinkhorn(reg=1), Polar())
+        self._objective = FunctionObjective(
+            TransportFunction(Problem(*map(bench.array, arrays)), Sinkhorn(reg=1)), Polar()
+        )
         self.optimum = float(np.linalg.eigvalsh(Y.T @ Y / 12)[-2:].sum())
         self.start = self._objective.evaluate(bench.array(orthonormalize(np.eye(5, 2, -2) + 0.4 * np.eye(5, 2))))
         self.visited = [self.start]
@@ -46,6 +49,10 @@ class _WatchedObjective(Objective):
 
     def transport(self, point: Point, xi: Array, vector: Array) -> Array:
         return self._objective.transport(point, xi, vector)
+
+    @property
+    def problem(self) -> Problem | None:
+        return self._objective.problem
 
     @property
     def reg(self) -> float | None:
@@ -72,7 +79,7 @@ def check_ascent_rule(part: AscentRule | str, *, like: Array | None = None) -> N
             again, _ = bench.part.step(objective, point, state)
             rule = "must take the same step from the same point and state; return a new state instead of changing it"
             bench.require_close(to_host(again.U), to_host(reached.U), bench.tol, rule)
-            stalled = reached is point
+            stalled = reached is point and next_state is state
             point = reached
             state = next_state
             objective.visited = [point]

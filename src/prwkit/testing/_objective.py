@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base._backend import Array, asarray_like, ignore_overflow, is_array, to_host
 from .._core._interfaces import Cost, Penalty
-from .._core._open_objective import checked_output, checked_plan, defines, evaluate_cost
 from .._core._validation import check_measures
+from .._engine._cost_function import checked_output, checked_plan, defines, evaluate_cost
 from .._numerics._clouds import ProjectedClouds
 from ..stiefel import orthonormalize
 from ._bench import Bench

@@ -1,18 +1,35 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
-from ..._core._coupling import SparseCoupling
+from ..._core._coupling import PlanlessCoupling, SparseCoupling
 from ..._core._interfaces import InnerOTSolver
 from ..._numerics._clouds import ProjectedClouds
-from ..._numerics._line import monotone_plan
+from ..._numerics._line import monotone_plan, stacked_line_costs
 
 
 @dataclass(frozen=True)
 class Sorted1D(InnerOTSolver):
-    """`sorted_1d`: exact OT for k = 1, by sorting, at any size and on any device."""
+    """`sorted_1d`: exact OT for k = 1, by sorting, at any size and on any device.
 
-    def solve(self, clouds: ProjectedClouds, warm_start: None = None, tol: float = 1e-6) -> SparseCoupling:
+    Parameters
+    ----------
+    rough : bool
+        Let the sort of a stack swap points that agree to three digits. In NumPy that is several times faster.
+    """
+
+    rough: bool = field(default=False, kw_only=True, repr=False)
+
+    accepts_stacks = True
+
+    def solve(self, clouds: ProjectedClouds, warm_start: None = None, tol: float = 1e-6) -> Any:
         if clouds.k != 1:
             raise ValueError(f"The inner solver 'sorted_1d' needs k=1; got k={clouds.k}. Use 'network_simplex'.")
-        return SparseCoupling(clouds, *monotone_plan(clouds.x[:, 0], clouds.y[:, 0], clouds.a, clouds.b))
+        x = clouds.x[..., 0]
+        y = clouds.y[..., 0]
+        if x.ndim == 1:
+            return SparseCoupling(clouds, *monotone_plan(x, y, clouds.a, clouds.b))
+        weights = (None, None) if clouds.equal_weights else (clouds.a, clouds.b)
+        costs, x_pulls, y_pulls = stacked_line_costs(x, y, *weights, rough=self.rough)
+        return PlanlessCoupling(clouds, costs, displacements=(x_pulls[..., None], y_pulls[..., None]))

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..._base._backend import Array, at_least, dot, namespace, read, smallest
+from ..._base._limits import DENSE_PAIRS
 from ..._base._settings import check_count
 from ..._core._coupling import RoundedCoupling
 from ..._numerics._bures import BuresPreconditioner
@@ -19,7 +20,6 @@ from ._node_transport import NodeTransport, OccupiedTransport, SeparableTranspor
 _DEFAULT_MAX_SIZE = {1: 1024, 2: 256, 3: 64}
 _SPACING = 0.9  # times √reg: a little over the kernel's standard deviation
 _STRETCH_LIMIT = 2.0  # times that spacing, beyond which the nodes no longer resolve the kernel
-_OCCUPIED_PAIRS = 25_000_000  # of nodes that hold mass, up to which a dense kernel between them is affordable
 _UNRESOLVED = (
     "the grid cannot resolve these clouds, because of outliers, heavy tails or a small reg; "
     "use the inner solver 'sinkhorn' or 'quantized', or raise reg or max_size"
@@ -143,10 +143,10 @@ class Grid(SmoothedSolver):
 
 
 def _dense_is_affordable(masses: tuple[Array, Array]) -> bool:
-    if math.prod(mass.shape[0] for mass in masses) <= _OCCUPIED_PAIRS:  # known without a read from the device
+    if math.prod(mass.shape[0] for mass in masses) <= DENSE_PAIRS:  # known without a read from the device
         return True
     n_occupied = read(*(namespace(mass).count_nonzero(mass) for mass in masses))
-    return math.prod(n_occupied) <= _OCCUPIED_PAIRS
+    return math.prod(n_occupied) <= DENSE_PAIRS
 
 
 def _on_nodes(stencil: Stencil, weights: Array, mass: Array, values: Array) -> Array:

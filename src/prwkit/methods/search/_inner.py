@@ -38,8 +38,8 @@ def smoothed_solvers(problem: Problem, U: Any, reg: float, regime: Regime, *, is
         grid_work = grid.nodes_needed(problem.project(U)) ** 3
         if grid_work <= min(n * m, tuning.max_grid_work):
             solvers.append(grid)
-    affordable_pairs = tuning.max_dense_pairs if is_lone else tuning.max_halving_pairs
-    general = Sinkhorn if n * m <= affordable_pairs else Quantized
+    is_affordable = problem.fits_dense if is_lone else n * m <= tuning.max_halving_pairs
+    general = Sinkhorn if is_affordable else Quantized
     solvers.append(general(reg=reg, max_iter=tuning.max_inner_iterations))
     return [_debiased_if_close(solver, regime) for solver in solvers]
 

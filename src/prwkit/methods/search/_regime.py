@@ -18,8 +18,10 @@ class Regime:
     ----------
     problem, sample : Problem
         The whole pair, and the part of it that all stages but the last climb on. They are one unless it is large.
+    from_moments : array, d × k
+        The subspace where their means and covariances differ most.
     variance : float
-        That of both clouds together, in the subspace where their means and covariances differ most.
+        That of both clouds together in it.
     separation : float
         The cost along the k axes of that subspace, each by itself, as a share of `variance`.
     """
@@ -27,6 +29,7 @@ class Regime:
     problem: Problem
     sample: Problem
     k: int
+    from_moments: Any
     variance: float
     separation: float
     tuning: Tuning
@@ -39,7 +42,7 @@ class Regime:
         axes = (U[:, j : j + 1] for j in range(k))
         cost = sum(Sorted1D().solve(sample.project(axis)).objective for axis in axes) + problem.shift_cost(U)
         variance = sample.project(U).spread
-        return cls(problem, sample, k, variance, cost / (variance or 1.0), tuning)
+        return cls(problem, sample, k, U, variance, cost / (variance or 1.0), tuning)
 
     @property
     def n_pairs(self) -> int:
@@ -58,12 +61,12 @@ class Regime:
 
     @property
     def is_large(self) -> bool:
-        """Whether a dense kernel is too dear for every start."""
+        """Whether a dense kernel is too slow to run from every start."""
         return self.n_pairs > self.tuning.max_halving_pairs
 
     @property
     def fits_dense(self) -> bool:
-        return self.n_pairs <= self.tuning.max_dense_pairs
+        return self.problem.fits_dense
 
     @property
     def is_near_copy(self) -> bool:
@@ -71,7 +74,7 @@ class Regime:
         return self.is_close and self.fits_dense and self.problem.near_copy
 
     @property
-    def is_rugged(self) -> bool:
+    def needs_exact_steps(self) -> bool:
         """Whether a smoothing fine enough to show the maximum would cost as much as exact transport does."""
         return self.k > 2 and self.is_close and self.is_large and self.fits_dense
 

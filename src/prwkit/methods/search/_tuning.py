@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
 
 from prwkit import StoppingCriterion
 from prwkit.stopping import GradientNorm, Stagnation
 
-
-class Steps(NamedTuple):
-    """Steps whose length falls geometrically. A length of 1 turns a direction by 45°."""
-
-    number: int
-    first_length: float
-    last_length: float
+Steps = tuple[int, float, float]  # their number, and the first and the last length, which falls geometrically
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """No constant has the data's units.
+    """The constants of `Search`, for `Search(tuning=Tuning(max_starts=20))`. None has the data's units.
 
     A *smoothing* is the entropic `reg` as a share of the projected clouds' variance along one direction. The
-    *separation* is defined in `Regime`. A size in *pairs* is n · m, the entries of a cost matrix.
+    *separation* is the cost, as a share of the variance, where the clouds' means and covariances differ most.
+    A size in *pairs* is n · m, the entries of a cost matrix.
     """
 
     # ε-scaling
@@ -49,7 +44,7 @@ class Tuning:
     """It resolves single points, so a smaller one only costs iterations."""
 
     finest_smoothing_of_cells: float = 0.004
-    """Likewise for the cells and grids that stand for clouds of more than `max_dense_pairs`."""
+    """Likewise for the cells and grids that stand for clouds too large for a dense kernel."""
 
     min_gain: float = 0.001
     """A stage that raises the value by less than this share is the last, since the maximum has stopped moving."""
@@ -60,7 +55,7 @@ class Tuning:
     # Starts and successive halving
 
     max_starts: int = 9
-    """Half as many are drawn where k > 2 and the clouds are large, since each climb is dear."""
+    """Half as many are drawn where k > 2 and the clouds are large, since each climb is slow."""
 
     starts_per_maximum: int = 3
     """Drawing ends at this many starts for each distinct maximum, since new ones have become unlikely."""
@@ -77,6 +72,44 @@ class Tuning:
     max_direction_cost: float = 2.0
     """Likewise, with a margin: what no difference can cost."""
 
+    # Starts that climb as one array
+
+    stacked_starts: int = 16
+    """Twice as many gain nothing on most pairs."""
+
+    starts_per_dimension: int = 3
+    """It lowers that number in few dimensions, where there are few maxima. At least 8 starts are left."""
+
+    few_points: int = 600
+    """Of both clouds. On a line, fewer have more maxima of chance and cost little, so they get twice the starts."""
+
+    few_entries: int = 20_000
+    """Points times dimensions. Beyond, even few points do not cost little."""
+
+    pursuit_points: int = 16
+    """Of both clouds, for each dimension. With fewer, `Pursuit` finds only shapes of chance, and is skipped."""
+
+    pursuit_dimensions: int = 64
+    """Wider data counts as this wide there, since `Pursuit` then searches only the widest directions."""
+
+    rounds: tuple[int, ...] = (6, 8, 12, 16, 24)
+    """The steps of each round. Later ones are cheap, since few starts are left."""
+
+    round_lengths: tuple[float, float] = (0.7, 0.01)
+    """Of the first step, which turns a direction by 35°, and of the last. The value's error is about its square."""
+
+    momentum: float = 0.6
+    """The mean of the gradients on the two sides of a ridge points along it."""
+
+    round_smoothings: tuple[float, float] = (0.3, 0.008)
+    """In the first round and in the last, at k > 1."""
+
+    round_sweeps: tuple[int, int] = (4, 12)
+    """Likewise. Too few for the smoothing give a wrong gradient."""
+
+    after_rounds_convergence: StoppingCriterion = Stagnation(2e-3, 1)
+    """On exact transport at k > 1. Loose, since the rounds have left little to gain."""
+
     # Steps
 
     first_steps: int = 16
@@ -88,7 +121,7 @@ class Tuning:
     exact_steps: int = 40
     """On exact transport, where a solve is cheap."""
 
-    dear_exact_steps: int = 4
+    slow_exact_steps: int = 4
     """On exact transport elsewhere. The first few steps bring nearly all the gain."""
 
     smooth_convergence: StoppingCriterion = GradientNorm(5e-3) | Stagnation(2e-4, 4)
@@ -97,7 +130,7 @@ class Tuning:
     exact_convergence: StoppingCriterion = GradientNorm(5e-4) | Stagnation(1e-4, 5)
     """Tighter, since this objective is the one that is reported."""
 
-    # Rugged objectives
+    # Close clouds of a few thousand points, at k > 2
 
     cell_smoothing: float = 0.2
     """On cells. Less would show only their edges."""
@@ -105,13 +138,13 @@ class Tuning:
     cell_iterations: int = 12
     """In each solve between cells. The warm start carries the rest from step to step."""
 
-    cell_steps: Steps = Steps(16, 0.7, 0.2)
+    cell_steps: Steps = (16, 0.7, 0.2)
     """For each start: enough to reach a basin, and no more."""
 
-    rugged_steps: Steps = Steps(56, 0.9, 0.06)
+    kink_steps: Steps = (56, 0.9, 0.06)
     """For the best start, on exact transport. They bring the last few percent."""
 
-    rugged_convergence: StoppingCriterion = Stagnation(2e-3, 2)
+    kink_convergence: StoppingCriterion = Stagnation(2e-3, 2)
     """Loose, since each step is an exact solve, and the next kink is always near."""
 
     # Inner solves
@@ -125,9 +158,6 @@ class Tuning:
     max_halving_pairs: int = 2_000_000
     """Up to here, dense Sinkhorn is affordable for many starts."""
 
-    max_dense_pairs: int = 25_000_000
-    """Up to here, it is affordable for the last start."""
-
     max_grid_work: int = 8_000_000
     """Multiplications in one iteration on a grid. Beyond, cells are cheaper."""
 
@@ -139,3 +169,26 @@ class Tuning:
 
     max_inner_iterations: int = 300
     """A rough gradient is worth more than a long solve, as with a few wild rows."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            if not _is_like(getattr(self, each.name), each.default):
+                raise ValueError(
+                    f"{each.name} must be of the kind of its default, {each.default!r}, and no number may be negative; "
+                    f"got {getattr(self, each.name)!r}."
+                )
+        for name in ("max_starts", "halving_factor", "sample_size"):
+            if getattr(self, name) < 1:
+                raise ValueError(f"{name} must be at least 1; got {getattr(self, name)!r}.")
+        if self.scaling_factor <= 1:
+            raise ValueError(
+                f"scaling_factor must be above 1, or the smoothing never falls; got {self.scaling_factor}."
+            )
+
+
+def _is_like(value: object, default: object) -> bool:
+    if isinstance(default, StoppingCriterion):
+        return isinstance(value, StoppingCriterion)
+    if isinstance(default, tuple):
+        return isinstance(value, tuple) and len(value) > 0 and all(_is_like(item, 1.0) for item in value)
+    return isinstance(value, Integral if isinstance(default, int) else Real) and float(value) >= 0  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""The objective of `maximize`, in the form that the one loop climbs:
+"""The function that `maximize` climbs:
 
 F(U) = cost(X U, Y U) − penalty(U),    ∇F(U) = Xᵀ grad_x + Yᵀ grad_y − ∇penalty(U).
 """
@@ -26,65 +26,49 @@ from .._base._backend import (
     read,
     smallest,
 )
+from .._core._coupling import PlanlessCoupling
+from .._core._interfaces import Cost, Penalty, Point
+from .._core._part_errors import attributed_to
+from .._core._problem import Problem
+from .._core._stop import StopReason
 from .._numerics._clouds import ProjectedClouds
-from ._coupling import Coupling
-from ._interfaces import Cost, Objective, Penalty, Point, Retraction
-from ._part_errors import attributed_to
-
-
-@dataclass(frozen=True, eq=False)
-class OpenPoint(Point):
-    cost: float  # this and the next are in the data's units, and all else in the objective's `unit`
-    penalty: float
-    ordinary_gradient: Array  # ∇F, before its projection on the tangent space
-    slope: float  # the norms of the cost's and the penalty's shares in it, added up
-
-    @property
-    def scale(self) -> float:
-        return self.slope
-
-
-class NoPlan(Coupling):
-    def apply(self, B: Array) -> Array:
-        raise TypeError("A Cost gives no transport plan, so this part cannot run under prwkit.maximize.")
-
-    apply_transpose = apply
+from ._function import Function, FunctionValue
 
 
 @dataclass(eq=False)
-class OpenObjective(Objective):
+class CostFunction(Function):
+    """Its values are in `unit`. The coupling of each holds the projected clouds, and the cost in the data's units."""
+
     clouds: ProjectedClouds  # the caller's, before any projection
     cost: Cost
     penalty: Penalty | None
-    retraction: Retraction
     typical: Callable[[], list[Array]]  # subspaces whose slopes give a scale to the rules that need one
     first_copies: Array | None = None  # for each row of X and then of Y, the place of the first row that equals it
     unit: float | None = None  # 1, unless the first gradient is too large or too small to square
 
-    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> OpenPoint:
+    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> FunctionValue:
         projected = self._projected(U)
         cost, grad_x, grad_y, warm_start = self._cost_at(projected, warm_start)
         cost_gradient = (grad_x.T @ self.clouds.x + grad_y.T @ self.clouds.y).T
-        penalty, penalty_gradient = self._penalty_at(U)
+        penalty, penalty_gradient = self.penalty_at(U)
 
         if self.unit is None:
             self.unit = _safe_unit(cost_gradient - penalty_gradient)
         rise = cost_gradient / self.unit
         fall = penalty_gradient / self.unit
-        gradient = rise - fall
-        moment = U.T @ gradient
-        moment = (moment + moment.T) / 4  # so that it is UᵀVU for the squared cost, whose ∇F is 2 V U
-        return OpenPoint(
-            U,
-            value=(cost - penalty) / self.unit,
-            gradient=gradient - 2 * U @ moment,
-            moment=moment,
-            coupling=NoPlan(projected, cost, warm_start=warm_start),
-            cost=cost,
-            penalty=penalty,
-            ordinary_gradient=gradient,
-            slope=sum(map(math.sqrt, read(inner(rise, rise), inner(fall, fall)))),
-        )
+        slope = sum(map(math.sqrt, read(inner(rise, rise), inner(fall, fall))))
+        coupling = PlanlessCoupling(projected, cost, warm_start=warm_start)
+        return FunctionValue((cost - penalty) / self.unit, rise - fall, coupling=coupling, scale=slope)
+
+    def warm_start_from(self, point: Point) -> Any:
+        return point.coupling.warm_start if point.coupling.clouds.b is self.clouds.b else None
+
+    def advice(self, reason: StopReason) -> str | None:
+        return {
+            StopReason.ITERATIONS: "raise the limit, change the step, or leave out ascent=",
+            StopReason.STUCK: "the cost or the penalty may be noisy or have a wrong gradient, so try it with "
+            "prwkit.testing.check_cost or check_penalty",
+        }.get(reason)
 
     def _projected(self, U: Array) -> ProjectedClouds:
         x = self.clouds.x @ U
@@ -104,7 +88,7 @@ class OpenObjective(Objective):
             cost, (grad_x, grad_y) = checked_output(output, {"grad_x": clouds.x, "grad_y": clouds.y})
         return cost, grad_x, grad_y, warm_start
 
-    def _penalty_at(self, U: Array) -> tuple[float, Array]:
+    def penalty_at(self, U: Array) -> tuple[float, Array]:
         if self.penalty is None:
             return 0.0, 0 * U
         with attributed_to(f"The penalty {self.penalty!r}", "check_penalty"):
@@ -115,25 +99,17 @@ class OpenObjective(Objective):
         with attributed_to(f"The cost {self.cost!r}", "check_cost"):
             return checked_plan(self.cost, point.coupling.clouds, point.coupling.warm_start)
 
-    def move(self, point: Point, xi: Array, *, tol: float | None = None, warm_start: Any = ...) -> OpenPoint:
-        if warm_start is ...:
-            warm_start = point.coupling.warm_start
-        return self.evaluate(self.retraction.retract(point.U, xi), warm_start)
-
-    def transport(self, point: Point, xi: Array, vector: Array) -> Array:
-        return self.retraction.transport(point.U, xi, vector)
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.new(self.clouds.x, self.clouds.y, self.clouds.a, self.clouds.b)
 
     @cached_property
-    def _slope(self) -> float:
-        return max(self.evaluate(U).slope for U in self.typical()) or 1.0
-
-    @property
     def max_cost(self) -> float:
-        return self._slope
+        return max(self.evaluate(U).scale or 0.0 for U in self.typical()) or 1.0
 
     @property
-    def default_step(self) -> float:
-        return 1 / self._slope
+    def _unit(self) -> float:
+        return self.unit or 1.0
 
 
 def _safe_unit(gradient: Array) -> float:

@@ -5,6 +5,7 @@ They are joblib's hash, with prwkit's classes under the paths, and with the fiel
 
 from __future__ import annotations
 
+import copy
 import copyreg
 import pickle
 from collections.abc import Iterator
@@ -13,16 +14,18 @@ from typing import Any
 
 from joblib.hashing import NumpyHasher
 
-from .._base._paths import MOVED
-from ..ascent import Adaptive, Fixed
-from ..inner import Sinkhorn
-from ..methods import Solver
+from ..ascent import Adaptive, Fixed, Normalized
+from ..inner import Sinkhorn, Sorted1D
+from ..methods import Search, Solver
 from ..methods._named import BUILT_IN
 from ..stopping import GradientNorm, Stagnation
-from ._pair_cache import SEARCH
+from ._paths import MOVED
 
 _FIRST_MODULE = {f"prwkit.{new}": f"prwkit.{old}" for old, new in reversed(MOVED.items())}
-_LATER_FIELDS = {"accelerate", "smoothing"}  # left out while they have their defaults
+
+# Fields that a class gained after its first release. They are left out while they have their defaults.
+_LATER_FIELDS = {Sinkhorn: ["accelerate"], Solver: ["smoothing"]}
+_LATER_FIELDS_OF_SUBCLASSES_TOO = {Normalized: ["momentum"], Search: ["stop", "tuning"], Sorted1D: ["rough"]}
 
 
 def _is_ours(cls: type) -> bool:
@@ -40,28 +43,36 @@ class _StableHasher(NumpyHasher):  # type: ignore[misc]
 
     def reducer_override(self, obj: Any) -> Any:
         cls = type(obj)
-        if not _is_ours(cls) or isinstance(obj, tuple):
+        later = [
+            (base, name)
+            for base, names in _LATER_FIELDS_OF_SUBCLASSES_TOO.items()
+            if isinstance(obj, base)
+            for name in names
+        ]
+        if not (_is_ours(cls) or later) or isinstance(obj, tuple):
             return NotImplemented
         state = dict(vars(obj))
-        for name in _LATER_FIELDS & state.keys():
-            if state[name] == getattr(cls, name):
+        for base, name in later + [(cls, name) for name in _LATER_FIELDS.get(cls, [])]:
+            if name in state and state[name] == getattr(base, name):
                 del state[name]
         return copyreg.__newobj__, (cls,), state or None  # type: ignore[attr-defined]
 
 
-def settings_digests(options: dict[str, Any]) -> list[tuple[str, int]]:
+def settings_digests(options: dict[str, Any], search: int) -> list[tuple[str, int]]:
     """The key to write under, and then those of earlier releases, each with the newest search that it may come from."""
     try:
-        return [
-            (_StableHasher().hash(options | {"method": each}), search) for each, search in _forms(options["method"])
-        ]
+        forms = [(options["method"], search), *_earlier_forms(options["method"])]
+        return [(_StableHasher().hash(options | {"method": method}), newest) for method, newest in forms]
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise TypeError(f"cache needs a method that can be pickled ({error}). Define its parts at top level.") from None
 
 
-def _forms(method: Any) -> Iterator[tuple[Any, int]]:
-    """The method, and whatever the same call built in an earlier release, each with that release's search."""
-    yield method, SEARCH
+def _earlier_forms(method: Any) -> Iterator[tuple[Any, int]]:
+    """Whatever the same call built in an earlier release, each with that release's search."""
+    if isinstance(method, Search) and method._names_lbfgs:  # it was not told apart from the default rule
+        method = copy.copy(method)
+        del vars(method)["_names_lbfgs"]
+        yield method, 4
     names = [name for name, build in BUILT_IN.items() if type(method) is type(build()) and method == build()]
     for name in names:
         yield name, 2

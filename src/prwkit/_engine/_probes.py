@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from .._base._backend import Array, at_least, dot, namespace
-from .._base._linalg import eigh
+from .._base._backend import dot
+from .._core._interfaces import Objective, Point
 from ..stiefel import projection
-from ._interfaces import Objective, Point
+from ._preconditioner import inverse_moment
 
 _WORTHWHILE = 0.02  # a rise, as a share of the value
 _PROBES = 5
@@ -49,7 +49,7 @@ def short_steps_gain(objective: Objective, point: Point) -> bool:
     for _ in range(_TRIAL_STEPS):
         if point.gradient_norm == 0:
             return False
-        step = _preconditioned_gradient(point)
+        step = projection(point.U, point.gradient @ inverse_moment(point, floor=1e-6 * point.gradient_norm))
         length = dot(step, step) ** 0.5
         trial = objective.move(point, min(longest / length, 1.0) * step)
         if trial.value > needed:
@@ -59,10 +59,3 @@ def short_steps_gain(objective: Objective, point: Point) -> bool:
         else:
             longest = min(longest, length) / 3
     return False
-
-
-def _preconditioned_gradient(point: Point) -> Array:
-    """grad f · (2 UᵀVU)⁻¹, with the eigenvalues kept positive."""
-    values, vectors = eigh(point.moment)
-    sizes = at_least(namespace(values).abs(values), 1e-6 * point.gradient_norm)
-    return projection(point.U, point.gradient @ (vectors / (2 * sizes)) @ vectors.T)

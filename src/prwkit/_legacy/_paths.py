@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copyreg
+import pkgutil
 import sys
+from enum import Enum
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +14,7 @@ from typing import Any
 MOVED = {
     "_bounds": "_bracket._bounds",
     "_clouds": "_numerics._clouds",
+    "_core._open_objective": "_engine._cost_function",
     "_coupling": "_core._coupling",
     "_documents": "_readers._documents",
     "_evaluation": "_bracket._evaluation",
@@ -51,6 +54,7 @@ MOVED = {
 }
 # The module, the old name and the present name of each private class that old pickles hold.
 RENAMED = (
+    ("_engine._cost_function", "OpenObjective", "CostFunction"),
     ("_numerics._bures", "Balance", "BuresPreconditioner"),
     ("inner.grid._quantized", "_Frame", "_Partition"),
 )
@@ -79,6 +83,9 @@ def publish(module_name: str) -> None:
             continue
         if not isinstance(member, type):
             member.__module__ = module_name
+        elif issubclass(member, Enum):
+            _public_modules[member] = module_name
+            copyreg.pickle(member, _reduce_member)
         elif not issubclass(member, BaseException):
             _public_modules[member] = module_name
             copyreg.pickle(member, _reduce_by_public_path)
@@ -88,6 +95,11 @@ def _reduce_by_public_path(instance: Any) -> Any:
     cls = type(instance)
     _, _, *state = instance.__reduce_ex__(2)
     return _blank, (_public_modules[cls], cls.__name__), *state
+
+
+def _reduce_member(member: Enum) -> Any:
+    cls = type(member)
+    return pkgutil.resolve_name, (f"{_public_modules[cls]}:{cls.__name__}.{member.name}",)
 
 
 def _blank(module_name: str, class_name: str) -> Any:

@@ -1,0 +1,73 @@
+"""Far rows that both clouds of a pair hold alike, such as a sentinel, found without a branch on a value.
+
+Such a row stays where it is, so it only thins the mass of the others. Left in, it would round them away. A single pair
+drops those rows, in `Support`; the arrays of a batch cannot change their shapes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .._base._backend import Array, at_least, cast, epsilon, full, namespace, smallest, transpose, widest_float
+from .._base._limits import FAR_GAP
+from .._base._sorting import gather, scatter_sum, unsort
+from .._numerics._noise import normal_noise
+from ._pairs import Side
+
+
+class FarRows(NamedTuple):
+    in_x: Array  # B × n × 1, true for a far row
+    in_y: Array  # B × m × 1
+    centre: Array  # B × 1 × d: the mean of the rows that the clouds do not share
+
+    def moved_in(self, x: Side, y: Side) -> tuple[Side, Side]:
+        """Both sides about the centre, and with the far rows at it, where they hardly disturb a search."""
+        xp = namespace(self.centre)
+        zero = full(1, 0.0, self.centre)
+        x, y = (
+            side._replace(points=xp.where(is_far, zero, side.points - self.centre))
+            for side, is_far in ((x, self.in_x), (y, self.in_y))
+        )
+        return x, y
+
+
+def far_rows(x: Side, y: Side) -> FarRows:
+    xp = namespace(x.points)
+    n = x.points.shape[1]
+    pooled = xp.concat([x.points, y.points], axis=1)
+    wide = widest_float(pooled)
+    shape = (pooled.shape[0], 1, -1)
+    a, b = (xp.broadcast_to(_wide_weights(side, wide), (*shape[:2], side.points.shape[1])) for side in (x, y))
+    is_shared = _is_shared(pooled, xp.concat([a, -b], axis=-1))
+
+    unshared = cast(~is_shared, pooled.dtype) * cast(xp.concat([a, b], axis=-1), pooled.dtype)
+    centre = unshared / at_least(xp.sum(unshared, axis=-1, keepdims=True), smallest(unshared)) @ pooled
+    offsets = xp.abs(pooled - centre)
+    distances = xp.reshape(xp.max(offsets, axis=-1), shape)
+    radius = xp.max(xp.where(unshared > 0, distances, full(1, 0.0, pooled)), axis=-1, keepdims=True)
+    is_far = transpose(is_shared & (distances / FAR_GAP > radius))
+    return FarRows(is_far[:, :n, :], is_far[:, n:, :], centre)
+
+
+def _wide_weights(side: Side, wide: object) -> Array:
+    n = side.points.shape[1]
+    return full(n, 1 / n, cast(side.points[:1, 0, 0], wide)) if side.weights is None else cast(side.weights, wide)
+
+
+def _is_shared(pooled: Array, signed_weights: Array) -> Array:
+    """B × 1 × (n + m): whether the copies of each row weigh as much in X as in Y."""
+    xp = namespace(pooled)
+    size = pooled.shape[1]
+    d = pooled.shape[2]
+    # A matrix product would round equal rows differently.
+    mixer = normal_noise(1, d, 0, signed_weights) / (8 * d)
+    hashes = xp.sum(cast(pooled, mixer.dtype) * mixer, axis=-1)[:, None, :]
+    order = xp.argsort(hashes, axis=-1, stable=False)
+    hashes = gather(hashes, order)
+    begins_group = xp.concat([hashes[..., :1] != hashes[..., :1], hashes[..., 1:] != hashes[..., :-1]], axis=-1)
+    groups = xp.cumulative_sum(cast(begins_group, order.dtype), axis=-1) - cast(begins_group[..., :1], order.dtype)
+
+    weights = gather(signed_weights, order)
+    imbalance = gather(scatter_sum(weights, groups, size), groups)
+    rounding = 64 * epsilon(weights) * gather(scatter_sum(xp.abs(weights), groups, size), groups)
+    return unsort(rounding - xp.abs(imbalance), order) > 0

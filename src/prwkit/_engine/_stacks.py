@@ -1,0 +1,64 @@
+"""Points that are stacks: U is S × d × k for S starts, or B × S × d × k for a batch of pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._base._backend import Array, namespace
+from .._base._sorting import take_rows
+from .._core._coupling import PlanlessCoupling
+from .._core._interfaces import Point
+
+
+class DroppedPlan(PlanlessCoupling):
+    """What is left of a coupling once its climb is over. A rule must not be handed one."""
+
+
+def higher(best: Point, point: Point) -> Point:
+    """The point of the higher value. Of two stacks, the higher in each place."""
+    if point.U.ndim == 2:
+        return point if point.value >= best.value else best
+    xp = namespace(point.U)
+    wins: Array = point.value >= best.value
+
+    def winner(new: Array, old: Array) -> Array:
+        return xp.where(xp.reshape(wins, (*wins.shape, *[1] * (new.ndim - wins.ndim))), new, old)
+
+    return _combined(winner, point, best)
+
+
+def highest(stack: Point, count: int | None) -> Array:
+    """The places of the starts of highest value, best first."""
+    values: Array = stack.value
+    order = namespace(values).argsort(-values, axis=-1)
+    return order[..., : min(count or values.shape[-1], values.shape[-1])]
+
+
+def taken(stack: Point, places: Array) -> Point:
+    """The stack of the starts at those places."""
+    point = _combined(lambda array: take_rows(array, places), stack)
+    clouds = stack.coupling.clouds
+    if clouds is not None:
+        point.coupling.clouds = replace(clouds, x=take_rows(clouds.x, places), y=take_rows(clouds.y, places))
+    return point
+
+
+def unstacked(stack: Point, place: int, value: float) -> Point:
+    """One start of a single pair, whose value has been read."""
+    point = _combined(lambda array: array[place, ...], stack)
+    clouds = stack.coupling.clouds  # of the last step, which is near enough to tell their spread
+    if clouds is not None:
+        clouds = replace(clouds, x=clouds.x[place, ...], y=clouds.y[place, ...])
+    coupling = DroppedPlan(clouds, value, potential=point.coupling.potential())
+    return replace(point, value=value, coupling=coupling, _scale=abs(value) if clouds is None else None)
+
+
+def _combined(combine: Callable[..., Array], *points: Point) -> Point:
+    """The point whose arrays are `combine` of those of the points. Of a coupling, only the potential is kept true."""
+    U, value, gradient, moment = (
+        combine(*(getattr(point, name) for point in points)) for name in ("U", "value", "gradient", "moment")
+    )
+    potentials = [point.coupling.potential() for point in points]
+    potential = None if potentials[0] is None else combine(*potentials)
+    return Point(U, value, gradient, moment, PlanlessCoupling(points[0].coupling.clouds, value, potential=potential))

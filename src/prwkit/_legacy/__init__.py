@@ -1,0 +1,1 @@
+"""What keeps the pickles and the caches of earlier releases opening. No algorithm needs it."""

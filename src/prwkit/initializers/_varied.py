@@ -1,0 +1,207 @@
+"""Many cheap starts of several kinds. They need only matrix products, so a batch of pairs gets them without a read.
+
+Lines are the rows of an S × d array, or of a B × S × d array for a batch.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base._backend import Array, cast, eye, namespace, smallest, transpose
+from .._base._settings import check_count
+from .._base._sorting import take_rows
+from .._core._interfaces import Initializer
+from .._core._problem import Problem
+from .._numerics._noise import normal_noise
+from .._numerics._spectral import subspace_iteration, unit_rows
+from ..stiefel import orthonormalize
+from ._contrasts import layers
+
+_POWER_ITERATIONS = 6  # few, so that the lines stay different from each other
+_PURSUIT_LINES = 2  # for each dimension: a line's chance of finding a shape falls as the dimension grows
+_MOST_PURSUIT_LINES = 32
+_PURSUIT_ITERATIONS = 15
+_POINTS_PER_DIMENSION = 16  # with fewer, chance makes odder shapes than any true one
+_POINTS_FOR_LAYERS = 32  # likewise for three modes, which differ less from a Gaussian
+_LAYER_STEPS = 40
+_RIDGE = 1e-4  # of the mean variance, so that flat directions are not blown up by whitening
+
+
+@dataclass(frozen=True)
+class Varied(Initializer):
+    """`varied`: cheap starts from the moments, toward far points, across shapes, and at random.
+
+    Parameters
+    ----------
+    count : int
+        The starts in each round. They are all of the kinds together, so draw whole rounds.
+    """
+
+    count: int = 16
+
+    relies_on_columns = False
+
+    def __post_init__(self) -> None:
+        check_count("count", self.count, least=8)
+
+    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        while True:
+            lines = varied_lines(problem, self.count, int(rng.integers(2**31)), k=k)
+            stack = transpose(problem.xp.reshape(cast(lines, problem.a.dtype), (self.count, k, problem.d)))
+            stack = orthonormalize(stack)
+            yield from (stack[place, ...] for place in range(self.count))
+
+
+class Clouds(NamedTuple):
+    """One side of each pair, centred."""
+
+    points: Array  # n × d
+    columns: Array  # d × n: the same, laid out for projecting
+    weights: Array  # they broadcast against S × n
+
+    def covariance_times(self, lines: Array) -> Array:
+        return (self.weights * (lines @ self.columns)) @ self.points
+
+
+def _sides(problem: Problem) -> list[Clouds]:
+    weights = (cast(each, problem.X.dtype) for each in (problem.a, problem.b))
+    return [Clouds(*side) for side in zip((problem.X, problem.Y), problem._columns, weights, strict=True)]
+
+
+def _noise(problem: Problem, count: int, seed: int) -> Array:
+    """Random lines. All pairs get the same, so that no result depends on the rest of the batch."""
+    lines = unit_rows(normal_noise(count, problem.d, seed, problem.X))
+    return problem.xp.broadcast_to(lines, (*problem.X.shape[:-2], count, problem.d))
+
+
+def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thorough: bool = False) -> Array:
+    """k lines for each of `count` starts.
+
+    A third come from the moments, a sixteenth from each cloud's far points, an eighth from its shape, and the rest are
+    random. A `thorough` search tries twice as many lines for shapes, and looks for three modes too.
+    """
+    xp = problem.xp
+    d = problem.d
+    seeds = iter(np.random.default_rng(seed).integers(2**31, size=8).tolist())
+    found = [moment_lines(problem, k * max(count // 3, 2), next(seeds))]
+    for clouds in _sides(problem):
+        n = clouds.points.shape[-2]
+        found.append(_far_point_lines(clouds, _noise(problem, k * max(count // 16, 1), next(seeds))))
+        if n >= _POINTS_PER_DIMENSION * d:
+            n_tried = (2 if thorough else 1) * min(_PURSUIT_LINES * d, _MOST_PURSUIT_LINES)
+            n_kept = k * (count // 8)
+            found.append(_shape_lines(clouds, _noise(problem, max(n_tried, n_kept, 2), next(seeds)), n_kept))
+        if thorough and d > 3 and n >= _POINTS_FOR_LAYERS * d:  # in three dimensions, some random start is always near
+            found.append(_layer_lines(clouds, k * (count // 16), next(seeds)))
+
+    # One product with the covariances takes a random line out of the directions in which nothing varies.
+    random = _noise(problem, k * count - sum(each.shape[-2] for each in found), next(seeds))
+    widened = _unit_or(sum(clouds.covariance_times(random) for clouds in _sides(problem)), random)
+    return xp.concat([*found, widened], axis=-2)
+
+
+def moment_lines(problem: Problem, count: int, seed: int) -> Array:
+    """The difference of the means, and lines near those along which the variances differ most."""
+    xp = problem.xp
+    x, y = _sides(problem)
+    noise = _noise(problem, count, seed)
+
+    def difference_times(lines: Array) -> Array:
+        return x.covariance_times(lines) - y.covariance_times(lines)
+
+    axes = subspace_iteration(difference_times, noise[..., 1:, :], _POWER_ITERATIONS, normalise=unit_rows)
+    shift = xp.reshape(cast(problem.shift, noise.dtype), noise[..., :1, :].shape)
+    return _unit_or(xp.concat([shift, axes], axis=-2), noise)
+
+
+def _far_point_lines(clouds: Clouds, noise: Array) -> Array:
+    """Toward the points of largest weight times squared norm, which finds outliers and rare classes."""
+    xp = namespace(noise)
+    importance = clouds.weights * xp.sum(clouds.columns * clouds.columns, axis=-2, keepdims=True)
+    count = min(noise.shape[-2], importance.shape[-1])
+    return _unit_or(_best_rows(clouds.points, importance[..., 0, :], count), noise[..., :count, :])
+
+
+def _unit_or(lines: Array, fallback: Array) -> Array:
+    """The lines at length 1. One that is all zeros gives way to its fallback."""
+    xp = namespace(lines)
+    lines = unit_rows(lines)
+    return xp.where(xp.sum(lines * lines, axis=-1, keepdims=True) > 0.99, lines, fallback)
+
+
+def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
+    """The `count` least Gaussian lines that FastICA's fixed-point iteration (Hyvärinen 1999) finds from `noise`.
+
+    Most of them seek modes, by g = tanh, and an eighth seek skewness, by g(t) = t²::
+
+        u ← E[z g(uᵀz)] − E[g′(uᵀz)] u,    for the whitened points z.
+    """
+    xp = namespace(noise)
+    white, whitener = _whitened(clouds)
+
+    def mean(values: Array) -> Array:
+        return xp.sum(white.weights * values, axis=-1, keepdims=True)
+
+    def toward_modes(lines: Array) -> Array:
+        squashed = xp.tanh(lines @ white.columns)
+        weighted = white.weights * squashed
+        return weighted @ white.points - (1 - xp.sum(weighted * squashed, axis=-1, keepdims=True)) * lines
+
+    def toward_skew(lines: Array) -> Array:
+        return (white.weights * (lines @ white.columns) ** 2) @ white.points
+
+    n_skewed = max(noise.shape[-2] // 8, 1)
+    modal = subspace_iteration(toward_modes, noise[..., n_skewed:, :], _PURSUIT_ITERATIONS, unit_rows)
+    skewed = subspace_iteration(toward_skew, noise[..., :n_skewed, :], _PURSUIT_ITERATIONS, unit_rows)
+    lines = xp.concat([modal, skewed], axis=-2)
+
+    # Hyvärinen's approximation of negentropy, from an odd and an even function. A Gaussian's mean bump is √½.
+    t = lines @ white.columns
+    bumps = xp.exp(-t * t / 2)
+    negentropy = 7.4 * mean(t * bumps) ** 2 + 33.7 * (mean(bumps) - 0.5**0.5) ** 2
+    best = _best_rows(lines, negentropy[..., 0], count)
+    return _unit_or(best @ whitener, noise[..., :count, :])
+
+
+def _layer_lines(clouds: Clouds, count: int, seed: int) -> Array:
+    """Across modes that keep a Gaussian's moments, as `Pursuit` finds them. For a batch, one cloud at a time."""
+    xp = namespace(clouds.points)
+    white, whitener = _whitened(clouds)
+    weights = white.weights * xp.ones_like(white.columns[:, :1, :])
+    lines = [
+        layers((white.points[i, ...], weights[i, 0, :]), count, _LAYER_STEPS, np.random.default_rng(seed))
+        for i in range(white.points.shape[0])
+    ]
+    return unit_rows(xp.stack(lines) @ whitener)
+
+
+def _whitened(clouds: Clouds) -> tuple[Clouds, Array]:
+    whitener = _inverse_root((clouds.weights * clouds.columns) @ clouds.points)
+    return Clouds(clouds.points @ whitener, whitener @ clouds.columns, clouds.weights), whitener
+
+
+def _inverse_root(covariance: Array) -> Array:
+    """Up to rounding, (covariance + ridge)^(−½), by the Newton-Schulz iteration.
+
+    A factorisation would check its input, and so read from the device.
+    """
+    xp = namespace(covariance)
+    d = covariance.shape[-1]
+    identity = eye(d, covariance)
+    trace = xp.sum(covariance * identity, axis=(-2, -1), keepdims=True) + smallest(covariance) ** 0.5
+    root = covariance / trace + _RIDGE / d * identity
+    inverse = identity
+    for _ in range(math.ceil(math.log(d / _RIDGE, 2.25)) + 3):  # a small eigenvalue grows by 2.25 in each step
+        correction = 1.5 * identity - 0.5 * (inverse @ root)
+        root = root @ correction
+        inverse = correction @ inverse
+    return inverse / xp.sqrt(trace)
+
+
+def _best_rows(rows: Array, scores: Array, count: int) -> Array:
+    return take_rows(rows, namespace(rows).argsort(-scores, axis=-1)[..., :count])

@@ -1,0 +1,40 @@
+"""The few steps with which the loss follows the best subspace from one pair of batches to the next."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._base._backend import Array, namespace
+from .._core._interfaces import Point
+from .._core._problem import Problem
+from .._engine._function import Function, FunctionValue
+from .._engine._multistart import Multistart, Stage
+from ..ascent import PowerMethod
+from .search._parts import Parts
+
+_RULE = PowerMethod(fraction=0.5, retry=None)  # a whole step overshoots on noise
+
+
+def warm_stage(function: Function, parts: Parts, steps: int, survivors: int | None = None) -> Stage:
+    return parts.stage(function, _RULE, steps=steps, survivors=survivors)
+
+
+def step_ahead(point: Point, problem: Problem, parts: Parts) -> Array:
+    """Where one more step leads. It needs no solve, since it is taken on the tangent plane of the cost."""
+    search = Multistart()
+    starts = [point.U] if point.U.ndim == 2 else point.U
+    search.climb(warm_stage(_Linearised(point, problem), parts._replace(stop=None), steps=1), starts)
+    return search.best.last.U
+
+
+class _Linearised(Function):
+    accepts_stacks = True
+
+    def __init__(self, point: Point, problem: Problem) -> None:
+        self.problem = problem
+        self._point = point
+        self._gradient = point.euclidean_gradient
+
+    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> FunctionValue:
+        rise = namespace(U).sum(self._gradient * (U - self._point.U), axis=(-2, -1))
+        return FunctionValue(self._point.value + rise, self._gradient, coupling=self._point.coupling)
