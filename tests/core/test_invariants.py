@@ -46,7 +46,7 @@ def objective_for(backend, inner, measures, U):
     widen = lambda U: prwkit._base._backend.asarray_like(np.array(U), problem.a)  # noqa: E731
     solver = INNER[inner] if isinstance(inner, str) else inner
     objective = prwkit.Solver(inner=solver.calibrate(problem.project(widen(U))), inner_tol=1e-10).objective(problem)
-    return lambda U, warm_start=None: objective.evaluate(widen(U), warm_start)
+    return lambda U, warm_start=None: objective._point(widen(U), None, warm_start, None)  # also off the manifold
 
 
 def euclidean_gradient(point):

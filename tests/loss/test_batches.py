@@ -111,8 +111,8 @@ def test_a_warm_start_follows_a_new_difference_and_refuses_another_shape(rng):
         Y[..., column] *= 3
         prwkit.prw_loss(X, Y, k=1, warm_start=warm_start)
         assert warm_start.U[:, column, 0].abs().min() > 0.95
-    with pytest.raises(ValueError, match=r"\(5, 6, 1\), but this call needs B × d × k, here \(3, 6, 1\)"):
-        prwkit.prw_loss(X[:3], Y[:3], k=1, warm_start=warm_start)
+    with pytest.raises(ValueError, match=r"\(5, 6, 1\), but this call needs B × d × k, here \(5, 4, 1\)"):
+        prwkit.prw_loss(X[..., :4], Y[..., :4], k=1, warm_start=warm_start)
     with pytest.raises(ValueError, match="needs d × k"):
         prwkit.prw_loss(X[0], Y[0], k=1, warm_start=warm_start)
 

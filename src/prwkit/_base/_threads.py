@@ -7,9 +7,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import Any
 
-_lock = threading.Lock()
+_lock = threading.RLock()
 _holders = 0
 _restore = ExitStack()
 _this_thread = threading.local()
@@ -44,14 +45,12 @@ def raise_if_cancelled() -> None:
 def single_threaded() -> Iterator[None]:
     """Each block sets and lifts the limits of its own thread. Those of the process last until all blocks have ended."""
     global _holders
-    from threadpoolctl import threadpool_limits
-
     with _lock:
         if _holders == 0:
             _limit_the_process()
         _holders += 1
     try:
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             yield
     finally:
         with _lock:
@@ -60,10 +59,26 @@ def single_threaded() -> Iterator[None]:
                 _restore.close()
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For a short block that starts no threads. It costs far less than `single_threaded`, which waits for it."""
+    with ExitStack() as stack:
+        if _lock.acquire(blocking=False):
+            stack.callback(_lock.release)
+            stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"))
+        yield
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> Any:
+    """The search for them takes milliseconds. It is repeated only after an import, which may load another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def _limit_the_process() -> None:
     """threadpoolctl lets only the thread that limited OpenBLAS lift the limit, so one thread is kept for both."""
-    from threadpoolctl import threadpool_limits
-
     keeper = _restore.enter_context(ThreadPoolExecutor(1))
     limits = ExitStack()
 
@@ -72,7 +87,7 @@ def _limit_the_process() -> None:
         if torch is not None:
             limits.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
-        limits.enter_context(threadpool_limits(1))
+        limits.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
 
     keeper.submit(limit).result()
     _restore.callback(lambda: keeper.submit(limits.close).result())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._base._backend import Array, ignore_overflow, namespace, on_host
-from .._base._threads import map_on_threads
+from .._base._threads import map_on_threads, one_blas_thread
 from ._kernel import Effort, Solution, solve
 
 # Entries in a chunk's largest arrays, which hold each point's coordinates or its place on each line.
@@ -38,5 +38,8 @@ def solve_in_chunks(
         with ignore_overflow():  # an invalid pair gives NaN in silence
             return solve(x, y, x_weights, y_weights, line, effort, seed)
 
+    if batch == 1 and n_threads > 1:
+        with one_blas_thread():  # its idle threads would spin against those of the caller's library
+            return solve_chunk(0)
     chunks = map_on_threads(solve_chunk, range(0, batch, size), n_threads)
     return Solution(*(xp.concat(parts) for parts in zip(*chunks, strict=True)))

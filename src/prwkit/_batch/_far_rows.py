@@ -8,11 +8,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._base._backend import Array, at_least, cast, epsilon, full, namespace, smallest, transpose, widest_float
 from .._base._limits import FAR_GAP
 from .._base._sorting import gather, scatter_sum, unsort
 from .._numerics._noise import normal_noise
 from ._pairs import Side
+
+_FAR_ENOUGH = 4.0  # times the other points' radius on a line: from there on, no plan gains by moving a shared row
 
 
 class FarRows(NamedTuple):
@@ -29,6 +33,25 @@ class FarRows(NamedTuple):
             for side, is_far in ((x, self.in_x), (y, self.in_y))
         )
         return x, y
+
+    def drawn_in(self, x: Side, y: Side, on_x: Array, on_y: Array) -> tuple[Array, Array]:
+        """Projections about the centre, with the far rows brought nearer. Rounding then costs nothing there."""
+        xp = namespace(on_x)
+        radii = []
+        for side, projected, is_far in ((x, on_x, self.in_x), (y, on_y, self.in_y)):
+            counts = ~transpose(is_far) & (side.all_weights > 0)
+            radii.append(xp.max(xp.where(counts, xp.abs(projected), xp.zeros_like(projected)), axis=-1, keepdims=True))
+        limit = _FAR_ENOUGH * xp.maximum(*radii)
+        return xp.maximum(xp.minimum(on_x, limit), -limit), xp.maximum(xp.minimum(on_y, limit), -limit)
+
+
+def may_share_rows(x: Side, y: Side) -> bool:
+    """False only if no two rows agree in their first and last columns. Only NumPy is asked, since that is a read."""
+    if not isinstance(x.points, np.ndarray):
+        return True
+    keys = np.concatenate([side.points[..., 0] + np.float64(np.pi) * side.points[..., -1] for side in (x, y)], axis=1)
+    keys.sort(axis=1)
+    return bool(np.any(keys[:, 1:] == keys[:, :-1]))
 
 
 def far_rows(x: Side, y: Side) -> FarRows:

@@ -10,17 +10,16 @@ from .._engine._function import TransportFunction
 from .._engine._multistart import Multistart
 from .._numerics._line import stacked_line_costs
 from .._numerics._spectral import unit_rows
-from ..initializers._varied import moment_lines, varied_lines
+from ..initializers._varied import relative_lines, varied_lines
 from ..inner import Sorted1D
 from ..methods._warm_steps import step_ahead, warm_stage
 from ..methods.search._halving import count_starts, halving_rounds
 from ..methods.search._parts import Parts
 from ..methods.search._tuning import Tuning
-from ._far_rows import FarRows, far_rows
+from ._far_rows import FarRows, far_rows, may_share_rows
 from ._pairs import Batch, Side, centred, checked_side
 
 _FRESH_STARTS = 4  # beside a warm start, since the clouds may have changed
-_FAR_ENOUGH = 4.0  # times the other points' radius on a line: from there on, no plan gains by moving a shared row
 
 
 class Effort(NamedTuple):
@@ -47,8 +46,8 @@ def solve(
     xp = namespace(X)
     x, x_is_valid = checked_side(X, a)
     y, y_is_valid = checked_side(Y, b)
-    far = far_rows(x, y)
-    batch = centred(*far.moved_in(x, y))
+    far = far_rows(x, y) if may_share_rows(x, y) else None
+    batch = centred(x, y) if far is None else centred(*far.moved_in(x, y))
     parts = effort.parts
     if parts.inner is None and parts.ascent is None and parts.stop is None:  # the caller's may be in the data's units
         batch = batch.in_unit_scale()
@@ -83,10 +82,12 @@ def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) ->
 
 
 def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) -> Point:
-    """The warm line has not seen these rows. A fresh line that was fitted to all of them would beat it by their noise,
-    and training would chase that noise. So fresh lines are fitted to half of the rows."""
-    fitted_on = batch.halves()[0] if min(batch.shape) > 1 else batch
-    lines = batch.xp.concat([warm, moment_lines(fitted_on, _FRESH_STARTS, seed)], axis=1)
+    """The warm line has not seen these rows, so a fresh line can beat it by their noise alone.
+
+    That noise is largest where the clouds are widest, and a model that chases it learns little. So the fresh lines
+    seek a difference that is large beside the variance. Steps from them then climb the cost itself.
+    """
+    lines = batch.xp.concat([warm, relative_lines(batch, _FRESH_STARTS, seed)], axis=1)
     function = TransportFunction(batch, parts.inner or Sorted1D(rough=True))
     search = Multistart()
     search.climb(warm_stage(function, parts, steps=0), lines[..., None])
@@ -94,19 +95,12 @@ def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) 
     return search.best.best
 
 
-def _exact_costs(x: Side, y: Side, far: FarRows, line: Array) -> tuple[Array, Array, Array]:
+def _exact_costs(x: Side, y: Side, far: FarRows | None, line: Array) -> tuple[Array, Array, Array]:
     """The cost along each pair's line, and its gradients. The widest dtype also keeps TF32 out of the products."""
-    xp = namespace(line)
     wide = widest_float(line)
-    centre = cast(far.centre, wide)
+    centre = cast(x.means if far is None else far.centre, wide)
     on_x, on_y = (transpose((cast(side.points, wide) - centre) @ transpose(cast(line, wide))) for side in (x, y))
-
-    # A far row is drawn in, so that a rounding error in its weight or its projection costs nothing.
-    radii = []
-    for side, projected, is_far in ((x, on_x, far.in_x), (y, on_y, far.in_y)):
-        counts = ~transpose(is_far) & (side.all_weights > 0)
-        radii.append(xp.max(xp.where(counts, xp.abs(projected), xp.zeros_like(projected)), axis=-1, keepdims=True))
-    limit = _FAR_ENOUGH * xp.maximum(*radii)
-    on_x, on_y = (xp.maximum(xp.minimum(projected, limit), -limit) for projected in (on_x, on_y))
+    if far is not None:
+        on_x, on_y = far.drawn_in(x, y, on_x, on_y)
     costs, x_pulls, y_pulls = stacked_line_costs(on_x, on_y, x.weights, y.weights)
     return costs, 2 * x_pulls, 2 * y_pulls

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from .._base._backend import Array, at_least, cast, full, namespace, smallest, transpose
 from .._core._problem import Problem
 
+_NARROW = 64  # dimensions
+
 
 @dataclass(frozen=True, eq=False)
 class Batch(Problem):
@@ -21,8 +23,10 @@ class Batch(Problem):
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:
-        """Contiguous, since projecting is several times faster from that layout."""
+        """Contiguous for narrow clouds, where projecting is several times faster from that layout."""
         xp = self.xp
+        if self.d > _NARROW:
+            return transpose(self.X), transpose(self.Y)
         x, y = (xp.reshape(xp.reshape(each, (-1,)), each.shape) for each in map(transpose, (self.X, self.Y)))
         return x, y
 
@@ -33,18 +37,6 @@ class Batch(Problem):
         size = at_least(xp.maximum(xp.maximum(sizes[0], sizes[1]), sizes[2]), smallest(self.shift))
         X, Y, shift = (cast(each / size, xp.float32) for each in (self.X, self.Y, self.shift))
         return replace(self, X=X, Y=Y, a=cast(self.a, xp.float32), b=cast(self.b, xp.float32), shift=shift)
-
-    def halves(self) -> tuple[Batch, Batch]:
-        """The even rows and the odd rows. Each is centred anew."""
-        whole_x = self.X + self.shift
-        a, b = (None if self._has_equal_weights else each for each in (self.a, self.b))
-
-        def half(rows: slice) -> Batch:
-            x = Side(whole_x[:, rows, :], None if a is None else _normalised(a[..., rows]))
-            y = Side(self.Y[:, rows, :], None if b is None else _normalised(b[..., rows]))
-            return centred(x, y)
-
-        return half(slice(0, None, 2)), half(slice(1, None, 2))
 
 
 class Side(NamedTuple):
@@ -57,6 +49,11 @@ class Side(NamedTuple):
     def all_weights(self) -> Array:
         n = self.points.shape[1]
         return full(n, 1 / n, self.points) if self.weights is None else cast(self.weights, self.points.dtype)
+
+    @property
+    def means(self) -> Array:
+        """B × 1 × d."""
+        return (self.all_weights[None, None, :] if self.weights is None else self.all_weights) @ self.points
 
 
 def checked_side(points: Array, weights: Array | None) -> tuple[Side, Array]:
@@ -88,10 +85,10 @@ def centred(x: Side, y: Side) -> Batch:
 def _centred(side: Side) -> tuple[Array, Array, Array]:
     """The clouds, their means, and the rounding errors of those means."""
     xp = namespace(side.points)
-    averaging = side.all_weights[None, None, :] if side.weights is None else side.all_weights
-    mean = averaging @ side.points
+    mean = side.means
     points = side.points - mean
-    rest = averaging @ points
-    if side.weights is None:
-        return points - rest, mean, rest
-    return xp.where(transpose(averaging > 0), points - rest, full(1, 0.0, points)), mean, rest
+    rest = side._replace(points=points).means
+    points -= rest
+    if side.weights is not None:
+        points = xp.where(transpose(side.all_weights > 0), points, full(1, 0.0, points))
+    return points, mean, rest

@@ -42,7 +42,7 @@ class Measures:
     feature_names: tuple[str, ...] | None
 
 
-def check_measures(X: Any, Y: Any, a: Any = None, b: Any = None) -> Measures:
+def check_measures(X: Any, Y: Any, a: Any = None, b: Any = None, *, finite: bool = True) -> Measures:
     like = common_array({"X": X, "Y": Y, "a": a, "b": b})
     x_keys = column_keys(X)
     y_keys = column_keys(Y)
@@ -50,8 +50,8 @@ def check_measures(X: Any, Y: Any, a: Any = None, b: Any = None) -> Measures:
     matches_by_position = not set(x_keys or ()) & set(y_keys or ())
     if names is None and matches_by_position:
         names = column_names(Y)
-    X = check_cloud(X, "X", like)
-    Y = align_columns(check_cloud(Y, "Y", like), y_keys, X, x_keys, "Y", "X")
+    X = check_cloud(X, "X", like, finite)
+    Y = align_columns(check_cloud(Y, "Y", like, finite), y_keys, X, x_keys, "Y", "X")
     a = check_weights(a, "a", X, "X")
     b = check_weights(b, "b", Y, "Y")
     return Measures(X, Y, a, b, result_dtype(X, Y), names)
@@ -147,7 +147,7 @@ def _missing_as_nan(value: Any) -> Any:
     return value.astype("float64") if hasattr(value, "isna") else value
 
 
-def check_cloud(cloud: Any, name: str, like: Array) -> Array:
+def check_cloud(cloud: Any, name: str, like: Array, finite: bool = True) -> Array:
     array = as_numbers(cloud, name, like)
     if 0 in array.shape:
         raise ValueError(f"{name} is empty: its shape is {tuple(array.shape)}. It needs at least one row and column.")
@@ -158,7 +158,7 @@ def check_cloud(cloud: Any, name: str, like: Array) -> Array:
         raise ValueError(
             f"{name} must be 2-D, with one row for each point; its shape is {tuple(array.shape)}. {remedy}"
         )
-    if namespace(array).isdtype(array.dtype, "real floating"):
+    if finite and namespace(array).isdtype(array.dtype, "real floating"):
         _require_finite(array, name, given=cloud)
     return array
 

@@ -55,7 +55,7 @@ class TransportCost(torch.autograd.Function):  # type: ignore[misc]
 
         def in_points(slopes: Array) -> Array:
             with without_autocast():
-                return chained(scale, _Final.apply(slopes @ solution.U.mT, *ctx.anchors))
+                return chained(scale, _Final.apply(slopes, *ctx.anchors)) @ solution.U.mT
 
         def in_weights(gradient: Array) -> Array:
             return chained(scale, _Final.apply(gradient, *ctx.anchors))

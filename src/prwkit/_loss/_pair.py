@@ -29,28 +29,30 @@ def solve_pair(
     X: Array, Y: Array, a: Any, b: Any, *, k: int, state: WarmStart, options: dict[str, Any], in_weights: bool
 ) -> Solution:
     """`in_weights` asks for the gradient in the weights too. `state` is advanced."""
-    for name, cloud in (("X", X), ("Y", Y)):
-        if not cloud.is_sparse and not cloud.isfinite().all():
-            raise ValueError(
-                f"{name} has NaN or infinity. If a model made it, the model has diverged: lower the learning rate, "
-                "clip the gradients, or go back to a checkpoint."
-            )
     has_own_search = bool(options.keys() - {"seed"})
     search_is_due = has_own_search and int(state._calls) % RESTART_EVERY == 0
     effort = stacked_effort(k, options)
-    if state.steps is None or search_is_due or options.get("max_features"):
-        plan = _search(X, Y, a, b, k, state, options)
-    elif effort is not None:
+    takes_steps = state.steps is not None and not search_is_due and not options.get("max_features")
+    if takes_steps and effort is not None:
         return _as_batch_of_one(X, Y, a, b, state, effort, options.get("seed", 0), in_weights)
-    else:
-        plan = _step(X, Y, a, b, k, state, options)
 
+    _require_finite(X, Y)
+    plan = (_step if takes_steps else _search)(X, Y, a, b, k, state, options)
     solution = along_plan(X, Y, state.U, plan, p=2)
     if not in_weights:
         return solution
     a, b = (None if each is None else as_numbers(each, name, X)[None] for name, each in (("a", a), ("b", b)))
     a_gradient, b_gradient = weight_gradients(X[None], Y[None], a, b, solution.U[None])
     return solution._replace(a_gradient=a_gradient[0], b_gradient=b_gradient[0])
+
+
+def _require_finite(X: Array, Y: Array) -> None:
+    for name, cloud in (("X", X), ("Y", Y)):
+        if not cloud.is_sparse and not cloud.isfinite().all():
+            raise ValueError(
+                f"{name} has NaN or infinity. If a model made it, the model has diverged: lower the learning rate, "
+                "clip the gradients, or go back to a checkpoint."
+            )
 
 
 def _search(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, options: dict[str, Any]) -> Plan:
@@ -64,17 +66,21 @@ def _search(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, option
 def _as_batch_of_one(
     X: Array, Y: Array, a: Any, b: Any, state: WarmStart, effort: Effort, seed: Any, in_weights: bool
 ) -> Solution:
-    measures = check_measures(X, Y, a, b)  # where a batch would give NaN, a single pair raises
-    check_scale(measures.X, measures.a, "X")
-    check_scale(measures.Y, measures.b, "Y")
+    measures = check_measures(X, Y, a, b, finite=False)  # the value will tell, and a look costs a fifth of a step
     batch_state = WarmStart(steps=state.steps)
     batch_state._calls = state._calls
-    if state.U is not None:
-        batch_state.U = check_init(state._start(), measures.X, 1, "warm_start.U")[None]
+    start = state._start()
+    if start is not None:
+        is_our_own = start is not state.U and start.shape == (measures.X.shape[1], 1)
+        batch_state.U = (start if is_our_own else check_init(start, measures.X, 1, "warm_start.U"))[None]
     a, b = (None if each is None else as_numbers(each, name, X)[None] for name, each in (("a", a), ("b", b)))
     found = solve_batch(
         measures.X[None], measures.Y[None], a, b, state=batch_state, effort=effort, seed=seed, in_weights=in_weights
     )
+    if not found.value.isfinite():  # where a batch gives NaN, a single pair raises
+        _require_finite(X, Y)
+        check_scale(measures.X, measures.a, "X")
+        check_scale(measures.Y, measures.b, "Y")
     state._advance(found.U[0], batch_state._start()[0])  # type: ignore[index]
     return Solution(*(each[0] for each in found))
 

@@ -53,7 +53,7 @@ def stacked_line_costs(
     xp = namespace(x)
     n = x.shape[-1]
     m = y.shape[-1]
-    x_order, y_order = (rough_argsort(each) if rough else xp.argsort(each, axis=-1) for each in (x, y))
+    x_order, y_order = (rough_argsort(each) if rough else xp.argsort(each, axis=-1, stable=False) for each in (x, y))
     if a is None and b is None and n == m:  # the plan is a permutation
         gaps = gather(x, x_order) - gather(y, y_order)
         pulls = _signed_power(gaps, p - 1) / n

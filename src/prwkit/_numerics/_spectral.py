@@ -49,5 +49,5 @@ def subspace_iteration(
 
 def unit_rows(rows: Array) -> Array:
     """Each vector along the last axis, at length 1. One of zeros stays as it is."""
-    lengths = namespace(rows).linalg.vector_norm(rows, axis=-1, keepdims=True)
+    lengths = namespace(rows).sum(rows * rows, axis=-1, keepdims=True) ** 0.5
     return rows / at_least(lengths, smallest(rows) ** 0.5)

@@ -29,6 +29,9 @@ _PURSUIT_ITERATIONS = 15
 _POINTS_PER_DIMENSION = 16  # with fewer, chance makes odder shapes than any true one
 _POINTS_FOR_LAYERS = 32  # likewise for three modes, which differ less from a Gaussian
 _LAYER_STEPS = 40
+_SKETCH_SIZES = 4, 32  # between these, an eighth of the dimensions
+_SKETCH_ITERATIONS = 2  # with more, the sketch's lines all turn to the same few directions
+_RELATIVE_ITERATIONS = 16  # they are cheap, since the matrix is as small as the sketch
 _RIDGE = 1e-4  # of the mean variance, so that flat directions are not blown up by whitening
 
 
@@ -88,7 +91,7 @@ def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thoroug
     xp = problem.xp
     d = problem.d
     seeds = iter(np.random.default_rng(seed).integers(2**31, size=8).tolist())
-    found = [moment_lines(problem, k * max(count // 3, 2), next(seeds))]
+    found = [_moment_lines(problem, k * max(count // 3, 2), next(seeds))]
     for clouds in _sides(problem):
         n = clouds.points.shape[-2]
         found.append(_far_point_lines(clouds, _noise(problem, k * max(count // 16, 1), next(seeds))))
@@ -105,7 +108,7 @@ def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thoroug
     return xp.concat([*found, widened], axis=-2)
 
 
-def moment_lines(problem: Problem, count: int, seed: int) -> Array:
+def _moment_lines(problem: Problem, count: int, seed: int, iterations: int = _POWER_ITERATIONS) -> Array:
     """The difference of the means, and lines near those along which the variances differ most."""
     xp = problem.xp
     x, y = _sides(problem)
@@ -114,9 +117,34 @@ def moment_lines(problem: Problem, count: int, seed: int) -> Array:
     def difference_times(lines: Array) -> Array:
         return x.covariance_times(lines) - y.covariance_times(lines)
 
-    axes = subspace_iteration(difference_times, noise[..., 1:, :], _POWER_ITERATIONS, normalise=unit_rows)
+    axes = subspace_iteration(difference_times, noise[..., 1:, :], iterations, normalise=unit_rows)
     shift = xp.reshape(cast(problem.shift, noise.dtype), noise[..., :1, :].shape)
     return _unit_or(xp.concat([shift, axes], axis=-2), noise)
+
+
+def relative_lines(problem: Problem, count: int, seed: int) -> Array:
+    """Lines along which the means or the variances differ most, relative to the pooled variance.
+
+    They are Fisher's discriminant and the generalised eigenvectors of the two covariances, within a sketch: a few
+    lines along which the moments differ much.
+    """
+    xp = problem.xp
+    least, most = _SKETCH_SIZES
+    size = max(min(problem.d // 8, most), least, count)
+    sketch = _moment_lines(problem, size, seed, _SKETCH_ITERATIONS)
+
+    def covariance(clouds: Clouds) -> Array:
+        columns = sketch @ clouds.columns
+        return (clouds.weights * columns) @ transpose(columns)
+
+    x_covariance, y_covariance = map(covariance, _sides(problem))
+    shift = xp.reshape(cast(problem.shift, sketch.dtype), sketch[..., :1, :].shape) @ transpose(sketch)
+    whitener = _inverse_root(x_covariance + y_covariance + transpose(shift) @ shift)
+    difference = whitener @ (x_covariance - y_covariance) @ whitener
+    noise = normal_noise(count - 1, size, seed + 1, sketch)
+    axes = subspace_iteration(lambda lines: lines @ difference, noise, _RELATIVE_ITERATIONS, normalise=unit_rows)
+    white_lines = xp.concat([shift @ whitener, axes], axis=-2)
+    return _unit_or(white_lines @ whitener @ sketch, sketch[..., :count, :])
 
 
 def _far_point_lines(clouds: Clouds, noise: Array) -> Array:
