@@ -16,21 +16,19 @@ import torch
 from harness import markdown, timed
 
 import prwkit
-from prwkit._batch import _chunks, _kernel, _starts
+from prwkit._batch import _chunks
 from prwkit._distances import _many_pairs
 from prwkit._loss import _looped
+from prwkit.initializers import _varied
 
 # The batch, the points and the dimensions.
 SHAPES = {"shapes": (64, 2048, 3), "latents": (64, 256, 16), "two modes": (32, 600, 12), "close": (32, 1000, 8)}
-HARDER = {"close, few points": (64, 100, 16), "two modes, wide": (32, 1000, 30)}
+HARDER = {"two modes, wide": (32, 1000, 30)}
 # A module, its constant, the value that takes its effect away, and a batch that shows it.
 WITHOUT = [
-    (_kernel, "_STARTS_PER_DIMENSION", 99, "shapes"),
-    (_kernel, "_MOST_STARTS", 8, "close"),
-    (_kernel, "_FEW_POINTS", 0, "close, few points"),
-    (_starts, "_POWER_ITERATIONS", 0, "latents"),
-    (_starts, "_PURSUIT_ITERATIONS", 0, "two modes"),
-    (_starts, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
+    (_varied, "_POWER_ITERATIONS", 0, "latents"),
+    (_varied, "_PURSUIT_ITERATIONS", 0, "two modes"),
+    (_varied, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
     (_chunks, "_HOST_ENTRIES", 2**30, "shapes"),
 ]
 MEMORY = """

@@ -12,20 +12,19 @@ import ot
 from harness import markdown, referee, timed
 
 import prwkit
-from prwkit._distances import _levels, _open_search
+from prwkit._distances import _cost_schedule, _samples
 from prwkit.costs import Partial, Power
 from prwkit.datasets import fragmented_hypercube
 
 # A module, its constant, the value that takes its effect away, and a problem that shows it.
 WITHOUT = [
-    (_levels, "_FIRST_SIZE", 600, "Power(1)"),
-    (_open_search, "_LEAST_RISE", 1e-6, "Power(1)"),
-    (_open_search, "_SPENT_PROMISE", 0.0, "Power(1)"),
-    (_open_search, "_SAME_BASIN", 0.0, "Partial(0.9), 5% wild rows"),
-    (_open_search, "_SLIGHT_PROMISE", 1.0, "Partial(0.9), other wild rows"),
-    (_open_search, "_SHORTER_STEP", 1.0, "Partial(0.9), 5% wild rows"),
-    (_open_search, "_HOLDS", -1e9, "Power(1), one Gaussian on a line"),
-    (_open_search, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
+    (_samples, "_FIRST_SIZE", 600, "Power(1)"),
+    (_cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
+    (_cost_schedule, "_SPENT_PROMISE", 0.0, "Power(1)"),
+    (_cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% wild rows"),
+    (_cost_schedule, "_SLIGHT_PROMISE", 1.0, "Partial(0.9), other wild rows"),
+    (_cost_schedule, "_HOLDS", -1e9, "Power(1), one Gaussian on a line"),
+    (_cost_schedule, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
 ]
 
 

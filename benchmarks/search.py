@@ -9,8 +9,6 @@ import subprocess
 import sys
 import time
 import warnings
-from contextlib import AbstractContextManager
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,7 +24,7 @@ from prwkit._core import _problem
 from prwkit.datasets import fragmented_hypercube
 from prwkit.stopping import GradientNorm, MaxIterations
 
-BASELINE = "8e462a0"
+BASELINE = "45663f3"
 Pair = tuple[tuple[np.ndarray, ...], int]
 
 
@@ -63,11 +61,13 @@ def odd(kind: str) -> list[Pair]:
 
 
 PROBLEMS = {
+    "plain digits, k = 1": lambda: digits(1),
     "plain digits, k = 2": lambda: digits(2),
     "plain digits, k = 5": lambda: digits(5),
     "hypercube": lambda: [(fragmented_hypercube(300, 30, seed=seed), 2) for seed in range(4)],
     "close, n = 60, k = 1": lambda: close(60, 20, 1, 8),
     "close, n = 60, k = 2": lambda: close(60, 20, 2, 8),
+    "close, n = 300, d = 3": lambda: close(300, 3, 2, 3),
     "close, n = 400, k = 1": lambda: close(400, 30, 1, 3),
     "close, n = 200, k = 2": lambda: close(200, 30, 2, 3),
     "close, n = 200, k = 4": lambda: close(200, 30, 4, 2),
@@ -86,7 +86,7 @@ PROBLEMS = {
 }
 STRICT = GradientNorm(1e-5) | MaxIterations(100)
 FALLING = "close, n = 1,500, falling spectrum"
-RUGGED = "close, n = 2,000, k = 4"
+KINKED = "close, n = 2,000, k = 4"
 # A field of `Tuning` or a constant of `Problem`, the value that takes its effect away, and a problem that shows it.
 WITHOUT: list[tuple[str, Any, str]] = [
     ("debias_below", 0.0, FALLING),
@@ -94,37 +94,48 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("smoothing_per_separation", 1e9, FALLING),
     ("min_first_smoothing", 1e-4, FALLING),
     ("max_smoothing", 2.0, "shape beside a shift"),
-    ("max_debiased_smoothing", 0.02, "close, n = 200, k = 4"),
-    ("scaling_factor", 1.1, "close, n = 200, k = 2"),
+    ("max_debiased_smoothing", 0.02, FALLING),
+    ("scaling_factor", 1.1, FALLING),
     ("finest_smoothing", 0.05, FALLING),
     ("finest_smoothing_of_cells", 0.001, "close, n = 50,000, k = 2"),
-    ("min_gain", -1.0, "hypercube"),
-    ("resolution", -1e9, "tight clusters"),
-    ("max_starts", 1, "close, n = 60, k = 2"),
+    ("min_gain", 0.0, "hypercube"),
+    ("resolution", 0.0, "tight clusters"),
+    ("max_starts", 1, FALLING),
     ("starts_per_maximum", 99, "plain digits, k = 2"),
-    ("halving_factor", 1, "close, n = 200, k = 2"),
+    ("halving_factor", 1, FALLING),
     ("merge_distance", 0.0, "plain digits, k = 2"),
     ("max_shape_cost", 0.0, "shape beside a shift"),
     ("max_direction_cost", 1e9, "hypercube"),
-    ("first_steps", 299, "close, n = 200, k = 4"),
+    ("stacked_starts", 8, "close, n = 60, k = 2"),
+    ("starts_per_dimension", 99, "close, n = 300, d = 3"),
+    ("few_points", 0, "close, n = 60, k = 1"),
+    ("few_entries", 0, "close, n = 60, k = 1"),
+    ("pursuit_points", 0, "close, n = 200, k = 2"),
+    ("pursuit_dimensions", 0, "close, n = 200, k = 2"),
+    ("rounds", (2, 3, 5, 8, 12), "close, n = 200, k = 4"),
+    ("round_lengths", (0.2, 0.015), "close, n = 200, k = 4"),
+    ("momentum", 0.0, "close, n = 200, k = 4"),
+    ("round_smoothings", (0.25, 0.1), "close, n = 200, k = 2"),
+    ("round_sweeps", (2, 2), "close, n = 200, k = 2"),
+    ("far_point", 1e9, "far points, reweighted"),
+    ("after_rounds_convergence", STRICT, "close, n = 200, k = 2"),
+    ("first_steps", 299, FALLING),
     ("final_steps", 3, FALLING),
     ("exact_steps", 0, "far points, reweighted"),
-    ("dear_exact_steps", 0, "tight clusters"),
+    ("slow_exact_steps", 0, "tight clusters"),
     ("smooth_convergence", STRICT, "plain digits, k = 2"),
-    ("exact_convergence", STRICT, "close, n = 60, k = 2"),
-    ("cell_smoothing", 0.02, RUGGED),
-    ("cell_iterations", 300, RUGGED),
-    ("cell_steps", (1, 0.7, 0.2), RUGGED),
-    ("rugged_steps", (4, 0.1, 0.06), RUGGED),
-    ("rugged_convergence", STRICT, RUGGED),
+    ("exact_convergence", STRICT, "far points, reweighted"),
+    ("cell_smoothing", 0.02, KINKED),
+    ("cell_iterations", 300, KINKED),
+    ("cell_steps", (1, 0.7, 0.2), KINKED),
+    ("kink_steps", (4, 0.1, 0.06), KINKED),
+    ("kink_convergence", STRICT, KINKED),
     ("sample_size", 10**9, "close, n = 400,000, k = 1"),
     ("max_exact_pairs", 0, "far points, reweighted"),
-    ("max_halving_pairs", 10**9, RUGGED),
-    ("max_dense_pairs", 10**9, "hypercube, n = 7,000, k = 3"),
+    ("max_halving_pairs", 10**9, KINKED),
     ("max_grid_work", 0, "hypercube, n = 200,000"),
-    ("min_sorting_pairs", 0, "close, n = 60, k = 1"),
-    ("min_sorting_pairs", 10**9, "close, n = 400, k = 1"),
-    ("debiased_tol", 1e-6, "close, n = 200, k = 2"),
+    ("min_sorting_pairs", 10**9, "plain digits, k = 1"),
+    ("debiased_tol", 1e-6, FALLING),
     ("max_inner_iterations", 20_000, "a few wild rows"),
     ("_COPY_COST", -1.0, "jittered copy"),
     ("_COPY_WEIGHT", 9.0, "far points, reweighted"),
@@ -132,22 +143,20 @@ WITHOUT: list[tuple[str, Any, str]] = [
 ]
 
 
-def changed(constant: str, value: Any) -> AbstractContextManager[Any]:
+def run_with(constant: str, value: Any, name: str) -> np.ndarray:
     if hasattr(_problem, constant):
-        return mock.patch.object(_problem, constant, value)
-    tuning = prwkit.Search._tuning
-    if isinstance(value, tuple):
-        value = type(getattr(tuning, constant))(*value)
-    return mock.patch.object(prwkit.Search, "_tuning", replace(tuning, **{constant: value}))
+        with mock.patch.object(_problem, constant, value):
+            return run(PROBLEMS[name]())
+    return run(PROBLEMS[name](), prwkit.Search(tuning=prwkit.methods.Tuning(**{constant: value})))
 
 
-def run(pairs: list[Pair]) -> np.ndarray:
+def run(pairs: list[Pair], method: Any = "auto") -> np.ndarray:
     """The value and the seconds of each pair."""
     prwkit.prw(*fragmented_hypercube(400))  # imports are not timed
     found = []
     for measures, k in pairs:
         began = time.perf_counter()
-        found.append((prwkit.prw(*measures, k=k).value, time.perf_counter() - began))
+        found.append((prwkit.prw(*measures, k=k, method=method).value, time.perf_counter() - began))
     return np.array(found)
 
 
@@ -186,7 +195,6 @@ if __name__ == "__main__":
     rows = []
     for constant, value, name in [each for each in WITHOUT if each[2] == "hypercube" or not options.quick]:
         default = today(name)
-        with changed(constant, value):
-            setting = "far stricter" if value is STRICT else f"{value:g}" if isinstance(value, float) else f"{value}"
-            rows.append([f"`{constant}`", setting, name, *ratios(run(PROBLEMS[name]()), default)])
+        setting = "far stricter" if value is STRICT else f"{value:g}" if isinstance(value, float) else f"{value}"
+        rows.append([f"`{constant}`", setting, name, *ratios(run_with(constant, value, name), default)])
     print(markdown(["constant", "changed to", "problem", "value", "time"], rows))

@@ -22,7 +22,7 @@ _FAR_ENOUGH = 4.0  # times the other points' radius on a line: from there on, no
 class FarRows(NamedTuple):
     in_x: Array  # B × n × 1, true for a far row
     in_y: Array  # B × m × 1
-    centre: Array  # B × 1 × d: the mean of the rows that the clouds do not share
+    centre: Array  # B × 1 × d: the mean of the rows that the clouds do not share, or 0 if no row is far
 
     def moved_in(self, x: Side, y: Side) -> tuple[Side, Side]:
         """Both sides about the centre, and with the far rows at it, where they hardly disturb a search."""
@@ -69,6 +69,7 @@ def far_rows(x: Side, y: Side) -> FarRows:
     distances = xp.reshape(xp.max(offsets, axis=-1), shape)
     radius = xp.max(xp.where(unshared > 0, distances, full(1, 0.0, pooled)), axis=-1, keepdims=True)
     is_far = transpose(is_shared & (distances / FAR_GAP > radius))
+    centre = xp.where(xp.any(is_far, axis=1, keepdims=True), centre, full(1, 0.0, centre))
     return FarRows(is_far[:, :n, :], is_far[:, n:, :], centre)
 
 

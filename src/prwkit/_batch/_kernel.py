@@ -47,7 +47,9 @@ def solve(
     x, x_is_valid = checked_side(X, a)
     y, y_is_valid = checked_side(Y, b)
     far = far_rows(x, y) if may_share_rows(x, y) else None
-    batch = centred(x, y) if far is None else centred(*far.moved_in(x, y))
+    near_x, near_y = (x, y) if far is None else far.moved_in(x, y)
+    centre = near_x.means if far is None else near_x.means + far.centre
+    batch = centred(near_x, near_y)
     parts = effort.parts
     if parts.inner is None and parts.ascent is None and parts.stop is None:  # the caller's may be in the data's units
         batch = batch.in_unit_scale()
@@ -62,7 +64,7 @@ def solve(
     is_valid = (x_is_valid & y_is_valid)[:, None]
     value, x_slopes, y_slopes = (
         xp.where(is_valid, cast(xp.reshape(each, (X.shape[0], -1)), X.dtype), full(1, xp.nan, X))
-        for each in _exact_costs(x, y, far, line)
+        for each in _exact_costs(x, y, centre, far, line)
     )
     next_line = cast(step_ahead(best, batch, parts)[:, 0, :, 0], X.dtype)
     return Solution(line[:, 0, :], next_line, value[:, 0], x_slopes, y_slopes)
@@ -95,10 +97,10 @@ def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) 
     return search.best.best
 
 
-def _exact_costs(x: Side, y: Side, far: FarRows | None, line: Array) -> tuple[Array, Array, Array]:
+def _exact_costs(x: Side, y: Side, centre: Array, far: FarRows | None, line: Array) -> tuple[Array, Array, Array]:
     """The cost along each pair's line, and its gradients. The widest dtype also keeps TF32 out of the products."""
     wide = widest_float(line)
-    centre = cast(x.means if far is None else far.centre, wide)
+    centre = cast(centre, wide)
     on_x, on_y = (transpose((cast(side.points, wide) - centre) @ transpose(cast(line, wide))) for side in (x, y))
     if far is not None:
         on_x, on_y = far.drawn_in(x, y, on_x, on_y)

@@ -2,6 +2,7 @@
 
 Each takes an instance or a registered name, and raises AssertionError at the first property that fails. Pass
 `like=`, any floating array, to run it in that array's library, device and dtype. No test framework is needed.
+A part that has `accepts_stacks` set must also give for a stack what it gives for each matrix.
 
 Examples
 --------

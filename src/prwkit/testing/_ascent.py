@@ -17,6 +17,7 @@ from ..inner import Sinkhorn
 from ..retractions import Polar
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench
+from ._stacks import check_stacked_ascent_rule, check_stacked_criterion
 
 _STEPS = 2000
 
@@ -87,6 +88,8 @@ def check_ascent_rule(part: AscentRule | str, *, like: Array | None = None) -> N
                 break
         rule = f"must climb to the maximum of an easy problem within {_STEPS} steps"
         bench.require_close(point.value / objective.optimum, 1, 0.01, rule)
+        if bench.part.accepts_stacks:
+            check_stacked_ascent_rule(bench)
 
 
 def check_stopping_criterion(part: StoppingCriterion | str, *, like: Array | None = None) -> None:
@@ -117,3 +120,5 @@ def check_stopping_criterion(part: StoppingCriterion | str, *, like: Array | Non
         if bench.part.is_budget:
             climbing = dataclasses.replace(run[1], iteration=10**12, seconds=1e12)
             bench.require(bench.part.check(climbing), "has is_budget set, so it must stop even a run that still climbs")
+        if bench.part.accepts_stacks:
+            check_stacked_criterion(bench)

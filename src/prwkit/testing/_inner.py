@@ -22,6 +22,7 @@ from ._smoothing import (
     reg_of,
     scaled,
 )
+from ._stacks import check_stacked_inner_solver
 
 _TOL = 1e-9
 _RESTARTS = 3000
@@ -66,6 +67,8 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
                 continue
             bench.check_inputs()
             bench.require(isinstance(coupling, Coupling), "must return a prwkit.Coupling")
+            if bench.part.accepts_stacks:
+                check_stacked_inner_solver(bench, k)
             coupling = _settled(bench, solver, clouds, coupling)
             shortfall = _shortfall(bench, host, coupling)
             plan = _check_plan(bench, host, coupling, shortfall)

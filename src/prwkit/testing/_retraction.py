@@ -6,6 +6,7 @@ from .._base._backend import Array
 from .._core._interfaces import Retraction
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench
+from ._stacks import check_stacked_retraction
 
 
 def check_retraction(part: Retraction | str, *, like: Array | None = None) -> None:
@@ -18,6 +19,8 @@ def check_retraction(part: Retraction | str, *, like: Array | None = None) -> No
             U = orthonormalize(bench.rng.standard_normal((d, k)))
             for start in (U, -U):  # a QR factorisation may flip the signs of either
                 _check_at(bench, start)
+        if bench.part.accepts_stacks:
+            check_stacked_retraction(bench)
 
 
 def _check_at(bench: Bench, U: np.ndarray) -> None:

@@ -60,6 +60,13 @@ class Regime:
         return self.is_close and self.n_pairs <= self.tuning.max_exact_pairs
 
     @property
+    def has_far_points(self) -> bool:
+        """Whether some points lie so far out that a few Sinkhorn sweeps cannot move mass to them."""
+        problem = self.problem
+        sides = zip(problem.squared_norms, (problem.a, problem.b), strict=True)
+        return any(problem.xp.max(norms) > self.tuning.far_point * (weights @ norms) for norms, weights in sides)
+
+    @property
     def is_large(self) -> bool:
         """Whether a dense kernel is too slow to run from every start."""
         return self.n_pairs > self.tuning.max_halving_pairs

@@ -168,7 +168,8 @@ def _suits_halving(regime: Regime, parts: Parts) -> bool:
     """At k > 1 the rounds solve roughly, which would mislead a rule that compares values."""
     if regime.k == 1:
         return regime.is_close
-    return regime.is_small_and_close and (parts.ascent is None or parts.ascent.accepts_stacks)
+    bears_rough_values = parts.ascent is None or parts.ascent.accepts_stacks
+    return regime.is_small_and_close and bears_rough_values and not regime.has_far_points
 
 
 def _climb_near_copy(stages: Stages) -> Ascent:

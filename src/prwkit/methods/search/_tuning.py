@@ -92,22 +92,25 @@ class Tuning:
     pursuit_dimensions: int = 64
     """Wider data counts as this wide there, since `Pursuit` then searches only the widest directions."""
 
-    rounds: tuple[int, ...] = (6, 8, 12, 16, 24)
+    rounds: tuple[int, ...] = (4, 6, 10, 16, 24)
     """The steps of each round. Later ones are cheap, since few starts are left."""
 
-    round_lengths: tuple[float, float] = (0.7, 0.01)
-    """Of the first step, which turns a direction by 35°, and of the last. The value's error is about its square."""
+    round_lengths: tuple[float, float] = (1.2, 0.015)
+    """Of the first step, which turns a direction by up to 50°, and of the last. The error is about its square."""
 
     momentum: float = 0.6
     """The mean of the gradients on the two sides of a ridge points along it."""
 
-    round_smoothings: tuple[float, float] = (0.3, 0.008)
+    round_smoothings: tuple[float, float] = (0.25, 0.006)
     """In the first round and in the last, at k > 1."""
 
     round_sweeps: tuple[int, int] = (4, 12)
     """Likewise. Too few for the smoothing give a wrong gradient."""
 
-    after_rounds_convergence: StoppingCriterion = Stagnation(2e-3, 1)
+    far_point: float = 10.0
+    """Times the mean squared distance from the centre. A cloud with a point beyond gets converged solves instead."""
+
+    after_rounds_convergence: StoppingCriterion = Stagnation(1e-3, 2)
     """On exact transport at k > 1. Loose, since the rounds have left little to gain."""
 
     # Steps

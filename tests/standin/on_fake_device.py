@@ -1,0 +1,31 @@
+"""What prwkit must keep to on a GPU. tests/loss/test_devices.py runs this in a child process."""
+
+import numpy as np
+import torch
+from fake_device import LOG, on_device
+
+import prwkit
+from prwkit._loss import _looped
+
+rng = np.random.default_rng(0)
+X, Y = rng.standard_normal((2, 3, 60, 8))
+
+warm_start = prwkit.WarmStart(steps=1)
+clouds = on_device(X), on_device(2 * Y)
+LOG.reads = LOG.uploads = 0
+values = [prwkit.prw_loss(*clouds, k=1, warm_start=warm_start) for _ in range(2)]
+assert (LOG.reads, LOG.uploads) == (0, 0), "a batch at k = 1 must neither read nor upload"
+on_host = prwkit.prw_loss(torch.tensor(X).float(), torch.tensor(2 * Y).float(), k=1)
+np.testing.assert_allclose(values[0].cpu(), on_host, rtol=0.01)
+
+_looped._THREADS_FROM = 0
+torch.set_num_threads(2)
+prwkit.prw_loss(on_device(X[:, :15]), on_device(2 * Y[:, :15]), k=2, warm_start=prwkit.WarmStart(steps=1))
+assert LOG.threads == {"MainThread"}, "only the caller's thread may call the device"
+
+LOG.tf32 = True
+near_copies = on_device(X), on_device(X + 1e-3 * Y)
+warm_start = prwkit.WarmStart()
+values = prwkit.prw_loss(*near_copies, k=1, warm_start=warm_start).cpu()
+x, y = (np.sort(cloud.cpu().double() @ warm_start.U.cpu().double(), axis=1) for cloud in near_copies)
+np.testing.assert_allclose(values, np.mean((x - y) ** 2, axis=(1, 2)), rtol=1e-4, err_msg="TF32 spoils the value")
