@@ -73,7 +73,7 @@ def test_the_objective_of_a_solver_has_the_value_and_the_gradient_at_any_subspac
 def test_the_reason_for_an_ending_survives_storage(tmp_path, options, reason):
     result = prwkit.prw(X, Y, **options)
     result.save(tmp_path / "result.npz")
-    copies = pickle.loads(pickle.dumps(result)), prwkit.load(tmp_path / "result.npz")
+    copies = pickle.loads(pickle.dumps(result)), prwkit.load_result(tmp_path / "result.npz")
     assert {each.reason for each in (result, *copies)} == {reason}
 
 

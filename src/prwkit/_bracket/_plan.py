@@ -9,7 +9,7 @@ import numpy as np
 from .._base._backend import Array, cast, namespace, scatter_add, to_host
 from .._base._memory import blocks, require_dense
 from .._core._problem import has_weight
-from .._numerics._line import monotone_plan
+from .._numerics._line import dealt
 from .._numerics._sparse_plan import SparsePlan
 
 
@@ -87,8 +87,8 @@ class Plan:
         """A plan in which each point of a cell takes its own part of the cell's entries."""
         plan = self.on_host()
         x_mass, y_mass = plan.marginals()
-        rows, entries, mass = _dealt(plan.x_cells, x_mass, plan.rows, plan.mass)
-        columns, parts, mass = _dealt(plan.y_cells, y_mass, plan.columns[entries], mass)
+        rows, entries, mass = dealt(plan.x_cells, x_mass, plan.rows, plan.mass)
+        columns, parts, mass = dealt(plan.y_cells, y_mass, plan.columns[entries], mass)
         return SparsePlan(rows[parts], columns, mass).like(self.mass)
 
     def with_weightless_rows(self, a: Array, b: Array) -> Plan:
@@ -96,17 +96,6 @@ class Plan:
         x_side = _expand(self.x_cells, self.x_shares, has_weight(a))
         y_side = _expand(self.y_cells, self.y_shares, has_weight(b))
         return Plan(*x_side, *y_side, self.rows, self.columns, self.mass)
-
-
-def _dealt(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> SparsePlan:
-    """Match the points of each cell, as rows, with the plan's entries that end in that cell, as columns."""
-    if np.array_equal(cells, np.arange(len(cells))):
-        return SparsePlan(ends, np.arange(len(ends)), mass)
-    points, entries, parts = monotone_plan(cells, ends, weights, mass)
-    real = (cells[points] == ends[entries]) & (parts > 0) & (weights[points] > 0)  # the rest is rounding
-    entries = entries[real]
-    parts = parts[real]
-    return SparsePlan(points[real], entries, parts * mass[entries] / np.bincount(entries, parts)[entries])
 
 
 def _heaviest(cells: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base._backend import Array
 from .._base._settings import check_number
+from .._base._status import LISTENER
 from ._stop import Stop, StopReason
 
 
@@ -114,10 +115,12 @@ class Monitor:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(desc="prw", unit=" steps")
+            self._listening = LISTENER.set(self._bar.set_postfix_str)
         return self
 
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
+            LISTENER.reset(self._listening)
             self._bar.close()
 
     def label(self, start: int, stage: int) -> None:

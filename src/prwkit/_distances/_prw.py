@@ -83,8 +83,9 @@ def prw(
     seed : int, numpy.random.Generator or None
         The same seed gives the same result. Global random state is not touched.
     exact : bool, optional
-        By default `value` is exact for k = 1, and up to n · m = 25 million and n + m = 30,000. It is an estimate
-        beyond that. True insists on exact OT at any size that fits in memory. False allows the estimate at any size.
+        By default `value` is exact for k = 1, up to 20,000 points a cloud at k = 2, 10,000 at k = 3, and about 5,000
+        at any k. It is an estimate beyond that. True insists on exact OT, which takes up to a million points a cloud
+        at k ≤ 5, and otherwise what fits in memory. False allows the estimate at any size.
     time_limit : float, optional
         Seconds after which the search ends with its best subspace so far. The step under way and the final evaluation
         of `value` come on top.
@@ -166,7 +167,7 @@ def _decide_exact(problem: Problem, k: int, exact: bool | None) -> bool:
     if k == 1 or min(problem.shape) == 1:
         return True
     if exact:
-        require_exact_fits(*problem.shape)
+        require_exact_fits(*problem.shape, k)
     return exact_is_affordable(*problem.shape, k) if exact is None else bool(exact)
 
 

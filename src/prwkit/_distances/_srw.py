@@ -18,7 +18,7 @@ from .._core._problem import Problem, has_weight, restore_weightless
 from .._core._reductions import data_span
 from .._core._registry import resolve
 from .._core._validation import check_k, check_measures
-from ..inner.exact._network_simplex import BYTES_PER_ENTRY
+from ..inner.exact._network_simplex import require_exact_fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def srw(
     k = check_k(k, measures.X.shape[1])
     problem = Problem.from_measures(measures)
     if solver is None and problem.d > 1:
-        require_dense(*problem.shape, BYTES_PER_ENTRY, "Exact optimal transport", "Pass inner='quantized'.")
+        require_exact_fits(*problem.shape, problem.d, "Pass inner='quantized'.")
     if problem.d > sum(problem.shape):
         problem = data_span(problem).problem
     solution = minimise_top_sum(problem, k, solver, tol, max_iter)

@@ -7,14 +7,13 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from .._base._backend import Array, asarray_like, dot
-from .._base._memory import require_dense
 from .._base._modes import eager
 from .._bracket._evaluation import point_plan
 from .._bracket._plan import Plan
 from .._core._problem import Problem
 from .._core._validation import check_measures
 from ..inner.exact._dispatch import exact_coupling
-from ..inner.exact._network_simplex import BYTES_PER_ENTRY
+from ..inner.exact._network_simplex import require_exact_fits
 from ._pickling import plain_state, restore_state
 
 
@@ -54,7 +53,7 @@ class WassersteinResult:
 
 @eager
 def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResult:
-    """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d = 1.
+    """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d ≤ 5.
 
     The arguments are those of `prw`.
 
@@ -67,7 +66,7 @@ def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResu
     measures = check_measures(X, Y, a, b)
     problem = Problem.from_measures(measures)
     if problem.d > 1:
-        require_dense(*problem.shape, BYTES_PER_ENTRY, "Exact optimal transport", "Take a sample, or use prwkit.prw.")
+        require_exact_fits(*problem.shape, problem.d, "Take a sample, or use prwkit.prw.")
     coupling = exact_coupling(problem.unprojected())
     plan = point_plan(coupling).with_weightless_rows(measures.a, measures.b)
     like = asarray_like(0.0, problem.a, measures.dtype)

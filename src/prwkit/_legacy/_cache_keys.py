@@ -24,8 +24,12 @@ from ._paths import MOVED
 _FIRST_MODULE = {f"prwkit.{new}": f"prwkit.{old}" for old, new in reversed(MOVED.items())}
 
 # Fields that a class gained after its first release. They are left out while they have their defaults.
-_LATER_FIELDS = {Sinkhorn: ["accelerate"], Solver: ["smoothing"]}
-_LATER_FIELDS_OF_SUBCLASSES_TOO = {Normalized: ["momentum"], Search: ["stop", "tuning"], Sorted1D: ["rough"]}
+_LATER_FIELDS: dict[type, list[str]] = {Sinkhorn: ["accelerate"], Solver: ["smoothing"]}
+_LATER_FIELDS_OF_SUBCLASSES_TOO: dict[type, list[str]] = {
+    Normalized: ["momentum"],
+    Search: ["stop", "tuning"],
+    Sorted1D: ["rough"],
+}
 
 
 def _is_ours(cls: type) -> bool:

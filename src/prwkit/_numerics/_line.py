@@ -36,6 +36,17 @@ def monotone_plan(x: Array, y: Array, a: Array, b: Array) -> SparsePlan:
     return SparsePlan(rows, columns, mass)
 
 
+def dealt(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> SparsePlan:
+    """Match the points of each cell, as rows, with the plan's entries that end in that cell, as columns."""
+    if np.array_equal(cells, np.arange(len(cells))):
+        return SparsePlan(ends, np.arange(len(ends)), mass)
+    points, entries, parts = monotone_plan(cells, ends, weights, mass)
+    real = (cells[points] == ends[entries]) & (parts > 0) & (weights[points] > 0)  # the rest is rounding
+    entries = entries[real]
+    parts = parts[real]
+    return SparsePlan(points[real], entries, parts * mass[entries] / np.bincount(entries, parts)[entries])
+
+
 def _levels(weights: Array) -> Array:
     xp = namespace(weights)
     # A parallel sum, as on a GPU, can dip where a weight is tiny. Sorting what is nearly sorted costs little.

@@ -134,8 +134,8 @@ def _between_clouds(x: Array, y: Array, a: Array, b: Array, g: Array, sweeps: in
     v = b / to_columns(a / (kernel @ b))
     u = a / (kernel @ v)
     for _ in range(sweeps - 2):
-        v = _over_relaxed(v, b / to_columns(u))
-        u = _over_relaxed(u, a / (kernel @ v))
+        v = over_relaxed(v, b / to_columns(u))
+        u = over_relaxed(u, a / (kernel @ v))
     v = b / to_columns(u)
 
     # The column of ones gives the marginal in the same product.
@@ -147,7 +147,7 @@ def _between_clouds(x: Array, y: Array, a: Array, b: Array, g: Array, sweeps: in
     return _Term(_mean(a, f) + _mean(b, g), from_y[..., :-1] / from_y[..., -1:], from_x[..., :-1] / from_x[..., -1:], g)
 
 
-def _over_relaxed(old: Array, fitted: Array) -> Array:
+def over_relaxed(old: Array, fitted: Array) -> Array:
     """Step past `fitted`, but by a bounded factor, so that nothing overflows."""
     return fitted * (2 * fitted / (fitted + old)) ** (2 * _OVER_RELAXATION)
 

@@ -12,8 +12,8 @@ from ..._base._memory import require_dense
 from ..._numerics._clouds import ProjectedClouds, reach
 from ..._numerics._line import monotone_plan
 from ..._numerics._sparse_plan import SparsePlan
-from ._host_simplex import solve_matrix
 from ._network_simplex import BYTES_PER_ENTRY, NetworkSimplex
+from ._reduced import solve_matrix
 
 _DECADES = 100  # the costs that one matrix holds lie within this many powers of ten on either side of 1
 _CENTRING_RANGE = 1e8  # of the largest squared distance to the cost; beyond it, centring rounds the near points away
@@ -30,7 +30,6 @@ class PowerPlan(NamedTuple):
 def optimal_plan(clouds: ProjectedClouds, p: float, mass: float, warm_start: PowerPlan | None) -> PowerPlan:
     if clouds.k == 1 and mass == 1:
         return PowerPlan(monotone_plan(clouds.x[:, 0], clouds.y[:, 0], clouds.a, clouds.b))
-    require_dense(*clouds.shape, BYTES_PER_ENTRY, "Exact optimal transport", "Take a sample of the points.")
     needed_matrix = warm_start is not None and warm_start.unit is not None
     if p == 2 and mass == 1 and not needed_matrix:
         found = _squared_plan(clouds, warm_start)
@@ -55,6 +54,7 @@ def _plan_from_matrix(clouds: ProjectedClouds, p: float, mass: float, warm_start
     from scipy.spatial.distance import cdist
 
     n, m = clouds.shape
+    require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", "Take a sample of the points.")
     lengths = cdist(to_host(clouds.x), to_host(clouds.y))
     a = _with_staying_mass(clouds.a, mass)
     b = _with_staying_mass(clouds.b, mass)

@@ -194,4 +194,4 @@ def _is_like(value: object, default: object) -> bool:
         return isinstance(value, StoppingCriterion)
     if isinstance(default, tuple):
         return isinstance(value, tuple) and len(value) > 0 and all(_is_like(item, 1.0) for item in value)
-    return isinstance(value, Integral if isinstance(default, int) else Real) and float(value) >= 0  # type: ignore[arg-type]
+    return isinstance(value, Integral if isinstance(default, int) else Real) and float(value) >= 0
