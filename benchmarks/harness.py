@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import pickle
 import platform
 import statistics
+import subprocess
 import sys
 import time
 import tracemalloc
@@ -14,6 +16,7 @@ import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,16 @@ import ot
 from ot.dr import projection_robust_wasserstein
 
 REFEREE_PAIRS = 25_000_000
+BASELINE = "45663f3"
+
+
+def at_baseline(script: str, *arguments: str) -> Any:
+    """What the script pickles to its output, when it runs on the source of the baseline."""
+    with TemporaryDirectory() as folder:
+        source = subprocess.check_output(["git", "archive", BASELINE, "src"], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "x", "-C", folder], input=source, check=True)
+        environment = os.environ | {"PYTHONPATH": f"{folder}/src"}
+        return pickle.loads(subprocess.check_output([sys.executable, script, *arguments], env=environment))
 
 
 def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[Any, float]:

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import os
 import pickle
-import subprocess
 import sys
 import time
 import warnings
 from functools import cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from harness import markdown
+from harness import at_baseline, markdown
 from sklearn.datasets import load_digits
 
 import prwkit
@@ -24,7 +20,6 @@ from prwkit._core import _problem
 from prwkit.datasets import fragmented_hypercube
 from prwkit.stopping import GradientNorm, MaxIterations
 
-BASELINE = "45663f3"
 Pair = tuple[tuple[np.ndarray, ...], int]
 
 
@@ -165,16 +160,6 @@ def today(name: str) -> np.ndarray:
     return run(PROBLEMS[name]())
 
 
-def at_baseline(names: list[str]) -> list[np.ndarray]:
-    """This script again, on the source of the baseline."""
-    with TemporaryDirectory() as folder:
-        source = subprocess.check_output(["git", "archive", BASELINE, "src"], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "x", "-C", folder], input=source, check=True)
-        command = [sys.executable, __file__, "--only", *names]
-        environment = os.environ | {"PYTHONPATH": f"{folder}/src"}
-        return pickle.loads(subprocess.check_output(command, env=environment))
-
-
 def ratios(ours: np.ndarray, theirs: np.ndarray) -> list[str]:
     return [f"{100 * np.mean(ours[:, 0] / theirs[:, 0]):.2f}%", f"{ours[:, 1].sum() / theirs[:, 1].sum():.2f}"]
 
@@ -189,7 +174,7 @@ if __name__ == "__main__":
         sys.stdout.buffer.write(pickle.dumps([today(name) for name in options.only]))
         sys.exit()
     if not options.quick:
-        pairs = zip(PROBLEMS, at_baseline(list(PROBLEMS)), strict=True)
+        pairs = zip(PROBLEMS, at_baseline(__file__, "--only", *PROBLEMS), strict=True)
         rows = [[name, f"{today(name)[:, 1].mean():.2f}", *ratios(today(name), old)] for name, old in pairs]
         print(markdown(["problem", "seconds", "value against the baseline", "time against it"], rows), flush=True)
     rows = []

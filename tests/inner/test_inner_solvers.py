@@ -6,7 +6,7 @@ from truth import centred, entropic_objective, entropic_plan, ot_cost, random_me
 from prwkit import DenseCoupling, ProjectedClouds
 from prwkit._base._backend import _standard_scatter_add
 from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D
-from prwkit.inner.exact import _host_simplex
+from prwkit.inner.exact import _shortlist
 
 
 def clouds_on(backend, measures):
@@ -110,7 +110,7 @@ def test_the_shortlist_never_changes_the_value(rng, k, hint, ties):
 
 
 def test_a_failed_shortlist_falls_back_on_all_arcs(rng, monkeypatch):
-    monkeypatch.setattr(_host_simplex, "_SHORTLIST_ROUNDS", 1)
+    monkeypatch.setattr(_shortlist, "_SHORTLIST_ROUNDS", 1)
     measures = random_measures(rng, 420, 380, 2)
     coupling = NetworkSimplex().solve(ProjectedClouds(*measures), 100 * rng.standard_normal(380))
     assert coupling.objective == pytest.approx(ot_cost(*measures), rel=1e-9)

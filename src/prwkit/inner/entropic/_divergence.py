@@ -147,9 +147,9 @@ def _between_clouds(x: Array, y: Array, a: Array, b: Array, g: Array, sweeps: in
     return _Term(_mean(a, f) + _mean(b, g), from_y[..., :-1] / from_y[..., -1:], from_x[..., :-1] / from_x[..., -1:], g)
 
 
-def over_relaxed(old: Array, fitted: Array) -> Array:
+def over_relaxed(old: Array, fitted: Array, share: float = _OVER_RELAXATION) -> Array:
     """Step past `fitted`, but by a bounded factor, so that nothing overflows."""
-    return fitted * (2 * fitted / (fitted + old)) ** (2 * _OVER_RELAXATION)
+    return fitted * (2 * fitted / (fitted + old)) ** (2 * share)
 
 
 def _within_cloud(x: Array, a: Array) -> tuple[Array, Array]:

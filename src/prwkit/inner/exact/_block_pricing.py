@@ -5,8 +5,8 @@ Write x = x₀ + u and y = y₀ + v about the blocks' centres, and δ = x₀ −
     |x − y|² − f − g = |δ|² + (|u|² − f) + (|v|² − g) + 2 ⟨δ, u − v⟩ − 2 ⟨u, v⟩.
 
 Each bracket lies above a plane that is fitted to it, and what is left is bounded on the blocks' boxes. Large blocks are
-tried first, and their parts only where the bound fails. No term is larger than the arc's cost or the potentials, so
-small costs stay accurate far from the origin.
+tried first, and their parts only where the bound fails. The terms do not grow with the distance from the origin, so
+small costs stay accurate there.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ _LEAF = 32  # points in the smallest blocks, at most
 _DEPTH_STEP = 2  # from one size of blocks to the next
 _PAIRS_AT_ONCE = 2**7  # of the smallest blocks, whose arcs then stay in the processor's cache
 _BOUNDS_AT_ONCE = 2**11
+_ROUNDING = 1e-10  # of a squared offset. A block that spans far clusters must err toward showing an arc
 
 
 class Arcs(NamedTuple):
@@ -53,7 +54,11 @@ def cheap_arcs(x: np.ndarray, y: np.ndarray, f: np.ndarray, g: np.ndarray, limit
     root = np.zeros(1, int)
     for x_blocks, y_blocks in _suspects(x_sizes, y_sizes, root, root):
         raise_if_cancelled()
-        found.append(_arcs_between(x_leaves, y_leaves, x_blocks, y_blocks, cutoffs))
+        rows, columns = _arcs_between(x_leaves, y_leaves, x_blocks, y_blocks, cutoffs)
+        steps = x.take(rows, axis=0) - y.take(columns, axis=0)
+        excess = np.einsum("ij,ij->i", steps, steps) - f[rows] - g[columns] - limits[rows]
+        is_cheap = excess < cutoffs[rows]
+        found.append(Arcs(rows[is_cheap], columns[is_cheap], excess[is_cheap]))
         n_found += len(found[-1].rows)
         if n_found > 2 * count * len(x):  # this keeps the memory linear
             found = [_lowest_of_each_row(found, count)]
@@ -106,7 +111,7 @@ def _blocks(points: np.ndarray, potential: np.ndarray, depth: int) -> _Blocks:
     inside = points.take(places, axis=0)
     centres = np.einsum("bik->bk", inside) / places.shape[1]
     offsets = inside - centres[:, None]
-    heights = np.einsum("bik,bik->bi", offsets, offsets) - potential[places]
+    heights = (1 - _ROUNDING) * np.einsum("bik,bik->bi", offsets, offsets) - potential[places]
     slopes = _fitted_slopes(offsets, heights)
     floors = (heights - (offsets @ slopes)[..., 0]).min(axis=1)
     widths = np.abs(np.moveaxis(offsets, 2, 0), order="C").max(axis=2)
@@ -148,8 +153,10 @@ def _bound(x: _Blocks, y: _Blocks, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     return bound
 
 
-def _arcs_between(x: _Blocks, y: _Blocks, i: np.ndarray, j: np.ndarray, cutoffs: np.ndarray) -> Arcs:
-    """Those below their rows' cutoffs. One product gives the sum in the module's formula."""
+def _arcs_between(
+    x: _Blocks, y: _Blocks, i: np.ndarray, j: np.ndarray, cutoffs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those that may be below their rows' cutoffs. One product gives the sum in the module's formula."""
     k = len(x.centres)
     gaps = (x.centres[:, i] - y.centres[:, j]).T[:, :, None]
     rows = x.places[i]
@@ -161,11 +168,8 @@ def _arcs_between(x: _Blocks, y: _Blocks, i: np.ndarray, j: np.ndarray, cutoffs:
     right[:, k + 1] = y.heights[j] + (gaps.mT @ right[:, :k])[:, 0]
 
     excess = left @ right
-    places = np.flatnonzero(excess < 0)
-    row_places, in_y = np.divmod(places, excess.shape[2])
-    found_rows = rows.ravel()[row_places]
-    columns = y.places[j[row_places // excess.shape[1]], in_y]
-    return Arcs(found_rows, columns, excess.ravel()[places] + cutoffs[found_rows])
+    row_places, in_y = np.divmod(np.flatnonzero(excess < 0), excess.shape[2])
+    return rows.ravel()[row_places], y.places[j[row_places // excess.shape[1]], in_y]
 
 
 def _lowest_of_each_row(found: list[Arcs], count: int) -> Arcs:

@@ -34,7 +34,7 @@ from ._tree import cells_at, first_places, members, tree_order
 _COARSEST_DEPTH = 6  # of the tree: 64 or 128 cells
 _DEPTH_STEP = 2  # so that each level has four times the cells of the last
 _PARTNERS = 12  # arcs that are listed for each point, to those nearest to where it is expected to go
-_KEPT = 5  # arcs of each point that stay listed after an early round. The simplex is faster on fewer
+_KEPT = 6  # arcs of each point that stay listed after an early round. The simplex is faster on fewer
 _EARLY_ROUNDS = 3  # they also list arcs that are nearly cheap, since the potentials will move again
 _COARSE_ROUNDS = 2  # a coarse plan need not be optimal
 _HINT_ROUGHNESS = 1.5  # a true potential has about 0.2. With more, the points have moved past their neighbours
@@ -87,6 +87,7 @@ def _from_cells(clouds: ProjectedClouds) -> HostPlan:
         inherited = x_children[rows][:, :, None] * len(y.points) + y_children[columns][:, None, :]
         listed = union(inherited.ravel(), _partners(_nearest(y.points, x_targets), _nearest(x.points, y_targets)))
         f, g, _ = sharpened(level, listed, g)
+        listed = union(inherited.ravel(), _cheapest_listed(level, listed, f, g)[1])
         plan = _settled(level, listed, f, g, None if depth == finest else _COARSE_ROUNDS)
     return plan
 
@@ -175,15 +176,16 @@ def _settled(clouds: ProjectedClouds, listed: np.ndarray, f: np.ndarray, g: np.n
         if number <= _EARLY_ROUNDS:
             limits, cheapest = _cheapest_listed(clouds, listed, f, g)
             kept = np.concatenate([cheapest, arcs.rows.astype(np.int64) * m + arcs.columns])
-        rows, columns, reduced = cheap_arcs(clouds.x, clouds.y, f, g, limits, count=_PARTNERS + _KEPT)
+        cost = arcs.mass @ arc_costs(clouds, arcs.rows, arcs.columns)
+        negligible = _GAP * cost + 1e-14 * largest_cost  # so that arcs that tie are not all listed
+        rows, columns, reduced = cheap_arcs(clouds.x, clouds.y, f, g, limits - negligible, count=_PARTNERS + _KEPT)
         places = rows * m + columns
 
-        # By weak duality, the other arcs can save at most this much in each row. On a listed arc it is only rounding.
+        # By weak duality, the other arcs can save about this much in each row. On a listed arc it is only rounding.
         is_new = listed[np.searchsorted(listed, places) % len(listed)] != places
         savings = np.zeros(n)
         np.maximum.at(savings, rows[is_new], -reduced[is_new])
-        cost = arcs.mass @ arc_costs(clouds, arcs.rows, arcs.columns)
-        if clouds.a @ savings <= _GAP * cost + 1e-14 * largest_cost:
+        if clouds.a @ savings <= negligible:
             break
         listed = union(kept, places)
     return plan

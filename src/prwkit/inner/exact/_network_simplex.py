@@ -59,6 +59,6 @@ def require_exact_fits(n: int, m: int, k: int, instead: str = _ESTIMATE) -> None
     most = min(MULTISCALE_POINTS, memory_limit() // _BYTES_PER_POINT)
     if n + m > most:
         raise MemoryError(
-            f"Exact optimal transport takes at most {most:,} points in both clouds together on this machine, "
-            f"and these have {n:,} and {m:,}. {instead}"
+            f"Exact optimal transport needs {(n + m) * _BYTES_PER_POINT / 1e9:,.1f} GB for {n:,} × {m:,} points, and "
+            f"takes at most {most:,} in both clouds together on this machine. {instead}"
         )

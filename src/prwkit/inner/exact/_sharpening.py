@@ -10,9 +10,10 @@ from ..entropic._divergence import over_relaxed
 from ._pricing import arc_costs
 from ._tree import first_places
 
-_SMOOTHINGS = (1 / 2, 1 / 6)  # of the median reduced cost, which is about the squared distance between neighbours
+_SMOOTHINGS = (1, 1 / 4)  # of the median reduced cost, which is about the squared distance between neighbours
 _PLAIN_SWEEPS = 3  # before the over-relaxed ones
-_SWEEPS = 40
+_SWEEPS = 90
+_OVER_RELAXATION = 0.95  # high, since errors that span many cells are what slows the simplex
 _LARGEST_EXPONENT = 200
 
 
@@ -53,6 +54,6 @@ def _column_scaling(kernel: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[n
         v = b / (transposed @ u)
         u = a / (kernel @ v)
     for _ in range(_SWEEPS):
-        v = over_relaxed(v, b / (transposed @ u))
-        u = over_relaxed(u, a / (kernel @ v))
+        v = over_relaxed(v, b / (transposed @ u), _OVER_RELAXATION)
+        u = over_relaxed(u, a / (kernel @ v), _OVER_RELAXATION)
     return v, float(np.abs(v * (transposed @ u) - b).sum())
