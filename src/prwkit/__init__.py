@@ -51,6 +51,7 @@ from ._bench._compare import compare
 from ._bench._comparison import Comparison
 from ._distances._maximize import Maximum, maximize
 from ._distances._profile import Profile, k_profile
+from ._distances._projected_cost import projected_cost
 from ._distances._prw import prw
 from ._distances._result import Result, load_result
 from ._distances._shares import CostShares, cost_shares
@@ -139,6 +140,7 @@ __all__ = [
     "noise_floor",
     "pairwise",
     "penalties",
+    "projected_cost",
     "prw",
     "prw_loss",
     "read_documents",

@@ -18,17 +18,18 @@ from .._base._warnings import mute_unconverged
 from .._core._interfaces import Cost, Penalty
 from .._core._method import Method
 from .._core._monitor import Iterate
+from .._core._run import in_turn
 from .._core._validation import check_k, check_measures
 from .._distances._maximize import Maximum, cost_function, maximize
-from .._distances._prw import check_options, prw
+from .._distances._prw import check_options, check_start, prw
 from .._distances._result import Result
 from .._distances._support import GAPS, Support
 from ..costs import Power
 from ..initializers import Random
 from ..methods._named import resolve_method
 from ..methods._solver import PUBLISHED_SMOOTHING, derived_reg
-from ._comparison import Comparison, Trace
-from ._one_smoothing import anneals, with_reg
+from ._comparison import Comparison, Trace, Waypoint
+from ._one_smoothing import anneals, declared_reg, with_reg
 
 _GROWTH = 1.25  # a curve keeps each iterate whose number is this many times that of the last one kept
 _SET_BY_COMPARE = {"X", "Y", "a", "b", "k", "cost", "penalty", "init", "seed", "callback"}
@@ -44,6 +45,7 @@ def compare(
     *,
     k: int = 2,
     seeds: Iterable[int] = range(5),
+    init: Any = None,
     reg: float | None = None,
     cost: Cost | str | None = None,
     penalty: Penalty | str | None = None,
@@ -51,7 +53,7 @@ def compare(
     exact: bool | None = None,
     progress: bool = True,
 ) -> Comparison:
-    """Run each method from the same random start for each seed.
+    """Run each method from the same start for each seed.
 
     A run's seconds cover its search. The exact OT that gives its value is off the clock.
 
@@ -62,6 +64,9 @@ def compare(
     X, Y, a, b, k, time_limit, exact
         As for `prw`, for each run.
     seeds : iterable of int
+        Each method runs once for each.
+    init : array, str or Initializer, optional
+        A d × k basis that all runs start from, or an initializer that gives each seed its start. By default "random".
     reg : float, optional
         The smoothing of each method that has not set its own. By default it is the one that RGAS derives from the data.
         A method that anneals, such as "auto" and "realm", keeps its schedule.
@@ -112,18 +117,23 @@ def compare(
     prw(*np.random.default_rng(0).standard_normal((2, 320, 2)))  # so that no run pays for the imports
     rows = []
     traces = []
+    results = []
     with tqdm(desc="compare", unit=" runs", total=len(seeds) * len(runners), disable=not progress) as bar:
         for seed in seeds:
-            init = next(Random().starts(problem, k, np.random.default_rng(seed)))
+            rng = np.random.default_rng(seed)
+            start, initializer = check_start(Random() if init is None else init, measures, k, rng)
+            if initializer is not None:
+                start = next(in_turn(problem, k, rng, initializer))
             for label, runner in runners.items():
                 bar.set_postfix_str(f"{label}, seed {seed}")
-                run = _outcome(runner, init, seed)
+                run = _outcome(runner, start, seed)
                 rows.append({"method": label, "seed": int(seed), **run.row})
                 traces.append(run.trace)
+                results.append(run.result)
                 if run.has_annealed:
                     annealing.add(label)
                 bar.update()
-    return Comparison(rows, traces, problem, objective, frozenset(annealing))
+    return Comparison(rows, traces, problem, objective, frozenset(annealing), results)
 
 
 def _checked_seeds(seeds: Any) -> list[int]:
@@ -167,6 +177,7 @@ def _labelled_settings(methods: Any) -> dict[Any, dict[str, Any]]:
 class _Outcome(NamedTuple):
     row: dict[str, Any]
     trace: Trace
+    result: Result | Maximum | None = None
     has_annealed: bool = False
 
 
@@ -174,7 +185,8 @@ class _Tracer:
     """The callback that keeps a run's iterates."""
 
     def __init__(self, init: Array) -> None:
-        self._kept: Trace = [(0.0, 0, init)]
+        self._init = init
+        self._kept: Trace = []
         self._seconds = 0.0
         self._work = 0
         self._due = 1.0
@@ -183,12 +195,14 @@ class _Tracer:
         self._seconds += iterate.seconds or 0.0
         self._work += iterate.inner_iterations or 0
         if iterate.iteration >= self._due:
-            self._kept.append((self._seconds, self._work, iterate.U))
+            self._kept.append(Waypoint(self._seconds, self._work, iterate.U, iterate.iteration, iterate.gradient_norm))
             self._due = _GROWTH * iterate.iteration
 
-    def ending_at(self, seconds: float, work: int | None, U: Array) -> Trace:
-        trace = [*self._kept, (seconds, work, U)]
-        return trace if work is not None else [(time, None, U) for time, _, U in trace]
+    def trace(self, result: Result | Maximum, seconds: float, work: int | None, first_norm: float) -> Trace:
+        last_norm = result.history[-1].gradient_norm if result.history else first_norm
+        start = Waypoint(0.0, 0, self._init, 0, first_norm)
+        trace = [start, *self._kept, Waypoint(seconds, work, result.U, len(result.history), last_norm)]
+        return trace if work is not None else [each._replace(work=None) for each in trace]
 
 
 def _outcome(runner: Callable[[Array, int], _Outcome], init: Array, seed: int) -> _Outcome:
@@ -207,8 +221,9 @@ def _run_prw(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed
     result = prw(*data, init=init, seed=seed, callback=tracer, **options)
     seconds, work = result._work
     regs = [climb.reg for climb in result.climbs if climb.reg is not None]
-    row = _row(result, seconds, work, reg=regs[-1] if regs else None)
-    return _Outcome(row, tracer.ending_at(seconds, work, result.U), has_annealed=len(set(regs)) > 1)
+    row = _row(result, seconds, work, reg=regs[-1] if regs else declared_reg(options["method"]))
+    first_norm = result.climbs[0].first_gradient_norm if result.climbs else math.nan
+    return _Outcome(row, tracer.trace(result, seconds, work, first_norm), result, has_annealed=len(set(regs)) > 1)
 
 
 def _run_maximize(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed: int) -> _Outcome:
@@ -216,7 +231,7 @@ def _run_maximize(data: tuple[Array, ...], options: dict[str, Any], init: Array,
     began = perf_counter()
     best = maximize(*data, init=init, seed=seed, callback=tracer, **options)
     seconds = perf_counter() - began
-    return _Outcome(_row(best, seconds, work=None, reg=None), tracer.ending_at(seconds, None, best.U))
+    return _Outcome(_row(best, seconds, work=None, reg=None), tracer.trace(best, seconds, None, math.nan), best)
 
 
 def _row(result: Result | Maximum, seconds: float, work: int | None, reg: float | None) -> dict[str, Any]:

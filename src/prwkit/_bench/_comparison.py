@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base._backend import Array, cast
+from .._base._linalg import polar_factor
 from .._base._modes import eager
 from .._bracket._estimate import cost_at
 from .._core._problem import Problem
 from .._engine._cost_function import CostFunction
 
-Trace = list[tuple[float, int | None, Array]]  # seconds, inner iterations, and U
+
+class Waypoint(NamedTuple):
+    seconds: float
+    work: int | None  # inner iterations
+    U: Array
+    iteration: int | None = None
+    gradient_norm: float = math.nan
+
+
+Trace = list[Waypoint]
 
 _HEADINGS = ["method", "value", "worst", "seconds", "steps", "inner iterations", "reg", "converged"]
 _SAME_REG = 1.01  # the ratio up to which two smoothings count as one
@@ -30,6 +41,8 @@ class Comparison:
         One for each run, ready for a data frame: method, seed, value, exact, seconds, steps, inner_iterations, reg,
         converged, message and error. `reg` is the last smoothing that the run used, if any, and `message` says why it
         ended. `error` is None unless the method raised, and the value is then NaN.
+    results : list
+        For each row, what `prw` or `maximize` returned. None where the method raised.
     """
 
     rows: list[dict[str, Any]]
@@ -37,24 +50,36 @@ class Comparison:
     _problem: Problem = field(repr=False)
     _objective: CostFunction | None = field(default=None, repr=False)  # the referee, if it is not exact OT
     _annealing: frozenset[Any] = field(default=frozenset(), repr=False)  # the labels of the methods that anneal
+    results: list[Any] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle has no results, and its waypoints are plain triples."""
+        traces = [[Waypoint(*each) for each in trace] for trace in state["_traces"]]
+        vars(self).update({"results": [None] * len(traces)} | state | {"_traces": traces})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_traces": [list(map(tuple, trace)) for trace in self._traces]}
 
     @cached_property
     @eager
     def curves(self) -> list[dict[str, Any]]:
-        """Rows of method, seed, seconds, inner_iterations and value, along each run from its start.
+        """Rows of method, seed, iteration, seconds, inner_iterations, value and gradient_norm, along each run.
 
-        The value is the referee's, at iterates that thin out as a run goes on. It is computed on first use.
+        The value is the exact cost on the span of the iterate, and is computed on first use. The gradient is that of
+        the method's own objective, and NaN if the method gave none. The iterates thin out as a run goes on.
         """
         return [
             {
                 "method": row["method"],
                 "seed": row["seed"],
+                "iteration": iteration,
                 "seconds": seconds,
                 "inner_iterations": work,
-                "value": self._value_at(cast(U, self._problem.a.dtype)),
+                "value": self._value_at(polar_factor(cast(U, self._problem.a.dtype))),
+                "gradient_norm": gradient_norm,
             }
             for row, trace in zip(self.rows, self._traces, strict=True)
-            for seconds, work, U in trace
+            for seconds, work, U, iteration, gradient_norm in trace
         ]
 
     def _value_at(self, U: Array) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from numbers import Real
 from typing import Any, cast
 
 from .._core._interfaces import InnerOTSolver
@@ -28,8 +29,22 @@ def with_reg(method: Method, reg: float) -> Method:
         return _with(method, reg=reg)
 
     # A plugin's method may climb with a solver that it holds.
-    held = {name: with_reg(part, reg) for name, part in vars(method).items() if isinstance(part, Method)}
+    held: dict[str, Any] = {
+        name: with_reg(part, reg) for name, part in vars(method).items() if isinstance(part, Method)
+    }
+    for name, part in vars(method).items():
+        if isinstance(part, InnerOTSolver) and lacks_reg(part):
+            held[name] = part.annealed(reg) or _with(part, reg=reg)
     return _with(method, **held) if held else method
+
+
+def declared_reg(part: Any) -> float | None:
+    """For a method with its own loop: its attribute `reg`, or that of a part that it holds."""
+    reg = getattr(part, "reg", None)
+    if isinstance(reg, Real):
+        return float(reg)
+    held = (declared_reg(each) for each in vars(part).values() if isinstance(each, Method | InnerOTSolver))
+    return next(filter(None, held), None)
 
 
 def _with(part: Any, **settings: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
@@ -74,6 +75,8 @@ class Climb:
         The objective before the first step.
     reg, step : float or None
         The smoothing and the first step size, as given or as derived from the data. None if the part has none.
+    first_gradient_norm : float
+        Before the first step. NaN in a result that was stored without it.
     """
 
     start: int
@@ -81,6 +84,7 @@ class Climb:
     first_value: float
     reg: float | None
     step: float | None
+    first_gradient_norm: float = field(default=math.nan, kw_only=True, compare=False, repr=False)
 
 
 class Monitor:

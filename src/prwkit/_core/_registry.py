@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from .._base._warnings import PluginError
+from .._base._warnings import PluginError, warn
 from ._interfaces import (
     AscentRule,
     Cost,
@@ -49,12 +49,28 @@ _registered: dict[tuple[str, str], Entry] = {}
 
 @cache
 def _installed(kind: str) -> tuple[Entry, ...]:
-    from importlib.metadata import entry_points
-
     return tuple(
         Entry(point.name, f"{point.dist.name} {point.dist.version}" if point.dist else "?", point.value, point.load)
-        for point in entry_points(group=f"prwkit.{kind}")
+        for point in _entry_points()
+        if point.group == f"prwkit.{kind}"
     )
+
+
+def _entry_points() -> Iterator[Any]:
+    """One package at a time, since `importlib.metadata.entry_points` fails for all if one has broken metadata."""
+    from importlib.metadata import distributions
+
+    seen = set()
+    for distribution in distributions():
+        text = None
+        try:
+            text = distribution.read_text("entry_points.txt")
+            if text and "prwkit." in text and distribution.name not in seen:  # the first on the path is imported
+                seen.add(distribution.name)
+                yield from distribution.entry_points
+        except (TypeError, ValueError, KeyError, OSError) as error:
+            if text:
+                warn(f"The entry points of {distribution.name} cannot be read ({error!r}). Repair or uninstall it.")
 
 
 def entries(kind: str) -> list[Entry]:

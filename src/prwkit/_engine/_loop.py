@@ -63,8 +63,10 @@ class Recorder:
         monitor = self.run._monitor
         monitor.unit = objective.function._unit
         step_size = rule.step_size_at_start(objective, point)
-        for start, value in zip(self.starts, _listed(point.value, point), strict=True):
-            monitor.climbs.append(Climb(start, self.stage, value, objective.reg, step_size))
+        numbers = zip(self.starts, _listed(point.value, point), _listed(point.gradient_norm, point), strict=True)
+        for start, value, norm in numbers:
+            climb = Climb(start, self.stage, value, objective.reg, step_size, first_gradient_norm=norm)
+            monitor.climbs.append(climb)
 
     def step(self, point: Point) -> None:
         if self.run is None:

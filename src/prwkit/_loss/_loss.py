@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from functools import partial
 from typing import Any
 
 from .._base._backend import Array
@@ -114,11 +113,3 @@ def _eager_loss(
     if X.ndim == 2 and warm_start is not None and getattr(warm_start.U, "ndim", 2) == 3:
         warm_start._require_shape((X.shape[1], k))
     return TransportCost.apply(X, Y, a, b, solve, done)[0]
-
-
-def cost_along(X: Array, Y: Array, a: Any, b: Any, U: Array, p: float) -> Array:
-    """The differentiable cost |x − y|ᵖ along a given line."""
-    from ._autograd import TransportCost
-    from ._pair import solve_on_line
-
-    return TransportCost.apply(X, Y, a, b, partial(solve_on_line, U=U, p=p), None)[0]

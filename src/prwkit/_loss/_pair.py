@@ -5,18 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import torch
 
 from .._base._backend import Array, cast, scatter_add
 from .._batch._kernel import Effort
 from .._bracket._evaluation import point_plan
 from .._bracket._plan import Plan
-from .._core._coupling import SparseCoupling
-from .._core._problem import Problem, check_scale
-from .._core._validation import Measures, as_numbers, check_init, check_k, check_measures, check_seed
+from .._core._problem import check_scale
+from .._core._validation import as_numbers, check_init, check_k, check_measures, check_seed
 from .._distances._prw import prw
 from .._distances._support import GAPS, Support
-from ..inner.exact._dispatch import exact_coupling
 from ._batched import solve_batch
 from ._follow import follow
 from ._options import chosen_parts, stacked_effort
@@ -38,7 +35,7 @@ def solve_pair(
 
     _require_finite(X, Y)
     plan = (_step if takes_steps else _search)(X, Y, a, b, k, state, options)
-    solution = along_plan(X, Y, state.U, plan, p=2)
+    solution = _along_plan(X, Y, state.U, plan)
     if not in_weights:
         return solution
     a, b = (None if each is None else as_numbers(each, name, X)[None] for name, each in (("a", a), ("b", b)))
@@ -99,26 +96,14 @@ def _step(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, options:
     return support.whole_plan(point_plan(found.coupling))
 
 
-def solve_on_line(X: Array, Y: Array, a: Any, b: Any, *, U: Array, p: float) -> Solution:
-    """The cost |x − y|ᵖ along a given line, where every p has the same plan."""
-    measures = check_measures(X, Y, a, b)
-    coupling = exact_coupling(Problem.from_measures(measures).project(cast(U, measures.a.dtype)))
-    return along_plan(X, Y, U, _whole_plan(coupling, measures), p)
-
-
-def _whole_plan(coupling: SparseCoupling, measures: Measures) -> Plan:
-    return point_plan(coupling).with_weightless_rows(measures.a, measures.b)
-
-
-def along_plan(X: Array, Y: Array, U: Array, plan: Plan, p: float) -> Solution:
-    """The cost |x − y|ᵖ of a plan in the subspace U, and its gradient in the projected points."""
+def _along_plan(X: Array, Y: Array, U: Array, plan: Plan) -> Solution:
+    """The cost of a plan in the subspace U, and its gradient in the projected points."""
     rows, columns, mass = plan.between_points()  # so that equal rows are pulled apart
     # Differences come before the projection, so no offset can cancel.
     displacements = (X[rows].to(mass.dtype) - Y[columns].to(mass.dtype)) @ U.to(mass.dtype)
-    lengths = displacements.norm(dim=1)
-    slopes = (p * mass * torch.where(lengths > 0, lengths, 1.0) ** (p - 2))[:, None] * displacements
+    slopes = 2 * mass[:, None] * displacements
     return Solution(
-        value=(mass @ lengths**p).to(U.dtype),
+        value=(mass @ displacements.square().sum(dim=1)).to(U.dtype),
         U=U,
         x_slopes=scatter_add(rows, slopes, len(X)).to(U.dtype),
         y_slopes=scatter_add(columns, -slopes, len(Y)).to(U.dtype),

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from .._base._backend import Array, asarray_like, cast, is_array, library_name, namespace
-from .._base._memory import blocks
+from .._base._backend import asarray_like, cast, epsilon, is_array, namespace
 from .._base._modes import eager
 from .._base._settings import check_count
 from .._core._problem import Problem
 from .._core._validation import Measures, as_numbers, check_cloud, check_measures, check_seed, common_array
 from .._distances._maximize import maximize
+from .._distances._projected_cost import costs_at, in_graph
 from .._distances._prw import prw
-from .._loss._loss import cost_along
 from .._numerics._spectral import unit_rows
 from ..costs import Power
 
@@ -84,24 +82,16 @@ def max_sliced_wasserstein_distance(
             raise ValueError(
                 f"projections must have a row for each of the {problem.d} columns; it has {lines.shape[1]}."
             )
-    costs = mass * asarray_like(list(_costs(problem, lines, power)), lines)
+    costs = mass * costs_at(measures, lines[..., None], power.p)
     highest = cast(xp.max(costs), measures.dtype)
-    if is_array(X_s) and is_array(X_t) and library_name(X_s) == "torch" and highest > 0:
-        highest = mass * cost_along(X_s, X_t, a, b, cast(lines[int(xp.argmax(costs)), :, None], measures.dtype), p)
+    if highest > 0:
+        best_line = lines[int(xp.argmax(costs)), :][None, :, None]
+        highest = cast(mass * costs_at(in_graph(measures, X_s, X_t), best_line, power.p)[0], measures.dtype)
     elif getattr(X_s, "requires_grad", False) or getattr(X_t, "requires_grad", False):
         highest = highest + 0 * (X_s.sum() + X_t.sum())  # a gradient of 0, where the root has none
     distance = highest ** (1 / p) if highest > 0 else highest
     record = {"projections": cast(lines.T, measures.dtype), "projected_emds": cast(costs, measures.dtype)}
     return (distance, record) if log else distance
-
-
-def _costs(problem: Problem, lines: Array, power: Power) -> Iterator[float]:
-    """The cost along each row of `lines`. One product projects on a whole block of them."""
-    for part in blocks(lines.shape[0], max(problem.shape)):
-        clouds = problem.project(lines[part, :].T)
-        x = clouds.x + lines[part, :] @ problem.shift
-        for j in range(x.shape[1]):
-            yield power.evaluate(x[:, j : j + 1], clouds.y[:, j : j + 1], clouds.a, clouds.b)[0]
 
 
 def _mass(measures: Measures, a: Any, b: Any) -> float:
@@ -112,6 +102,8 @@ def _mass(measures: Measures, a: Any, b: Any) -> float:
 
     first = total(a, "a")
     second = total(b, "b")
-    if not math.isclose(first, second, rel_tol=1e-4):
+    arrays = [each for each in (a, b) if is_array(each) and namespace(each).isdtype(each.dtype, "real floating")]
+    rounding = sum(map(epsilon, arrays))  # in half precision, 1 / n is rounded by up to 0.4%
+    if not math.isclose(first, second, rel_tol=max(1e-4, rounding)):
         raise ValueError(f"a and b must have one sum; they have {first:g} and {second:g}. Divide each by its sum.")
     return first

@@ -19,7 +19,8 @@ if _find_spec("matplotlib") is None:
 from ._charts import convergence, distance_matrix, feature_shares, profile
 from ._clouds import clouds
 from ._diagnosis import diagnosis
-from ._experiments import comparison, noise_floor
+from ._noise_floor import noise_floor
+from ._solvers import comparison, performance_profile
 from ._words import word_map
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "distance_matrix",
     "feature_shares",
     "noise_floor",
+    "performance_profile",
     "profile",
     "word_map",
 ]

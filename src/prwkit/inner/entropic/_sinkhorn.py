@@ -110,15 +110,15 @@ class Sinkhorn(SmoothedSolver):
             del solution  # its kernel is large
 
 
-class _KernelCoupling(DenseCoupling):
-    def __init__(self, clouds: ProjectedClouds, solution: _Solution, warning: str | None) -> None:
-        dual = dot(clouds.xp.concat([clouds.a, clouds.b]), clouds.xp.concat([solution.f, solution.g]))
-        super().__init__(clouds, solution.kernel, dual, warm_start=solution.g, warning=warning)
-        self.potentials = solution.f, solution.g
-        self.iterations = solution.scaling.iterations
-        self.marginal_error = solution.scaling.error
-        self._u = solution.scaling.u[:, None]
-        self._v = solution.scaling.v[:, None]
+class ScaledCoupling(DenseCoupling):
+    """The plan uᵢ Kᵢⱼ vⱼ, which is never multiplied out."""
+
+    def __init__(
+        self, clouds: ProjectedClouds, kernel: Any, u: Array, v: Array, objective: float, **options: Any
+    ) -> None:
+        super().__init__(clouds, kernel, objective, **options)
+        self._u = u[:, None]
+        self._v = v[:, None]
 
     def _unrounded(self, B: Array) -> Array:
         return self._u * super()._unrounded(self._v * B)
@@ -133,6 +133,16 @@ class _KernelCoupling(DenseCoupling):
     def _rounding(self) -> tuple[Array, Array, Array, Array]:
         self._matrix = cast(self._matrix, self._u.dtype)  # exact marginals need products in full precision
         return super()._rounding
+
+
+class _KernelCoupling(ScaledCoupling):
+    def __init__(self, clouds: ProjectedClouds, solution: _Solution, warning: str | None) -> None:
+        kernel, scaling, f, g = solution
+        dual = dot(clouds.xp.concat([clouds.a, clouds.b]), clouds.xp.concat([f, g]))
+        super().__init__(clouds, kernel, scaling.u, scaling.v, dual, warm_start=g, warning=warning)
+        self.potentials = f, g
+        self.iterations = scaling.iterations
+        self.marginal_error = scaling.error
 
     def potential(self) -> Array:
         return self.potentials[1]

@@ -1,12 +1,23 @@
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ..._base._backend import Array, at_least, dot, floored_exp_, namespace, read, smallest
+from ..._base._backend import Array, at_least, dot, floored_exp_, ignore_overflow, namespace, read, smallest, with_ones
 from ..._base._memory import require_dense
 from ..._core._coupling import DenseCoupling
 from ..._numerics._clouds import DENSE_ALTERNATIVE, ProjectedClouds
 from .._smoothed import SmoothedSolver
+from ._sinkhorn import ScaledCoupling
+
+
+class _Side(NamedTuple):
+    """In units in which reg is 1."""
+
+    points: Array
+    weights: Array
+    potential: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,17 +51,18 @@ class Sweeps(SmoothedSolver):
         a, b = clouds.a, clouds.b
         reg = self._reg(clouds)
         tol = self._tol(clouds, tol)
-        exponent = clouds.cost_matrix() / -reg
-        if self.log_reference is not None:
-            if tuple(self.log_reference.shape) != clouds.shape:
-                raise ValueError(f"log_reference must be n × m, here {clouds.shape}; it is {self.log_reference.shape}.")
-            exponent += self.log_reference
+        reference = self.log_reference
+        if reference is not None and tuple(reference.shape) != clouds.shape:
+            raise ValueError(f"log_reference must be n × m, here {clouds.shape}; it is {reference.shape}.")
         f, g = warm_start or (xp.zeros_like(a), xp.zeros_like(b))
+        rows = _Side(clouds.x / reg**0.5, a, f / reg)
+        columns = _Side(clouds.y / reg**0.5, b, g / reg)
         if self.rows_first:
-            plan, f, g, sweeps, error = _sweep(exponent, a, b, g / reg, tol, self.max_iter)
+            kernel, u, v, f, g, sweeps, error = _sweep(rows, columns, reference, tol, self.max_iter)
         else:
-            plan, g, f, sweeps, error = _sweep(exponent.T, b, a, f / reg, tol, self.max_iter)
-            plan = plan.T
+            reference = None if reference is None else reference.T
+            kernel, v, u, g, f, sweeps, error = _sweep(columns, rows, reference, tol, self.max_iter)
+            kernel = kernel.T
 
         # A constant can pass from f to g without changing the plan. The authors give both one mean.
         level = (xp.sum(a * f) - xp.sum(b * g)) / 2
@@ -60,44 +72,70 @@ class Sweeps(SmoothedSolver):
             objective = dot(a, f - reg * xp.log(a)) + dot(b, g - reg * xp.log(b))
         else:
             objective = dot(a, f) + dot(b, g)
-        coupling = DenseCoupling(clouds, plan, objective, warm_start=(f, g))
+        coupling = ScaledCoupling(clouds, kernel, u, v, objective, warm_start=(f, g))
         coupling.iterations = sweeps
         coupling.marginal_error = error
         return coupling
 
 
 def _sweep(
-    exponent: Array, a: Array, b: Array, g: Array, tol: float, max_iter: int
-) -> tuple[Array, Array, Array, int, float]:
-    """The plan, both potentials in units of reg, the number of sweeps, and the error in the rows.
+    rows: _Side, columns: _Side, reference: Array | None, tol: float, max_iter: int
+) -> tuple[Array, Array, Array, Array, Array, int, float]:
+    """The kernel, both scalings, both potentials, the number of sweeps, and the error in the rows.
 
     `scale_kernel` cannot serve here. It ends on a half sweep, and these methods are defined by whole ones.
     """
-    xp = namespace(a)
+    xp = namespace(rows.points)
+    _, a, f = rows
+    _, b, g = columns
     tiny = smallest(a)
     is_single = a.dtype == xp.float32
     lowest_exponent = -60.0 if is_single else -300.0
     largest_scaling = 1e10 if is_single else 1e50
     sweeps = 0
+    needs_peaks = False  # the carried potentials mostly keep the kernel in range, which saves four passes over it
     while True:  # the scalings are absorbed into a new kernel whenever they grow large
-        kernel = exponent + g
-        row_peak = xp.max(kernel, axis=1)
-        kernel -= row_peak[:, None]
-        column_peak = xp.max(kernel, axis=0)
-        kernel -= column_peak
-        kernel = floored_exp_(kernel, lowest_exponent)
-        row_sums = kernel @ xp.exp(at_least(column_peak, lowest_exponent))
-        while True:
-            u = a / row_sums
-            v = b / (u @ kernel)
+        kernel = _exponents(rows.points, columns.points, f, g)
+        if reference is not None:
+            kernel += reference
+        v = xp.ones_like(b)
+        if needs_peaks:
+            row_peak = xp.max(kernel, axis=1)
+            kernel -= row_peak[:, None]
+            column_peak = xp.max(kernel, axis=0)
+            kernel -= column_peak
+            f = f - row_peak
+            g = g - column_peak
+            v = xp.exp(at_least(column_peak, lowest_exponent))
+
+        sweeps_before = sweeps
+        with ignore_overflow():
+            kernel = floored_exp_(kernel, lowest_exponent)
             row_sums = kernel @ v
-            sweeps += 1
-            error, size = read(xp.sum(xp.abs(u * row_sums - a)), xp.max(u) * xp.max(v))
-            is_done = error <= tol or sweeps >= max_iter
-            if is_done or size > largest_scaling:
-                break
-        g = g + xp.log(at_least(v, tiny)) - column_peak
-        if is_done:
-            kernel *= u[:, None]
-            kernel *= v
-            return kernel, xp.log(at_least(u, tiny)) - row_peak, g, sweeps, error
+            while True:
+                u = a / row_sums
+                v = b / (u @ kernel)
+                row_sums = kernel @ v
+                sweeps += 1
+                error, size = read(xp.sum(xp.abs(u * row_sums - a)), xp.max(u) * xp.max(v))
+                is_done = error <= tol or sweeps >= max_iter
+                is_in_range = size <= largest_scaling and math.isfinite(error)
+                if is_done or not is_in_range:
+                    break
+
+        if needs_peaks or is_in_range or (sweeps > sweeps_before + 1 and math.isfinite(error + size)):
+            f = f + xp.log(at_least(u, tiny))
+            g = g + xp.log(at_least(v, tiny))
+            if is_done:
+                return kernel, u, v, f, g, sweeps, error
+        else:
+            sweeps = sweeps_before
+        needs_peaks = True
+
+
+def _exponents(x: Array, y: Array, f: Array, g: Array) -> Array:
+    """fᵢ + gⱼ − |xᵢ − yⱼ|², by one product."""
+    xp = namespace(x)
+    row_terms = f[:, None] - xp.sum(x * x, axis=1, keepdims=True)
+    column_terms = g[:, None] - xp.sum(y * y, axis=1, keepdims=True)
+    return with_ones(xp.concat([2 * x, row_terms], axis=1)) @ xp.concat([with_ones(y), column_terms], axis=1).T

@@ -1,0 +1,193 @@
+"""The figures of a paper on solvers, from what `compare` returns."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from .._base._settings import check_number
+from .._bench._comparison import Comparison
+from ._style import axes_or_new, plain, require
+
+_WORK = {"seconds": "seconds", "inner_iterations": "inner iterations", "iteration": "steps"}
+_QUANTITIES = {"gap": "gap to the best value", "gradient_norm": "norm of the gradient", "value": "squared distance"}
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "osD^vPX*<>h"
+_LEAST_GAP = 1e-12  # of the best value; a smaller one is rounding, and a log scale cannot show 0
+
+Curve = list[dict[str, Any]]
+
+
+def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "value", ax: Axes | None = None) -> Axes:
+    """The progress of each method of `compare`. One that raised, or that lacks the numbers asked for, has no line.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` returned.
+    against : {"seconds", "inner_iterations", "iteration"}
+        The measure of work.
+    y : {"value", "gap", "gradient_norm"}
+        "value" draws the exact value along every run. The others are on a log scale, as the median over the seeds in
+        a band from the least to the most. The gap is to the best value that any run met.
+    ax : matplotlib.axes.Axes, optional
+        By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If `against` or `y` is none of those.
+    """
+    require("comparison", comparison, Comparison, "compare")
+    _require_choice("against", against, _WORK)
+    _require_choice("y", y, _QUANTITIES)
+    ax = axes_or_new(ax)
+    gaps = _Gaps(comparison)
+    lines = {}
+    for number, (method, curves) in enumerate(_curves_by_method(comparison).items()):
+        runs = [[(row[against], gaps.of(row) if y == "gap" else row.get(y, math.nan)) for row in run] for run in curves]
+        arrays = [np.array([pair for pair in run if pair[0] and math.isfinite(pair[1])]).T for run in runs]
+        arrays = [each for each in arrays if each.size]
+        if y == "value":
+            for work, values in arrays:
+                (lines[method],) = ax.plot(work, values, alpha=0.7, markevery=[-1], **_style(number))
+        elif arrays:
+            work, heights = _on_one_grid(arrays)
+            (lines[method],) = ax.plot(work, np.median(heights, axis=0), markevery=[-1], **_style(number))
+            ax.fill_between(work, heights.min(axis=0), heights.max(axis=0), color=f"C{number % 10}", alpha=0.15, lw=0)
+
+    label = "objective" if y == "value" and comparison._objective is not None else _QUANTITIES[y]
+    ax.set(xlabel=_WORK[against], ylabel=label)
+    if lines:
+        ax.set(xscale="log", yscale="linear" if y == "value" else "log")
+        _legend_beside(ax, lines)
+    return ax
+
+
+def performance_profile(
+    comparisons: Mapping[Any, Comparison] | Iterable[Comparison],
+    *,
+    against: str = "seconds",
+    tolerance: float = 0.01,
+    ax: Axes | None = None,
+) -> Axes:
+    """Dolan and Moré's profile: the share of problems that each method solves within τ times the work of the fastest.
+
+    Each seed of each comparison is one problem. A run has solved it once its exact value is near the best of that
+    comparison. A method that raised, or is missing from a comparison, has not.
+
+    Parameters
+    ----------
+    comparisons : dict or list of Comparison
+        What `compare` returned for each data set. Methods are matched by their labels.
+    against : {"seconds", "inner_iterations", "iteration"}
+        The measure of work.
+    tolerance : float
+        The share of the best value that a run may fall short by.
+    ax : matplotlib.axes.Axes, optional
+        By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If there is no comparison, or `against` is none of those.
+
+    References
+    ----------
+    E. D. Dolan and J. J. Moré. Benchmarking optimization software with performance profiles. Math. Program. 91, 2002.
+    """
+    if isinstance(comparisons, Comparison):
+        comparisons = [comparisons]
+    listed = list(comparisons.values() if isinstance(comparisons, Mapping) else comparisons)
+    if not listed:
+        raise ValueError("comparisons is empty. Give what prwkit.compare returns for at least one data set.")
+    for each in listed:
+        require("each of comparisons", each, Comparison, "compare")
+    _require_choice("against", against, _WORK)
+    check_number("tolerance", tolerance, zero=True)
+
+    problems = [work for each in listed for work in _work_to_solve(each, against, tolerance)]
+    methods = dict.fromkeys(row["method"] for each in listed for row in each.rows)
+    ratios = {method: sorted(_ratio(work, method) for work in problems if method in work) for method in methods}
+    widest = 1.5 * max((ratio for own in ratios.values() for ratio in own), default=1.0)
+    ax = axes_or_new(ax)
+    lines = {}
+    for number, (method, own) in enumerate(ratios.items()):
+        factors = np.unique([1.0, *own, widest])
+        shares = np.searchsorted(own, factors, side="right") / len(problems)
+        (lines[method],) = ax.step(factors, shares, where="post", markevery=[-2], **_style(number))
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda factor, _: f"{factor:g}"))
+    ax.set(xlabel=f"{_WORK[against]}, as a multiple of the fastest method's", ylim=(-0.03, 1.03))
+    ax.set_ylabel(f"share of problems solved to {100 * tolerance:g}%")
+    _legend_beside(ax, lines)
+    return ax
+
+
+class _Gaps:
+    def __init__(self, comparison: Comparison) -> None:
+        values = [row["value"] for row in comparison.curves]
+        self.best = max(values, default=0.0)
+        rounding = _LEAST_GAP * abs(self.best) or _LEAST_GAP
+        self._floor = min((self.best - value for value in values if self.best - value > rounding), default=rounding) / 2
+
+    def of(self, row: dict[str, Any]) -> float:
+        return max(self.best - row["value"], self._floor)
+
+
+def _curves_by_method(comparison: Comparison) -> dict[Any, list[Curve]]:
+    curves: dict[Any, list[Curve]] = {row["method"]: [] for row in comparison.rows}
+    for (method, _), run in itertools.groupby(comparison.curves, lambda row: (row["method"], row["seed"])):
+        curves[method].append(list(run))
+    return curves
+
+
+def _on_one_grid(runs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each run at the work of every run's points. One that has ended keeps its last height."""
+    grid = np.unique(np.concatenate([work for work, _ in runs]))
+    return grid, np.array([heights[np.maximum(np.searchsorted(work, grid, "right") - 1, 0)] for work, heights in runs])
+
+
+def _work_to_solve(comparison: Comparison, against: str, tolerance: float) -> list[dict[Any, float]]:
+    """For each seed, the work of the methods that solved it."""
+    best = _Gaps(comparison).best
+    by_seed: dict[int, dict[Any, float]] = {row["seed"]: {} for row in comparison.rows}
+    for row in comparison.curves:
+        if row[against] is not None and row["value"] >= best - tolerance * abs(best):
+            by_seed[row["seed"]].setdefault(row["method"], row[against])
+    return list(by_seed.values())
+
+
+def _ratio(work: dict[Any, float], method: Any) -> float:
+    least = min(work.values())
+    return work[method] / least if least else 1.0  # the start, which all share, was near enough
+
+
+def _style(number: int) -> dict[str, Any]:
+    """The three cycles have different lengths, so that neighbours differ in all three."""
+    dashes = _DASHES[number % len(_DASHES)]
+    return {"color": f"C{number % 10}", "linestyle": dashes, "marker": _MARKERS[number % len(_MARKERS)]}
+
+
+def _legend_beside(ax: Axes, lines: dict[Any, Any]) -> None:
+    labels = [plain(method, 24) for method in lines]
+    ax.legend(lines.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=3)
+
+
+def _require_choice(name: str, value: str, choices: Mapping[str, str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
