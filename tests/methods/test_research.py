@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass
 
 import numpy as np
+import ot
 import pytest
 from matplotlib.figure import Figure
 from truth import entropic_plan
@@ -66,7 +67,7 @@ def test_a_reported_gradient_is_true_to_the_accuracy_that_is_claimed():
     seen = []
     assert prwkit.prw(X, Y, method=solver, init="random", callback=seen.append).converged
     U, a = seen[-1].U, np.full(40, 1 / 40)
-    plan = entropic_plan(X @ U, Y @ U, a, a, 0.5)
+    plan = entropic_plan(ot.dist(X @ U, Y @ U), a, a, 0.5)
     V = (X.T @ X + Y.T @ Y) / 40 - X.T @ plan @ Y - Y.T @ plan.T @ X
     assert np.linalg.norm(projection(U, 2 * V @ U)) < 1e-8 * seen[-1].value
 
@@ -141,8 +142,9 @@ def test_broken_metadata_of_another_package_does_no_harm(tmp_path):
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: bystander\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[console_scripts]\nno equals sign\n")
-    code = "import prwkit; prwkit.get_part('retractions', 'qr')"
-    assert subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(tmp_path)}).returncode == 0
+    code = "import prwkit; prwkit.prw(*prwkit.datasets.fragmented_hypercube(), method='rgas')"
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("POT_")}
+    assert subprocess.run([sys.executable, "-c", code], env=environment | {"PYTHONPATH": str(tmp_path)}).returncode == 0
 
 
 def test_weights_in_half_precision_need_not_sum_exactly_alike(rng):

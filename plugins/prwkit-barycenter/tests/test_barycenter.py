@@ -27,7 +27,8 @@ def planted(seed, unit=1.0):
 
 
 def test_in_the_full_space_it_is_pots_entropic_barycenter():
-    expected = ot.bregman.barycenter(HISTOGRAMS.T, ot.dist(SUPPORT), 0.3, SHARES, stopThr=1e-12)
+    # POT's log-domain method: its plain one starts from scalings that suit only equal shares.
+    expected = ot.bregman.barycenter(HISTOGRAMS.T, ot.dist(SUPPORT), 0.3, SHARES, "sinkhorn_log", stopThr=1e-12)
     found = barycenter(ON_SUPPORT, SUPPORT, k=3, shares=SHARES, reg=0.3)
     np.testing.assert_allclose(found.weights, expected, atol=1e-7)
 

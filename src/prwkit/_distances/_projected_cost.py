@@ -7,6 +7,7 @@ the true gradient in the points and in U. The gradient in the weights is the dua
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from .._base._backend import (
@@ -100,7 +101,7 @@ def in_graph(measures: Measures, X: Any, Y: Any, a: Any = None, b: Any = None) -
     """The checked measures, with the caller's own tensors where those need a gradient."""
     clouds = {name: cloud for name, cloud in (("X", X), ("Y", Y)) if _needs_gradient(cloud)}
     wide = {name: cast(each, measures.a.dtype) for name, each in (("a", a), ("b", b)) if _needs_gradient(each)}
-    return measures._replace(**clouds, **{name: each / each.sum() for name, each in wide.items()})
+    return replace(measures, **clouds, **{name: each / each.sum() for name, each in wide.items()})
 
 
 def costs_at(measures: Measures, stack: Array, p: float) -> Array:
@@ -129,7 +130,8 @@ def _costs_on_lines(x: Array, y: Array, a: Array, b: Array, p: float) -> Array:
         return xp.mean(xp.abs(xp.sort(x, axis=-1, stable=False) - xp.sort(y, axis=-1, stable=False)) ** p, axis=-1)
 
     x_order, y_order = (xp.argsort(detach(each), axis=-1, stable=False) for each in (x, y))
-    rows, columns, mass = stacked_monotone_plan(x_order, y_order, *((None, None) if are_even else (a, b)), x.dtype)
+    x_weights, y_weights = (None, None) if are_even else (a, b)
+    rows, columns, mass = stacked_monotone_plan(x_order, y_order, x_weights, y_weights, x.dtype)
     if not are_even:  # a sliver of mass is rounding, and must not be charged the way to a far point
         lighter = xp.minimum(gather(detach(a), rows), gather(detach(b), columns))
         is_sliver = (mass < at_most(1e-6 * lighter, 64 * epsilon(mass))) | (lighter == 0)

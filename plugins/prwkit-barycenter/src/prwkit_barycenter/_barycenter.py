@@ -168,13 +168,11 @@ def _checked_shares(shares: Sequence[float] | None, count: int) -> list[float]:
 def _starts(problems: list[prwkit.Problem], k: int, rng: np.random.Generator) -> Iterator[Array]:
     """Where the moments of the measures differ from those of the next, where the first is widest, and at random."""
     xp = problems[0].xp
-    neighbours = list(itertools.pairwise(problems)) or [(problems[0], None)]
     pairs = [
-        first
-        if second is None
-        else prwkit.Problem.new(first.X + first.shift, second.X + second.shift, first.a, second.a)
-        for first, second in neighbours
+        prwkit.Problem.new(first.X + first.shift, second.X + second.shift, first.a, second.a)
+        for first, second in itertools.pairwise(problems)
     ]
+    pairs = pairs or problems  # a single measure is compared with the support
     subspaces = [next(Gaussian().starts(pair, k, rng)) for pair in pairs]
     scaled = [
         U * (pair.project(U).spread + pair.shift_cost(U)) ** 0.5 for pair, U in zip(pairs, subspaces, strict=True)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base._extras import import_despite_others
 from ..._numerics._sparse_plan import SparsePlan
 
 _SLOW_FROM = 2_000_000  # entries; from here a solve can outlast a user's patience for Ctrl-C
@@ -25,7 +26,7 @@ class HostPlan(NamedTuple):
 
 def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
     """`cost`, dense or sparse, must not be negative. It is overwritten."""
-    import ot
+    ot = import_despite_others("ot")
 
     # POT's tolerances are absolute, and it is silently wrong on tiny costs.
     entries = cost if isinstance(cost, np.ndarray) else cost.data
