@@ -15,6 +15,7 @@ nox.options.parallel = 2  # the short sessions take turns beside the tests
 ROOT = Path(__file__).parent.resolve()
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGINS = sorted(str(path.parent) for path in ROOT.glob("plugins/*/pyproject.toml"))
+LOWEST_EXTRAS = "plot", "files", "sklearn", "dask"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # pytest runs a process on each core
 
 
@@ -56,6 +57,16 @@ def lint(session: nox.Session) -> None:
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
     session.run("lint-imports", "--no-cache")
+
+
+@nox.session
+def lowest(session: nox.Session) -> None:
+    """The quick tests on the lowest versions that pyproject.toml allows."""
+    extras = PROJECT["project"]["optional-dependencies"]
+    # PyTorch keeps its pinned version, since its old releases on PyPI bring gigabytes of CUDA with them.
+    bounds = PROJECT["project"]["dependencies"] + [each for name in LOWEST_EXTRAS for each in extras[name]]
+    install_with_plugins(session, *(each.replace(">=", "==") for each in bounds), *groups("test", "pot-prw"), "-e", ".")
+    pytest(session, "-m", "not slow")
 
 
 @nox.session(default=False, reuse_venv=True)

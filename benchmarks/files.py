@@ -6,18 +6,20 @@ import argparse
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 from harness import markdown, timed
 
-from prwkit._readers import Choice, Format, _plain, read_samples
+from prwkit._readers import Choice, Format, read_samples
 
 WRITERS = {
     "17 digits": lambda frame, path: frame.to_csv(path, index=False),
     "6 decimals": lambda frame, path: frame.to_csv(path, index=False, float_format="%.6f"),
     "6 decimals, an index and a label": lambda frame, path: frame.assign(kind="cat").to_csv(path, float_format="%.6f"),
+    "6 decimals, a gap in one column": lambda frame, path: frame.assign(f0=frame.f0.where(frame.f1 < 2)).to_csv(
+        path, index=False, float_format="%.6f"
+    ),
     "whole numbers": lambda frame, path: (5 * frame).astype(int).to_csv(path, index=False),
 }
 
@@ -29,12 +31,10 @@ if __name__ == "__main__":
     rows = []
     with TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
-        read = partial(read_samples, [str(path)], Format(), Choice(), [])
+        read = partial(read_samples, [str(path)], Format(), Choice(drop_missing=True), [])
         for name, write in WRITERS.items():
             write(frame, path)
             _, theirs = timed(partial(pd.read_csv, path), 4)
             _, ours = timed(read, 4)
-            with mock.patch.object(_plain.importlib.util, "find_spec", return_value=None):
-                _, without_arrow = timed(read, 4)
-            rows.append([name, f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{without_arrow / theirs:.2f}"])
-    print(markdown([f"{n:,} × 50", "pandas, seconds", "prwkit / pandas", "the same, without pyarrow"], rows))
+            rows.append([name, f"{theirs:.2f}", f"{ours / theirs:.2f}"])
+    print(markdown([f"{n:,} × 50", "pandas, seconds", "prwkit / pandas"], rows))

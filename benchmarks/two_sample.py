@@ -9,6 +9,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from harness import markdown
 from joblib import Parallel, delayed
 from scipy import stats
@@ -83,6 +84,13 @@ def subjects(rng: np.random.Generator, n: int, shift: float = 0.0, correlation: 
     return X, Y + shift * np.eye(8)[0], {"paired": True}
 
 
+def census(rng: np.random.Generator, n: int) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {"age": rng.gamma(8, 5, n), "job": rng.zipf(2, n).clip(max=12).astype(str).astype(object) + "th"}
+    )
+    return table.mask(rng.random(table.shape) < 0.1)
+
+
 NULLS: dict[str, Draw] = {
     "Gaussian": lambda rng: (*rng.standard_normal((2, 50, 10)), {}),
     "ties and a constant column": lambda rng: (*rng.poisson([0.5, 0.5, 0.05, 0], (2, 50, 4)), {}),
@@ -97,6 +105,7 @@ NULLS: dict[str, Draw] = {
     "groups of 10 against single rows": lambda rng: patients(rng, np.full(12, 10), np.full(100, 1)),
     "50 pairs, paired=True": lambda rng: subjects(rng, 50),
     "each row three times": lambda rng: (*np.repeat(rng.standard_normal((2, 50, 5)), 3, axis=1), {}),
+    "a category and gaps": lambda rng: (census(rng, 40), census(rng, 90), {"missing": "feature"}),
     "five levels, float64 against float32": lambda rng: (
         rng.integers(0, 5, (300, 4)) / 10,
         np.float32(rng.integers(0, 5, (300, 4)) / 10),
@@ -225,10 +234,35 @@ def coverage_table(trials: int) -> str:
     return markdown(["laws", "truth", "mean interval", "covered", "time in solves"], rows)
 
 
+def held_out_row(name: str, n: int, change: Callable[[np.ndarray], np.ndarray], trials: int) -> list[str]:
+    found = []
+    for trial in range(trials):
+        X, Y = np.random.default_rng(trial).standard_normal((2, n, 32))
+        start = time.perf_counter()
+        value = prwkit.prw(X, change(Y), k=1).value
+        middle = time.perf_counter()
+        held_out = prwkit.held_out_value(X, change(Y))
+        found.append([value, held_out, (time.perf_counter() - middle) / (middle - start)])
+    values, held_outs, times = np.array(found).T
+    held_out_cell = f"{held_outs.mean():.2f} ± {held_outs.std():.2f}"
+    return [name, f"{n:,}", f"{values.mean():.2f}", held_out_cell, f"{np.median(times):.1f}"]
+
+
+def held_out_table(trials: int) -> str:
+    laws = {
+        "one law (0)": lambda Y: Y,
+        "a shift (1)": lambda Y: Y + 32**-0.5,
+        "one column twice as wide (1)": lambda Y: Y * np.r_[2, np.ones(31)],
+    }
+    rows = [held_out_row(name, n, change, trials) for name, change in laws.items() for n in (25, 100, 400, 1600)]
+    return markdown(["laws (true value)", "n", "`prw`", "held out", "time in calls of `prw`"], rows)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one trial each, to check that the script runs")
     quick = parser.parse_args().quick
+    print(held_out_table(1 if quick else 40), flush=True)
     print(power_table(1 if quick else 100), flush=True)
     levels = [[name, f"{trials_of(rejects_a_true_null, name, 1 if quick else 500).mean():.3f}"] for name in NULLS]
     print(markdown(["one law", "share rejected"], levels), flush=True)

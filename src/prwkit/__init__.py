@@ -62,6 +62,7 @@ from ._loss import prw_loss
 from ._matrix._pairwise import pairwise
 from ._readers._documents import Document, read_documents
 from ._statistics._diagnose import Diagnosis, diagnose
+from ._statistics._held_out import held_out_value
 from ._statistics._noise_floor import NoiseFloor, noise_floor
 from ._statistics._two_sample import TwoSampleResult, two_sample_test
 from ._version import __version__
@@ -131,6 +132,7 @@ __all__ = [
     "datasets",
     "diagnose",
     "get_part",
+    "held_out_value",
     "initializers",
     "inner",
     "k_profile",
@@ -167,7 +169,8 @@ class WarmStart(_WarmStart):
         B × d × k. Set it to None to start afresh.
     steps : int, optional
         By default each call searches fully. With `steps`, it makes that many exact solves, and the last plan gives the
-        next call its start. Fresh starts take over when they are better, and every sixtieth call looks for shapes.
+        next call its start. Fresh starts take over when they are better. Every 60th call also tries starts from
+        projection pursuit.
     """
 
 

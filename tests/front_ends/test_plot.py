@@ -33,7 +33,7 @@ def test_clouds_shows_the_projected_points_and_the_plan(backend, ax):
 @pytest.mark.parametrize("k", [1, 3])
 def test_large_clouds_are_sampled(ax, k):
     big = prwkit.datasets.fragmented_hypercube(6000, 4)
-    result = prwkit.prw(*big, k=k, n_starts=1)
+    result = prwkit.prw(*big, k=k, n_starts=1, exact=False)
     lines, *dots = plot.clouds(result, *big, max_points=50, max_moves=20, ax=ax).collections
     assert len(lines.get_segments()) == 20
     assert all(50 <= len(each.get_offsets()) <= 70 for each in dots)

@@ -70,6 +70,12 @@ def test_a_dask_cluster_runs_a_plugin_and_survives_a_killed_worker(on_dask, tmp_
     np.testing.assert_array_equal(matrix, expected)
 
 
+def test_held_out_values_are_the_same_on_a_cluster(on_dask):
+    with on_dask():
+        on_cluster = prwkit.pairwise(CLOUDS, k=1, held_out=True, n_jobs=2)
+    np.testing.assert_allclose(on_cluster, prwkit.pairwise(CLOUDS, k=1, held_out=True))
+
+
 def test_each_cloud_is_sent_once(on_dask, client, monkeypatch):
     clouds, sizes, submit = [np.tile(cloud, 500) for cloud in CLOUDS], [], client.submit
 

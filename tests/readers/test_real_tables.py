@@ -23,7 +23,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prwkit._readers import Choice, Format, _body, _delimited, _limits, _plain, read_samples
+from prwkit._readers import Choice, Format, _body, _delimited, _limits, read_samples
 
 A = np.random.default_rng(0).normal(5, 1, (12, 3)).round(2)
 B = A + np.array([1, 2, 2])  # at a squared distance of 9
@@ -237,21 +237,17 @@ CELLS = [
 @settings(max_examples=150)
 @given(
     st.lists(st.lists(st.sampled_from(CELLS[:4] * 6 + CELLS), min_size=2, max_size=3) | st.just([]), max_size=4),
-    st.sampled_from(",;\t"),
+    st.sampled_from(",;\t "),
     st.sampled_from([None, "g"]),
 )
 @pytest.mark.slow
-def test_the_compiled_readers_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
+def test_the_compiled_reader_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
     path, head = tmp_path_factory.mktemp("body") / "t.csv", [["g", "a", "b"], ["1", "0.25", "3.5"], ["2", "7.5", "1.5"]]
     path.write_text("".join(separator.join(line) + "\n" for line in head + lines))
     with mock.patch.object(_delimited, "_SAMPLE_LINES", 3), mock.patch.object(_body, "_STRETCH", 16):
         parsed = outcome(path, group)
-        with mock.patch.object(_plain.importlib.util, "find_spec", return_value=None):
+        with mock.patch.object(_body.Body, "_compiled", return_value=None):
             assert parsed == outcome(path, group)
-        with mock.patch.object(_body, "read_plain", return_value=None):
-            assert parsed == outcome(path, group)
-            with mock.patch.object(_body.Body, "_frame", return_value=None):
-                assert parsed == outcome(path, group)
 
 
 @settings(max_examples=300)

@@ -1,12 +1,15 @@
 """Rounding, copied rows and pairs: the level on true nulls, and the power that must stay."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
 import torch
 
 import prwkit
+
+pytestmark = pytest.mark.filterwarnings("ignore:The verdict depends", "ignore:Rows repeat within a sample")
 
 
 def pvalue(X, Y, **options):
@@ -40,7 +43,6 @@ COPIES = {
     "one column": lambda rng: np.repeat(rng.standard_normal((2, 40, 1)), 3, axis=1),
     "discrete": lambda rng: np.repeat(rng.integers(0, 5, (2, 40, 5)), 3, axis=1),
     "resampled": lambda rng: [rng.choice(each, 120) for each in rng.standard_normal((2, 40, 5))],
-    "one side": lambda rng: (np.repeat(rng.standard_normal((40, 5)), 3, axis=0), rng.standard_normal((40, 5))),
 }
 
 
@@ -49,6 +51,48 @@ def test_copied_rows_keep_the_level(rng, kind):
     reports = [prwkit.diagnose(*COPIES[kind](rng), n_permutations=39) for _ in range(20)]
     assert sum(report.pvalue <= 0.05 for report in reports) <= 4
     assert "groups=" in repr(reports[0])
+
+
+def stuck(rng):
+    x, y = rng.standard_normal((2, 200, 3))
+    y[:100] = 0
+    x[10:20] = x[:10]
+    y[110:120] = y[100:110]
+    return x, rng.permutation(y)
+
+
+REPEATS_THAT_DIFFER = {
+    "collapse": lambda rng: (rng.standard_normal((200, 3)), rng.choice(rng.standard_normal((20, 3)), 200)),
+    "stuck sensor": stuck,
+    "stuck after a join": lambda rng: np.repeat(stuck(rng), 2, axis=1),
+    "rounded and offset": lambda rng: rng.standard_normal((2, 800, 1)).round(1) + np.array([0, 0.25])[:, None, None],
+    "two atoms each": lambda rng: np.repeat(rng.standard_normal((2, 2, 10)), 50, axis=1),
+}
+
+
+@pytest.mark.parametrize("kind", REPEATS_THAT_DIFFER)
+def test_repeats_that_are_the_difference_are_found(rng, kind):
+    assert sum(pvalue(*REPEATS_THAT_DIFFER[kind](rng)) <= 0.05 for _ in range(5)) == 5
+
+
+@pytest.mark.parametrize(
+    ("copies", "chosen"), [((4, 4), "first"), ((1, 12), "second"), (([20] * 2 + [1] * 38,) * 2, "second")]
+)
+def test_a_verdict_that_depends_on_copies_is_given_both_ways(copies, chosen):
+    rows = np.random.default_rng(1).standard_normal((2, 40, 3))
+    X, Y = (np.repeat(each, count, axis=0) for each, count in zip(rows, copies, strict=True))
+    both = rf"no difference is found \(p = .* the samples differ \(p = .* is the {chosen}"
+    with pytest.warns(UserWarning, match=both):
+        report = prwkit.diagnose(X, Y, n_permutations=99)
+    assert re.search(both, " ".join(repr(report).split()))
+    with pytest.warns(UserWarning, match=both):
+        prwkit.two_sample_test(X, Y, split=False, n_permutations=99)
+
+
+@pytest.mark.filterwarnings("error")
+def test_there_is_no_warning_if_both_readings_agree_or_the_caller_chose(rng):
+    X, Y = COPIES["tripled"](rng)
+    assert pvalue(X, Y + 2) == pvalue(X, Y, block=1) == 0.025
 
 
 def test_the_other_tests_allow_for_copies_or_warn(rng):

@@ -12,6 +12,7 @@ from .._distances._prw import prw
 from .._distances._result import WIDE, Result, is_wide
 from .._distances._shares import cost_shares
 from .._readers._documents import Document
+from .._statistics._held_out import held_out_value
 from ._inputs import Inputs, add_options, add_pair, pair_of_files, read_pair, search_options
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_lines, share_records
 
@@ -44,13 +45,16 @@ def _distance(options: argparse.Namespace) -> None:
     check_outputs(options, "save", "plot")
     inputs = read_pair(options)
     x, y = inputs.samples
-    result = prw(x.points, y.points, x.weights, y.weights, **search_options(options, inputs))
+    search = search_options(options, inputs)
+    result = prw(x.points, y.points, x.weights, y.weights, **search)
     result = dataclasses.replace(result, feature_names=inputs.features)
     if inputs.documents is None:
         drivers = [(str(name), share) for name, share in cost_shares(result).top(x.points.shape[1])]
     else:
         drivers = _word_shares(result, *inputs.documents)
-    with printing_last(_as_json(result, inputs, drivers) if options.json else _as_text(result, inputs, drivers)):
+    del search["progress"]
+    held_out = held_out_value(x.points, y.points, **search) if options.held_out else None
+    with printing_last((_as_json if options.json else _as_text)(result, inputs, drivers, held_out)):
         if options.save is not None:
             result.save(options.save)
         if options.plot is not None:
@@ -66,13 +70,15 @@ def _word_shares(result: Result, first: Document, second: Document) -> list[tupl
     return [(str(words[index]), float(shares[index])) for index in np.argsort(-shares, kind="stable")]
 
 
-def _as_json(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -> str:
+def _as_json(result: Result, inputs: Inputs, drivers: list[tuple[str, float]], held_out: float | None) -> str:
     record = {name: getattr(result, name) for name in _FIELDS}
     record |= {"k": result.U.shape[1], "U": result.U.tolist(), "notes": inputs.notes}
+    if held_out is not None:
+        record["held_out_value"] = held_out
     return as_json(record | {"shares": share_records(drivers)})
 
 
-def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -> str:
+def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]], held_out: float | None) -> str:
     n, d = inputs.samples[0].points.shape
     m = len(inputs.samples[1].points)
     unit = "points" if inputs.documents is None else "distinct words"
@@ -85,6 +91,10 @@ def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]]) -
         f"squared   value {result.value:.6g}, bounds [{result.lower_bound:.6g}, {result.upper_bound:.6g}]",
         f"search    {'converged' if result.converged else 'NOT converged'}: {result.message}",
     ]
+    if held_out is not None:
+        lines.append(
+            f"held out  {max(held_out, 0) ** 0.5:.6g}, squared {held_out:.6g}: without the noise, and it errs low"
+        )
     if is_wide(result):
         lines.append(f"note      {WIDE}")
     if result.value > 0:

@@ -33,6 +33,7 @@ _TABLE_OPTIONS = (
     "drop_missing",
     "standardize",
     "transpose",
+    "all_rows",
 )
 
 
@@ -56,9 +57,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     solver.add_argument("--seed", type=int, default=0, metavar="N")
     solver.add_argument("--time-limit", type=float, metavar="SECONDS", help="end each search with its best so far")
     solver.add_argument("--exact", action="store_true", default=None, help="insist on exact OT for large clouds")
+    solver.add_argument("--held-out", action="store_true", help="measure without the sampling noise; it errs low")
 
     add_table_options(parser).add_argument("--weights", metavar="COLUMN", help="the weights or counts of the rows")
-    parser.set_defaults(dependent=None, paired=False)
+    parser.set_defaults(dependent=None, paired=False, categories=False, missing="error")
     texts = parser.add_argument_group("documents")
     texts.add_argument("--vectors", metavar="FILE", help="word vectors in the fastText or word2vec text format")
     texts.add_argument("--stop-words", metavar="FILE", help="a text file of words to leave out")
@@ -109,6 +111,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> Any:
     tables.add_argument("--drop-missing", **switch, help="leave out the rows that miss a value, and say how many")
     tables.add_argument("--standardize", **switch, help="scale each column by the mean and deviation of all the rows")
     tables.add_argument("--transpose", **switch, help="the files have a column for each point")
+    tables.add_argument("--all-rows", **switch, help="take no row for a row of totals or means")
     tables.add_argument("--encoding", metavar="NAME", help="of tables and texts (default: UTF-8, UTF-16 or cp1252)")
     return tables
 
@@ -160,6 +163,8 @@ def read_inputs(
     check_groups: Callable[[dict[str, int]], None] | None = None,
 ) -> Inputs:
     """The measures, and after them one for each file of `references`. What was skipped or assumed is said on stderr."""
+    if getattr(options, "held_out", False) and (options.weights or options.vectors):
+        raise ValueError("--held-out needs one row for each observation. Drop it, or --weights and --vectors.")
     if options.vectors is None:
         _refuse(options, ("stop_words", "drop_common"), "is for text documents. Pass --vectors too")
         inputs = _read_tables(options, references, check_groups)
@@ -167,8 +172,12 @@ def read_inputs(
         _refuse(options, _TABLE_OPTIONS, "is for tables, but --vectors reads the files as text. Drop one of the two")
         inputs = _read_texts(options, [*options.files, *references])
     for note in inputs.notes:
-        print(f"prwkit: note: {printable(note)}", file=sys.stderr)
+        say_note(note)
     return inputs
+
+
+def say_note(note: str) -> None:
+    print(f"prwkit: note: {printable(note)}", file=sys.stderr)
 
 
 def _refuse(options: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
@@ -190,12 +199,15 @@ def _read_tables(
         dependent=options.dependent,
         only=options.only or (),
         paired=options.paired,
+        all_rows=bool(options.all_rows),
+        keep_missing=options.missing == "feature",
+        categories=options.categories,
     )
     notes: list[str] = []
     samples, features = read_samples(options.files, form, choice, notes, references, check_groups)
     if options.standardize:
-        samples = standardized(samples)
-    else:
+        samples = standardized(samples, samples)
+    elif not getattr(options, "scale_by_references", None):
         notes += dominance_notes(samples, features)
     sources = [sample.source for sample in samples]
     return Inputs(sources if options.group else _short_labels(sources), samples, notes, features=features)

@@ -12,8 +12,10 @@ import numpy as np
 from .._base._files import atomic_write
 from .._base._words import listing, printable
 from .._matrix._pairwise import pairwise
-from ._inputs import FILE_HELP, Inputs, add_options, dimension, read_inputs, search_options
+from .._readers import Sample
+from ._inputs import FILE_HELP, Inputs, add_options, dimension, read_inputs, say_note, search_options
 from ._outputs import check_outputs, new_figure, printing_last, save_figure
+from ._scales import standardized
 
 
 def add_commands(commands: Any) -> None:
@@ -30,6 +32,9 @@ def add_commands(commands: Any) -> None:
         metavar="FILE",
         help="compare with these alone; with --group, name groups",
     )
+    parser.add_argument(
+        "--scale-by-references", action="store_true", help="standardize by the rows of the references alone"
+    )
     parser.add_argument("-o", "--output", metavar="FILE", help="write the CSV here, and not to stdout")
     parser.add_argument("--plot", metavar="FILE", help="draw a heat map")
     parser.add_argument("--squared", action="store_true", help="write squared distances")
@@ -44,6 +49,8 @@ def _matrix(options: argparse.Namespace) -> None:
         raise ValueError(f"--group splits one table, but {len(options.files)} files were given. Drop it, or give one.")
     if options.jobs == 0:
         raise ValueError("--jobs must be at least 1, or -1 for all cores.")
+    if options.scale_by_references and (not options.references or options.vectors):
+        raise ValueError("--scale-by-references scales tables by those that --references names. Name some.")
     reference_files = options.references if options.group is None else []
     check_outputs(options, "output", "plot", references=reference_files)
     inputs = read_inputs(options, references=reference_files)
@@ -51,14 +58,17 @@ def _matrix(options: argparse.Namespace) -> None:
         raise ValueError(
             "A matrix needs two samples or more. Give more files, or a --group column with several values."
         )
-    measures = {label: (each.points, each.weights) for label, each in zip(inputs.labels, inputs.samples, strict=True)}
-    references = {label: measures.pop(label) for label in _reference_labels(options, inputs)}
+    reference_labels = _reference_labels(options, inputs)
+    samples = _scaled(options, inputs, reference_labels)
+    measures = {label: (each.points, each.weights) for label, each in zip(inputs.labels, samples, strict=True)}
+    references = {label: measures.pop(label) for label in reference_labels}
     matrix = pairwise(
         measures,
         references or None,
         squared=options.squared,
         n_jobs=options.jobs,
         cache=options.cache,
+        held_out=options.held_out,
         **search_options(options, inputs),
     )
     table = _as_csv(matrix, list(measures), list(references or measures))
@@ -71,9 +81,21 @@ def _matrix(options: argparse.Namespace) -> None:
 
             figure = new_figure(8, 6.5)
             distance = "squared PRW distance" if options.squared else "PRW distance"
-            quantity = f"{distance}, k = {dimension(options, inputs)}"
+            quantity = f"{'held-out ' if options.held_out else ''}{distance}, k = {dimension(options, inputs)}"
             distance_matrix(matrix, measures, references=references or None, quantity=quantity, ax=figure.subplots())
             save_figure(figure, options.plot)
+
+
+def _scaled(options: argparse.Namespace, inputs: Inputs, reference_labels: list[str]) -> list[Sample]:
+    if options.scale_by_references:
+        references = [inputs.samples[inputs.labels.index(label)] for label in reference_labels]
+        return standardized(inputs.samples, references, inputs.features or ())
+    if options.standardize and reference_labels:
+        say_note(
+            "--standardize pools all the samples, so each distance changes when a sample is added. "
+            "Pass --scale-by-references for a scale that stays"
+        )
+    return inputs.samples
 
 
 def _as_csv(matrix: np.ndarray, row_labels: list[str], column_labels: list[str]) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import math
 import sys
 import textwrap
@@ -12,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base._words import printable
+from .._base._words import listing, printable
 from .._bracket._estimate import cost_at
 from .._core._problem import Problem
 from .._readers import Sample
+from .._readers._table import name_key
 from .._statistics._diagnose import Diagnosis, diagnose
+from .._statistics._encoding import Columns, why_no_category
 from .._statistics._report import Wording, describe
-from ._inputs import Inputs, add_pair, add_table_options, dimension, pair_of_files, read_pair
+from ._inputs import Inputs, add_pair, add_table_options, pair_of_files, read_pair
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_records
 
 _ROWS = 10  # of each sample, in JSON
@@ -32,6 +33,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--dependent", metavar="COLUMN", help="rows that share its value depend on each other")
     parser.add_argument("--block", type=int, metavar="N", help="runs of N consecutive rows depend on each other")
     parser.add_argument("--paired", action="store_true", help="the i-th rows of the two samples are one subject")
+    parser.add_argument("--categories", action="store_true", help="also test the columns of text with few levels")
+    parser.add_argument("--missing", choices=["error", "feature"], default="error", help="feature also tests the gaps")
     parser.add_argument("--plot", metavar="FILE", help="draw both samples along the direction that differs most")
     parser.add_argument("-k", type=int, help="for U and the interval, not the p-values (default: 2, or 1 if d is 1)")
     parser.add_argument("--max-features", type=int, metavar="N", help="U and the interval use at most N features")
@@ -44,6 +47,8 @@ def add_commands(commands: Any) -> None:
 def _test(options: argparse.Namespace) -> None:
     if options.dependent is not None and options.block is not None:
         raise ValueError("--dependent and --block both say which rows depend on each other. Give one of them.")
+    if options.drop_missing and options.missing == "feature":
+        raise ValueError("--drop-missing drops the gaps that --missing feature tests. Give one of them.")
     options.files = pair_of_files(options)
     check_outputs(options, "plot")
     inputs = read_pair(options)
@@ -52,19 +57,20 @@ def _test(options: argparse.Namespace) -> None:
         raise ValueError(
             "--paired matches the rows in their order, but their --dependent values differ. Sort both alike."
         )
+    x_columns, y_columns, untested = _columns(options, inputs)
     report = diagnose(
-        x.points,
-        y.points,
-        dimension(options, inputs),
+        x_columns,
+        y_columns,
+        min(2, len(x_columns.cells), options.max_features or 2) if options.k is None else options.k,
         max_features=options.max_features,
         groups=None if options.dependent is None else (x.dependent, y.dependent),
         block=options.block,
         paired=options.paired,
+        missing=options.missing,
         n_permutations=options.permutations,
         seed=options.seed,
         progress=sys.stderr.isatty(),
     )
-    report = dataclasses.replace(report, feature_names=tuple(map(printable, inputs.features or ())))
     interval = report.interval if options.interval else None
     wording = Wording(
         samples=list(map(printable, inputs.labels)),
@@ -73,15 +79,48 @@ def _test(options: argparse.Namespace) -> None:
         dependence="--block N for a time series, or --dependent COLUMN for repeated measurements",
         interval="Pass --interval",
         groups="--dependent COLUMN",
+        independent="--block 1",
+        untested=_untested_sentences(untested, options),
     )
     text = describe(report, wording)
-    with printing_last(_as_json(report, interval, inputs, text) if options.json else text):
+    with printing_last(_as_json(report, interval, inputs, text, untested) if options.json else text):
         if options.plot is not None:
             from ..plot import diagnosis  # needs matplotlib
 
             figure = new_figure(10, 4.8)
             diagnosis(report, labels=inputs.labels, ax=figure.subplots())
             save_figure(figure, options.plot)
+
+
+def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[Columns, Columns, list[str]]:
+    """What is tested of each sample, and the names of the columns of text that are not."""
+    x, y = inputs.samples
+    names = list(inputs.features or ())
+    cells = [list(x.points.T), list(y.points.T)]
+    y_names = {name_key(name): name for name in y.texts}
+    untested = []
+    for name in x.texts:
+        partner = y_names.pop(name_key(name), None)
+        both = [x.texts[name](), y.texts[partner]()] if options.categories and partner else None
+        if both is None or why_no_category([*both[0], *both[1]]):
+            untested.append(name)
+            continue
+        names.append(name)
+        for columns, texts in zip(cells, both, strict=True):
+            columns.append(np.array(texts, dtype=object))
+    if not names:
+        raise ValueError(f"No column is left to test: {listing(untested)} are ids, dates or free text.")
+    shown = tuple(map(printable, names))
+    return Columns(cells[0], shown), Columns(cells[1], shown), [*untested, *y_names.values()]
+
+
+def _untested_sentences(untested: list[str], options: argparse.Namespace) -> list[str]:
+    if not untested:
+        return []
+    names = printable(listing(list(map(repr, untested)), 20))
+    if options.categories:
+        return [f"Not tested, as ids, dates, free text or text of one file alone: {names}."]
+    return [f"Not tested, since they are not numbers: {names}. Pass --categories to test text of few levels."]
 
 
 def _row_names(sample: Sample) -> Callable[[int], str]:
@@ -92,11 +131,13 @@ def _row_names(sample: Sample) -> Callable[[int], str]:
     return name
 
 
-def _as_json(report: Diagnosis, interval: tuple[float, float] | None, inputs: Inputs, text: str) -> str:
+def _as_json(
+    report: Diagnosis, interval: tuple[float, float] | None, inputs: Inputs, text: str, untested: list[str]
+) -> str:
     U = report.U.astype(float)
     shares = U[:, 0] ** 2
-    statistic, exact = cost_at(Problem.new(*(sample.points for sample in inputs.samples)), U)
-    drivers = [((inputs.features or ())[j], float(shares[j])) for j in np.argsort(-shares, kind="stable")]
+    statistic, exact = cost_at(Problem.new(*np.split(report._pooled, [len(report.row_scores[0])])), U)
+    drivers = [((report.feature_names or ())[j], float(shares[j])) for j in np.argsort(-shares, kind="stable")]
     rows = [
         [{"row": _row_names(sample)(row), "score": float(scores[row])} for row in np.argsort(-scores)[:_ROWS]]
         for sample, scores in zip(inputs.samples, report.row_scores, strict=True)
@@ -107,9 +148,12 @@ def _as_json(report: Diagnosis, interval: tuple[float, float] | None, inputs: In
         "statistic": statistic,
         "exact": exact,
         "n_permutations": report.n_permutations,
-        "feature_names": inputs.features,
+        "feature_names": report.feature_names,
         "U": U.tolist(),
         "feature_pvalues": report.feature_pvalues.tolist(),
+        "columns": report.columns,
+        "changed_pairs": report.changed_pairs,
+        "untested": untested,
         "rows": rows,
         "report": text,
         "interval": interval and [None if math.isinf(end) else end for end in interval],

@@ -49,7 +49,7 @@ def column_names(table: Any) -> tuple[str, ...] | None:
 def column_keys(table: Any) -> tuple[str, ...] | None:
     """Labels of any type, as text to match columns by. 7, 7.0 and "7" are one label."""
     _, labels = _as_frame(table)
-    return tuple(map(_as_key, labels)) or None
+    return tuple(map(as_key, labels)) or None
 
 
 def frame_values(value: Any, name: str) -> Any:
@@ -57,8 +57,7 @@ def frame_values(value: Any, name: str) -> Any:
     frame, labels = _as_frame(value)
     if frame is None:
         return value
-    if not hasattr(frame, "to_numpy"):
-        raise TypeError(f"{name} is a lazy data frame. Pass {name}.collect(), or for Dask {name}.compute().")
+    _require_collected(frame, name)
     if all(dtype.is_numeric() for dtype in frame.schema.values()):
         array = frame.to_numpy()
         if array.dtype != object:
@@ -67,7 +66,38 @@ def frame_values(value: Any, name: str) -> Any:
     return np.column_stack(list(columns))
 
 
-def _as_key(label: Any) -> str:
+def frame_columns(value: Any, name: str) -> list[np.ndarray] | None:
+    """A frame's columns: numbers with NaN for a gap, or text with None. None if the value is no frame."""
+    frame, labels = _as_frame(value)
+    if frame is None:
+        return None
+    _require_collected(frame, name)
+    return [_numbers_or_text(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True)]
+
+
+def _numbers_or_text(column: Any, label: Any, name: str) -> np.ndarray:
+    try:
+        return _numbers(column, label, name)
+    except ValueError:
+        if column.dtype.is_temporal() or column.dtype.is_nested():
+            raise
+    cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
+    return np.array([None if is_gap else as_key(cell) for cell, is_gap in cells], dtype=object)
+
+
+def _require_collected(frame: Any, name: str) -> None:
+    if not hasattr(frame, "to_numpy"):
+        raise TypeError(f"{name} is a lazy data frame. Pass {name}.collect(), or for Dask {name}.compute().")
+
+
+def is_reordered(X: Any, Y: Any) -> bool:
+    """Whether two pandas frames have the same row labels in another order."""
+    if not all(hasattr(getattr(each, "index", None), "is_unique") for each in (X, Y)):
+        return False
+    return bool(X.index.is_unique and not X.index.equals(Y.index) and set(X.index) == set(Y.index))
+
+
+def as_key(label: Any) -> str:
     is_whole_float = isinstance(label, float | np.floating) and label % 1 == 0
     return str(int(label) if is_whole_float else label)
 

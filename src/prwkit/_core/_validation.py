@@ -118,6 +118,8 @@ def as_numbers(value: Any, name: str, like: Array) -> Array:
     """`value` as a real, integer or boolean array. It is not copied if it is one already."""
     if hasattr(value, "toarray"):
         raise TypeError(f"{name} is a sparse matrix. Pass {name}.toarray().")
+    if type(value).__name__ == "AnnData":  # NumPy would take it apart cell by cell
+        raise TypeError(f"{name} is an AnnData object. Pass its matrix {name}.X, or one of {name}.obsm.")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Drop or fill them.")
     if not is_array(value) or (isinstance(value, np.ndarray) and value.dtype == object):

@@ -16,7 +16,7 @@ from ..initializers._lines import line_costs
 from ..methods import Search
 
 _FEWEST_PAIRS = 8  # with fewer, there is no time worth saving
-_MOST_POINTS = 8192  # of both clouds. With more points or entries, prw is faster on pairs that differ plainly
+MOST_POINTS = 8192  # of both clouds. With more points or entries, prw is faster on pairs that differ plainly
 _MOST_ENTRIES = 2**16
 _RESOLVED = 3e-3  # of the mean variance. A smaller cost is lost in float32
 _SETTLED = 1e-3  # the share of the value that one more step may gain
@@ -32,14 +32,18 @@ class Line(NamedTuple):
 
 
 def suits_kernel(options: dict[str, Any], n_pairs: int) -> bool:
+    return is_default_line_search(options) and n_pairs >= _FEWEST_PAIRS
+
+
+def is_default_line_search(options: dict[str, Any]) -> bool:
     """Whether these options of `prw` ask for the default search at k = 1, and for nothing more."""
     given = {name for name, value in options.items() if value is not None}
     is_default = given <= {"k", "method", "seed", "exact"} and options.get("method", Search()) == Search()
-    return is_default and options["k"] == 1 and n_pairs >= _FEWEST_PAIRS
+    return is_default and options["k"] == 1
 
 
 def fits_kernel(n: int, m: int, d: int) -> bool:
-    return d > 1 and n + m <= _MOST_POINTS and (n + m) * d <= _MOST_ENTRIES
+    return d > 1 and n + m <= MOST_POINTS and (n + m) * d <= _MOST_ENTRIES
 
 
 def best_lines(pairs: Sequence[tuple[Measure, Measure]], seed: int) -> list[Line | None]:

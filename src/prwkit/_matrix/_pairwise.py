@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, is_array
+from .._base._backend import Array, asarray_like, is_array, to_host
 from .._base._memory import memory_limit
 from .._base._modes import eager
 from .._base._parallel import Task, in_parallel
@@ -32,6 +32,7 @@ from .._core._validation import (
 )
 from .._distances._many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_kernel, suits_kernel
 from .._distances._prw import check_options, prw
+from .._statistics._held_out import FEWEST_ROWS, held_out_value
 from ..methods._named import resolve_method
 from ._pair_cache import SEARCH, Outcome, PairCache
 
@@ -56,6 +57,7 @@ def pairwise(
     exact: bool | None = None,
     time_limit: float | None = None,
     max_features: int | None = None,
+    held_out: bool = False,
 ) -> Array:
     """The matrix of PRW distances, ready for scikit-learn's metric="precomputed".
 
@@ -79,11 +81,21 @@ def pairwise(
         A folder that keeps each pair as it finishes. A later call with the same data and settings resumes from it.
     method, n_starts, seed, exact, time_limit, max_features
         As for `prw`, for each pair. `seed` must be an integer.
+    held_out : bool
+        Give each pair's `held_out_value`, which does not make small samples look distant. Without `squared`, a value
+        below 0 gives 0. The measures must have equal weights.
 
     Returns
     -------
     array, len(measures) × len(references), or symmetric without references
         In the measures' library, device and floating dtype.
+
+    Raises
+    ------
+    ValueError
+        If the measures differ in width, or one of them is invalid. The error names it.
+    MemoryError
+        If there are too many pairs to list.
 
     Warns
     -----
@@ -113,6 +125,11 @@ def pairwise(
     options |= {"n_starts": n_starts, "exact": exact, "time_limit": time_limit}
     if max_features is not None:  # or the keys of older caches would change
         options["max_features"] = check_max_features(max_features, k)
+    if not isinstance(held_out, bool | np.bool_):
+        raise TypeError(f"held_out must be True or False; got {held_out!r}.")
+    if held_out:  # likewise
+        _require_samples(checked, labels)
+        options["held_out"] = True
 
     # A pair holds two places among the measures and the references, laid end to end.
     n_rows = len(given["measures"])
@@ -140,12 +157,22 @@ def pairwise(
 
     matrix = np.zeros((n_rows, n_rows if references is None else len(checked) - n_rows))
     for (i, j), outcome in outcomes.items():
-        entry = outcome.value if squared else outcome.value**0.5
+        entry = outcome.value if squared else max(outcome.value, 0.0) ** 0.5
         if references is None:
             matrix[i, j] = matrix[j, i] = entry
         else:
             matrix[i, j - n_rows] = entry
     return asarray_like(matrix, checked[0][1], result_dtype(*(cloud for cloud, _ in checked)))
+
+
+def _require_samples(measures: list[Measure], labels: list[Any]) -> None:
+    for (cloud, weights), label in zip(measures, labels, strict=True):
+        if np.ptp(to_host(weights)) > 0:
+            raise ValueError(f"held_out takes no weights, but {label!r} has some. Give one row for each observation.")
+        if cloud.shape[0] < FEWEST_ROWS:
+            raise ValueError(
+                f"held_out needs {FEWEST_ROWS} rows in each sample, but {label!r} has {cloud.shape[0]}. Leave it out."
+            )
 
 
 def _require_few_enough(n_pairs: int) -> None:
@@ -190,10 +217,14 @@ def _solve(*arguments: Any) -> dict[Pair, Outcome]:
     measure_at = dict(zip(work.places, needed, strict=True))
     measures = [(measure_at[i], measure_at[j]) for i, j in work.pairs]
     lines = best_lines(measures, work.options["seed"]) if work.by_kernel else [None] * len(measures)
+    options = dict(work.options)
+    is_held_out = options.pop("held_out", False)
     outcomes = {}
     for pair, ((X, a), (Y, b)), line in zip(work.pairs, measures, lines, strict=True):
-        if line is None:
-            result = prw(X, Y, a, b, **work.options)
+        if is_held_out:
+            outcomes[pair] = Outcome(held_out_value(X, Y, **options), exact=True, converged=True)
+        elif line is None:
+            result = prw(X, Y, a, b, **options)
             outcomes[pair] = Outcome(result.value, result.exact, result.converged)
         else:
             outcomes[pair] = Outcome(line.value, exact=True, converged=True)

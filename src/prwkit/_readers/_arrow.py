@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base._extras import import_extra
 from ._binary import File, reading
-from ._columns import CATEGORIES, ROW_INDEX, Unreadable, from_columns
+from ._columns import CATEGORIES, DATES, ROW_INDEX, Unreadable, from_columns
 from ._limits import require_room
 from ._table import Table
 
@@ -40,11 +40,14 @@ def read_feather(file: File, decimal: str | None) -> Table:
 def _from_arrow(source: str, table: Any, decimal: str | None) -> Table:
     from pyarrow import types
 
-    # Parquet keeps a category of integers as plain integers. Only pandas' record of the columns tells.
+    # Parquet keeps periods, and a category of integers, as plain integers. Only pandas' record of the columns tells.
     record = table.schema.pandas_metadata or {}
-    labels = {
-        each["name"]: CATEGORIES for each in record.get("columns", []) if each.get("pandas_type") == "categorical"
-    }
+    labels = {}
+    for each in record.get("columns", []):
+        if each.get("pandas_type") == "categorical":
+            labels[each["name"]] = CATEGORIES
+        elif str(each.get("numpy_type")).startswith("period"):
+            labels[each["name"]] = DATES
     for field in table.schema:
         if types.is_dictionary(field.type) and not types.is_floating(field.type.value_type):
             labels[field.name] = CATEGORIES

@@ -1,17 +1,15 @@
-"""The rows of a delimited file, a stretch at a time. Each goes to the fastest reader that can take it.
+"""The rows of a delimited file, a stretch at a time.
 
-`read_plain` takes a stretch that is just like the head of the file, pandas one that is regular, and the csv module any
-other. All three round a number correctly, so equal cells give equal values.
+NumPy's compiled reader takes a stretch in which each line is one regular row. Any other stretch is split as the head of
+the file is, which skips comments and locates errors. A cell that is no plain number stays text, for `convert_text`.
 """
 
 from __future__ import annotations
 
 import io
-import os
-from collections import deque
+import re
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -19,17 +17,18 @@ from .._base._words import plural
 from ._comments import Comments
 from ._layout import Layout
 from ._limits import LONGEST_LINE, require_short
-from ._plain import Columns, plain_type, read_plain
+from ._numbers import plain_numbers
 from ._separator import Row, split_rows
 
-_STRETCH = 2**22  # characters
-_MOST_WORKERS = 4
+_STRETCH = 2**20  # characters
 _LONGEST_CELL = 2**18  # characters; the csv module takes no longer one
+# NumPy reads only a decimal point. A mark that must not be read as one is swapped with a control character.
+_SWAPS = {".": {}, ",": str.maketrans(",.\1", ".\1,"), None: str.maketrans(".\1", "\1.")}
 
 
 class Stretch(NamedTuple):
     lines: np.ndarray
-    columns: Columns
+    columns: list[np.ndarray]  # each of numbers, or of text
 
 
 class Body(NamedTuple):
@@ -37,97 +36,51 @@ class Body(NamedTuple):
     separator: str
     layout: Layout
     comments: Comments
-    as_text: set[int]
+    as_text: set[int]  # the columns that keep their spelling. One joins them when it shows a cell that is no number
     decimal: str | None = None  # None while the mark is in doubt, so that only whole numbers are parsed
-    head_types: list[type] | None = None  # of each column in the head: int, float or object
-
-    def like(self, head: Stretch, decimal: str | None) -> Body:
-        """The reader for what follows that head."""
-        types = [object if j in self.as_text else plain_type(cells, decimal) for j, cells in enumerate(head.columns)]
-        return self._replace(decimal=decimal, head_types=types)
 
     def read(self, file: TextIO, line: int) -> Iterator[Stretch]:
         """The rest of the file, which begins at that line."""
-        for text, (count, columns) in self._parse_ahead(file):
+        for text in iter(lambda: _whole_rows(file), ""):
+            count = text.count("\n")
             require_short(self.path, line + count - 1, len(text) - text.rfind("\n", 0, -1))
-            if columns is not None:
+            columns = self._compiled(text) if self._is_regular(text) else None
+            if columns is not None and len(columns[0]) == count:
                 yield Stretch(np.arange(line, line + count), columns)
             elif not text.isspace():
                 lines = self.comments.blank(io.StringIO(text), line)
-                yield self.cell_by_cell(split_rows(lines, self.separator, self.path, line))
+                yield self.parsed(self.cell_by_cell(split_rows(lines, self.separator, self.path, line)))
             line += count
 
-    def _parse_ahead(self, file: TextIO) -> Iterator[tuple[str, tuple[int, Columns | None]]]:
-        """Compiled readers let other threads run, so several stretches are parsed at once."""
-        workers = min(os.cpu_count() or 1, _MOST_WORKERS)
-        pending: deque[tuple[str, Future[tuple[int, Columns | None]]]] = deque()
-        with ThreadPoolExecutor(workers) as pool:
-            for text in iter(lambda: _whole_rows(file), ""):
-                pending.append((text, pool.submit(self._parse, text)))
-                if len(pending) > workers or len(text) >= LONGEST_LINE:
-                    oldest, future = pending.popleft()
-                    yield oldest, future.result()
-            for text, future in pending:
-                yield text, future.result()
+    def _is_regular(self, text: str) -> bool:
+        """Whether NumPy would cut the lines into the same cells as `split_rows`."""
+        has_comment = "#" in text and re.search(r"(?m)^\s*#", text)
+        if has_comment or text.isspace() or "\0" in text or "\1" in text:
+            return False
+        if self.separator == " " and re.search(r"[^\S \n]", text):
+            return False
+        within_cell = f"[^{re.escape(self.separator)}\n]"
+        quoted_cell = f'"(?<!{within_cell}")[^"\n]*(?:""[^"\n]*)*"(?!{within_cell})'
+        return '"' not in text or '"' not in re.sub(quoted_cell, "", text)
 
-    def _parse(self, text: str) -> tuple[int, Columns | None]:
-        """The number of lines. The columns are None unless each line is one row of the table's width."""
-        data = text.encode("utf-8", "replace")
-        count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-        has_comment = "#" in text and ("\n#" in text or " #" in text or text[0] == "#")
-        if has_comment or len(text) >= LONGEST_LINE or text.isspace() or "\0" in text or not self.separator.isascii():
-            return count, None
-        return count, self._as_the_head(text, data, count) or self._by_pandas(text, data, count)
-
-    def _as_the_head(self, text: str, data: bytes, count: int) -> Columns | None:
-        if not self.head_types or float not in self.head_types:  # on whole numbers, pandas is as fast
-            return None
-        columns = read_plain(text, data, self.head_types, self.separator, self.decimal or ".")
-        if columns is None or len(columns[0]) != count:
-            return None
-        for cells in columns:
-            # These readers miss a quote after a space.
-            fits = '"' not in "".join(cells) if cells.dtype == object else self._are_numbers(cells)
-            if not fits:
-                return None
-        return [_trimmed(cells) if cells.dtype == object else cells for cells in columns]
-
-    def _by_pandas(self, text: str, data: bytes, count: int) -> Columns | None:
-        frame = self._frame(data, low_memory=False, dtype=dict.fromkeys(self.as_text, object))
-        if frame is None or frame.shape != (count, self.layout.width):
-            return None
-        columns = [frame[column].to_numpy() for column in frame]
-        others = [j for j, cells in enumerate(columns) if not self._are_numbers(cells)]
-        lost_spelling = any(columns[j].dtype != object or not isinstance(columns[j][0], str) for j in others)
-        if lost_spelling:
-            frame = self._frame(data, dtype=object, usecols=others)
-        for j in others:
-            columns[j] = _trimmed(frame[j].tolist())
-
-        # pandas pads a short row, and keeps a row of bare separators. Both leave the last number out.
-        last = columns[self.layout.least_width - 1]
-        if last.dtype == object and (last == "").any():
-            is_full = text.count(self.separator) == count * (self.layout.width - 1) and '"' not in text
-            if not is_full or all(cells.dtype == object for cells in columns):
-                return None
-        return columns
-
-    def _frame(self, data: bytes, **options: Any) -> Any:
-        import pandas as pd
-
-        if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # its default parser then lost the last digit
-            options["float_precision"] = "round_trip"
-        options["sep"] = r"\s+" if self.separator == " " else self.separator
-        options["decimal"] = self.decimal or "."
+    def _compiled(self, text: str) -> list[np.ndarray] | None:
+        swap = _SWAPS[self.decimal]
+        separator = None if self.separator == " " else self.separator.translate(swap)
+        types = [("", object if column in self.as_text else float) for column in range(self.layout.width)]
+        lines = (text.translate(swap) if swap else text).split("\n")
         try:
-            return pd.read_csv(
-                io.BytesIO(data), header=None, na_filter=False, skipinitialspace=True, engine="c", **options
-            )
-        except (ValueError, OverflowError):
+            rows = np.loadtxt(lines, types, delimiter=separator, comments=None, quotechar='"', ndmin=1)
+        except ValueError:
             return None
+        columns = [rows[name] for name in rows.dtype.names or ()]
+        if not all(np.isfinite(cells).all() for cells in columns if cells.dtype != object):
+            return None  # such a cell keeps its spelling, for the error
 
-    def _are_numbers(self, cells: np.ndarray) -> bool:
-        return cells.dtype.kind in ("if" if self.decimal else "i") and bool(np.isfinite(cells).all())
+        unswap = {new: old for old, new in swap.items()}
+        for column in self.as_text:
+            columns[column] = np.array([cell.translate(unswap).strip() for cell in columns[column]], dtype=object)
+        has_empty_row = len(self.as_text) == len(columns) and (np.array(columns) == "").all(axis=0).any()
+        return None if has_empty_row else columns
 
     def cell_by_cell(self, rows: Iterable[Row]) -> Stretch:
         width = self.layout.width
@@ -143,9 +96,16 @@ class Body(NamedTuple):
             table.append(cells[:width] + [""] * (width - len(cells)))
         return Stretch(np.array(lines, dtype=int), list(np.array(table, dtype=object).reshape(-1, width).T))
 
-
-def _trimmed(cells: Iterable[Any]) -> np.ndarray:
-    return np.array([str(cell).strip() for cell in cells], dtype=object)
+    def parsed(self, stretch: Stretch) -> Stretch:
+        """With numbers in the columns that the compiled reader could take. The others join `as_text`."""
+        columns = list(stretch.columns)
+        for column in set(range(len(columns))) - self.as_text:
+            numbers = plain_numbers(columns[column].tolist(), self.decimal)
+            if numbers is None:
+                self.as_text.add(column)
+            else:
+                columns[column] = numbers
+        return Stretch(stretch.lines, columns)
 
 
 def _whole_rows(file: TextIO) -> str:

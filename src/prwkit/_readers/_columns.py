@@ -12,10 +12,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ._limits import Refusal
-from ._numbers import is_number, stored_as_text
+from ._numbers import Texts, convert_text, is_number
 from ._table import Table
 
 CATEGORIES = "categories"
+DATES = "dates"
 ROW_INDEX = "a row index"
 
 _REAL = (int, float, Decimal, np.integer, np.floating)
@@ -34,6 +35,7 @@ class _Block(NamedTuple):
     values: np.ndarray  # rows × names
     spelled: dict[int, list[str]]
     why_unreadable: str | None = None
+    texts: Texts | None = None  # the cells that are yet to be converted
 
 
 def from_columns(
@@ -49,20 +51,24 @@ def from_columns(
     spellings: list[dict[int, list[str]]] = []
     table = Table(source, np.empty((n_rows, 0)), names, spellings)
     values = []
+    texts = {}
     for outer_name, cells in columns:
-        for block in _blocks(outer_name, cells, n_rows, decimal):
+        for block in _blocks(outer_name, cells, n_rows):
             if labels and outer_name in labels:
                 table.labels[len(names)] = labels[outer_name]
             if block.why_unreadable:
                 table.unreadable[len(names)] = block.why_unreadable
+            if block.texts:
+                texts[len(names)] = block.texts
             names += block.names
             spellings += [block.spelled] * len(block.names)
             values.append(block.values)
     table.values = np.hstack(values, dtype=float)
+    convert_text(table.values, texts, decimal, known={})
     return table
 
 
-def _blocks(name: str, cells: Any, n_rows: int, decimal: str | None) -> Iterator[_Block]:
+def _blocks(name: str, cells: Any, n_rows: int) -> Iterator[_Block]:
     if isinstance(cells, Unreadable):
         yield _Block([name], np.full((n_rows, 1), np.nan), {}, cells.why)
         return
@@ -73,12 +79,12 @@ def _blocks(name: str, cells: Any, n_rows: int, decimal: str | None) -> Iterator
     cells = list(cells)
     kinds = set(map(type, cells))
     if any(issubclass(kind, _NOT_PLAIN) for kind in kinds):
-        yield from _blocks(name, Unreadable("it holds durations or complex numbers"), n_rows, decimal)
+        yield from _blocks(name, Unreadable("it holds durations or complex numbers"), n_rows)
     elif any(issubclass(kind, (dict, np.void, *_SEQUENCES)) for kind in kinds) and any(map(_holds_number, cells)):
         for inner_name, inner_cells in _unnested(name, cells):
-            yield from _blocks(inner_name, inner_cells, n_rows, decimal)
+            yield from _blocks(inner_name, inner_cells, n_rows)
     else:
-        yield _scalars(name, cells, decimal)
+        yield _scalars(name, cells)
 
 
 def _numbers(name: str, cells: np.ndarray) -> _Block:
@@ -90,14 +96,14 @@ def _entry_names(name: str, count: int) -> list[str]:
     return [name] if count == 1 else [f"{name}[{j}]" for j in range(count)]
 
 
-def _scalars(name: str, cells: list[Any], decimal: str | None) -> _Block:
+def _scalars(name: str, cells: list[Any]) -> _Block:
     texts = list(map(as_text, cells))
     is_typed = np.array([isinstance(cell, _REAL) and not isinstance(cell, bool) for cell in cells])
     values = np.empty(len(cells))
     # By way of text, so that an integer beyond the floats becomes infinite.
     values[is_typed] = [float(texts[row]) for row in np.flatnonzero(is_typed)]
-    values[~is_typed] = stored_as_text([texts[row] for row in np.flatnonzero(~is_typed)], decimal)
-    return _Block([name], values[:, None], {0: texts})
+    rows = np.flatnonzero(~is_typed)
+    return _Block([name], values[:, None], {0: texts}, texts=Texts(rows, [texts[row].strip() for row in rows]))
 
 
 def _holds_number(cell: Any) -> bool:

@@ -16,7 +16,7 @@ from ._body import Body, Stretch, quoted_rest
 from ._comments import Comments, is_plain_comment
 from ._layout import find_layout
 from ._limits import LONGEST_LINE, require_narrow, require_room, require_short
-from ._numbers import decimal_evidence, to_numbers
+from ._numbers import Texts, convert_text, evident_mark
 from ._separator import find_separator, sample_rows, split_rows
 from ._table import Table
 from ._text import open_text, unpacked_size
@@ -80,7 +80,8 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
 
     body = Body(path, separator, layout, comments, as_text={j for label in labels for j in table.fitting(label)})
     top = body.cell_by_cell(row for row in rows if row.line >= layout.first_line)
-    body = body.like(top, form.decimal or _evident_mark(top, separator))
+    body = body._replace(decimal=form.decimal or _head_mark(top, separator))
+    body.parsed(top)  # to learn which columns hold text. The head itself keeps its spelling
     growth = max(8 * layout.width * len(top.lines) / sum(map(len, head)), 1.0)  # a number takes 8 bytes, however short
     require_room(path, growth * size)
     stretches = [top]
@@ -150,50 +151,32 @@ def _detect_separator(head: list[str], path: str, form: Format) -> str:
     return separator
 
 
-def _evident_mark(stretch: Stretch, separator: str) -> str | None:
-    seen = {decimal_evidence(cells.tolist())[0] for cells in stretch.columns} - {None}
+def _head_mark(head: Stretch, separator: str) -> str | None:
+    seen = {evident_mark(cells) for cells in head.columns} - {None}
     if not seen and separator == ",":
         return "."
     return seen.pop() if len(seen) == 1 else None
 
 
 def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None) -> None:
-    """Join the stretches, and parse the cells that are still text.
-
-    A column's own cells decide its decimal mark, then the other columns, then the custom of the separator.
-    """
+    """Join the stretches, and convert the cells that are still text."""
     table.lines = np.concatenate([stretch.lines for stretch in stretches])
     table.values = np.empty((len(table.lines), table.width), order="F")
     table.spellings = [{} for _ in range(table.width)]
-    marks: list[str | None] = [None] * table.width
+    known = dict.fromkeys(range(table.width), given) if given else {}
     first_row = 0
     for stretch in stretches:
         for column, cells in enumerate(stretch.columns):
             if cells.dtype == object:
                 table.spellings[column][first_row] = cells.tolist()
-            else:
-                table.values[first_row : first_row + len(cells), column] = cells
-            if cells.dtype.kind == "f":
-                marks[column] = body.decimal
+                continue
+            table.values[first_row : first_row + len(cells), column] = cells
+            if body.decimal and column not in known and (cells != np.floor(cells)).any():
+                known[column] = body.decimal
         first_row += len(stretch.lines)
 
-    doubtful = {}  # the place of a cell such as 1,234 among its column's texts
+    texts = {}
     for column, spelled in enumerate(table.spellings):
-        if not (marks[column] or given):
-            marks[column], doubtful[column] = decimal_evidence(list(itertools.chain(*spelled.values())))
-    seen = {mark for mark in marks if mark}
-    customary = "," if body.separator == ";" else "."
-    usual = given or (min(seen) if len(seen) == 1 else customary)
-
-    for column, spelled in enumerate(table.spellings):
-        place = doubtful.get(column)
-        if place is not None and len(seen) != 1:
-            row = [first + i for first, texts in spelled.items() for i in range(len(texts))][place]
-            cell = table.cell(row, column)
-            if usual not in cell:
-                raise ValueError(
-                    f"{table.place(row, column)}: in {cell!r}, the mark could be for decimals or for thousands. "
-                    "Name the decimal mark with --decimal . or --decimal ,"
-                )
-        for first, texts in spelled.items():
-            table.values[first : first + len(texts), column] = to_numbers(texts, marks[column] or usual)
+        rows = np.concatenate([first + np.arange(len(cells)) for first, cells in spelled.items()])
+        texts[column] = Texts(rows, list(itertools.chain(*spelled.values())))
+    convert_text(table.values, texts, given, known, customary="," if body.separator == ";" else ".")

@@ -18,6 +18,7 @@ _COUNTER = re.compile(
     r"step|iter(ation)?|draw|epoch|frame|time|trial|run|subject|patient|participant|column \d+"
 )
 _DRESSED_NUMBER = re.compile(r"[$€£<>(]\s?-?\d[\d.,]*\)?|-?\d[\d.,]*(-|\s?[%€£$]|\s[^\W\d]\S{0,4}|\s?°.?)")
+TEXT = "text"
 _FLAGS = {"true": 1.0, "false": 0.0}
 _STRAY_NUMBERS = 0.1  # a column of text may have this share of cells that happen to be numbers
 
@@ -43,7 +44,7 @@ def why_not_a_feature(table: Table, column: int) -> str | None:
         if not any(cells):
             return "empty"
         if _are_words(cells, len(values)):
-            return "text"
+            return TEXT
     if column in table.labels:
         return table.labels[column]
     if table.names is None or not len(values):
@@ -78,7 +79,11 @@ def is_named_like_a_counter(table: Table, column: int) -> bool:
 
 
 def counts_rows(table: Table, column: int) -> bool:
-    return table.may_have_labels and len(table.values) >= 4 and _count(table.values[:, column])
+    """Hours and months also start again and again, so such a count needs the name of one."""
+    values = table.values[:, column]
+    if not (table.may_have_labels and len(values) >= 4 and _count(values)):
+        return False
+    return is_named_like_a_counter(table, column) or bool((np.diff(values) > 0).all())
 
 
 def may_be_an_index(table: Table, column: int) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ class Sample(NamedTuple):
     weights: np.ndarray | None
     dependent: list[str] | None = None
     describe: Callable[[int], str] | None = None  # a row's place in the file, with its identifiers and text
+    texts: Mapping[str, Callable[[], list[str]]] = {}  # the cells of each column of text, by its name
 
 
 class _Part(NamedTuple):
@@ -57,7 +58,7 @@ def read_samples(
     ]
     if check_groups is not None and choice.group:
         check_groups({part.name: len(part.rows) for part in parts if part.name})
-    samples = [sample for each in selections for sample in _samples(each, [p for p in parts if p.selection is each])]
+    samples = [sample for each in selections for sample in _samples(each, parts, choice)]
     notes += dict.fromkeys(note for each in selections for note in each.notes())
     return samples, tuple(leader_of(selections).names)
 
@@ -134,11 +135,20 @@ def _usable_rows(parts: list[_Part], choice: Choice) -> list[np.ndarray]:
         kept = np.concatenate(own)
         if not (all(map(np.any, own)) if choice.only else kept.any()):
             whose = f"a group of {table.source}" if choice.only else table.source
-            raise ValueError(f"Every row of {whose} misses a value. Drop a column with --exclude.")
+            raise ValueError(
+                f"Every row of {whose} misses a value{_worst_gaps(selection)}. Drop a column with --exclude."
+            )
         if not kept.all():
             why = "which miss a value, or whose partners do" if choice.paired else "which miss a value"
-            table.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows, {why}")
+            table.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows, {why}{_worst_gaps(selection)}")
     return usable
+
+
+def _worst_gaps(selection: Selection) -> str:
+    counts = selection.table.gaps(selection.features).sum(axis=0)
+    worst = [place for place in np.argsort(-counts, kind="stable")[:3] if counts[place]]
+    named = [f"{selection.names[place]!r} lacks {counts[place]:,}" for place in worst]
+    return f" ({listing(named)})" if named else ""
 
 
 def _complete_rows(selection: Selection, choice: Choice) -> np.ndarray:
@@ -146,22 +156,23 @@ def _complete_rows(selection: Selection, choice: Choice) -> np.ndarray:
     if not choice.drop_missing:
         return np.ones(len(table.values), dtype=bool)
     numeric = selection.features if selection.weights is None else [*selection.features, selection.weights]
-    is_complete = ~table.incomplete_rows(numeric)
+    is_complete: np.ndarray = table.gaps(numeric).sum(axis=1) == 0
     for column in (selection.group, selection.dependent):
         if column is not None:
             is_complete &= np.array(table.text(column)) != ""
     return is_complete
 
 
-def _samples(selection: Selection, parts: list[_Part]) -> list[Sample]:
+def _samples(selection: Selection, parts: list[_Part], choice: Choice) -> list[Sample]:
     table = selection.table
+    parts = [part for part in parts if part.selection is selection]
     is_used = np.zeros(len(table.values), dtype=bool)
     for part in parts:
         if not part.name and selection.group is not None:
             raise _empty_group(table, part.rows[0], selection.group)
         is_used[part.rows] = True
     place_among_used = np.cumsum(is_used) - 1
-    points = table.numbers(selection.features, is_used)
+    points = table.numbers(selection.features, is_used, choice.keep_missing)
     weights = None if selection.weights is None else _weights(table, selection.weights, is_used)
     labels = None if selection.dependent is None else _labels(table, selection.dependent, is_used)
 
@@ -177,6 +188,7 @@ def _samples(selection: Selection, parts: list[_Part]) -> list[Sample]:
                 weights=None if weights is None else weights[own],
                 dependent=None if labels is None else [labels[row] for row in rows],
                 describe=partial(_describe, selection, rows),
+                texts={table.name(column): partial(_cells, table, column, rows) for column in selection.texts},
             )
         )
     return samples
@@ -196,6 +208,11 @@ def _labels(table: Table, column: int, is_used: np.ndarray) -> list[str]:
         if not labels[row]:
             raise _empty_group(table, row, column)
     return labels
+
+
+def _cells(table: Table, column: int, rows: np.ndarray) -> list[str]:
+    cells = table.text(column)
+    return [unicodedata.normalize("NFC", cells[row]) for row in rows]
 
 
 def _describe(selection: Selection, rows: np.ndarray, row: int) -> str:

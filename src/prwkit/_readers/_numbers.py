@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,6 @@ _NUMBER = re.compile(
 )
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""^=?(["'])(.*)\1$""")  # as a spreadsheet writes a number that it must not convert
-_PLAIN_COLUMN = re.compile(r"[0-9eE+\-.\n]*")
 _LOOKALIKES = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
 _SPELLING = {".": _LOOKALIKES, ",": _LOOKALIKES | str.maketrans(".,．，", ",.,.")}
 _MISSING = re.compile(
@@ -39,36 +39,65 @@ def is_word(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
+def plain_numbers(cells: list[str], decimal: str | None) -> np.ndarray | None:
+    """The cells, if each is a finite number with no other mark than `decimal`. It is far faster than `to_number`."""
+    joined = "\n".join(cells)
+    if not re.fullmatch(rf"[0-9eE+\-\n{decimal or ''}]*", joined):
+        return None
+    try:
+        numbers = np.array(joined.replace(",", ".").split("\n") if cells else [], dtype=float)
+    except ValueError:
+        return None
+    return numbers if len(numbers) == len(cells) and np.isfinite(numbers).all() else None
+
+
 def to_numbers(cells: list[str], decimal: str) -> np.ndarray:
-    joined = "\n".join(cells).translate(_SPELLING[decimal])
-    plain = joined.split("\n")
-    if _PLAIN_COLUMN.fullmatch(joined) and len(plain) == len(cells):
-        with contextlib.suppress(ValueError):
-            return np.array(plain, dtype=float)
-    numbers = {cell: to_number(cell, decimal) for cell in set(cells)}
-    return np.array([numbers[cell] for cell in cells], dtype=float)
+    is_filled = np.array([cell != "" for cell in cells], dtype=bool)
+    filled = [cell for cell in cells if cell]
+    numbers = plain_numbers(filled, decimal)
+    if numbers is None:
+        number_of = {cell: to_number(cell, decimal) for cell in set(filled)}
+        numbers = np.array([number_of[cell] for cell in filled])
+    values = np.full(len(cells), np.nan)
+    values[is_filled] = numbers
+    return values
 
 
-def decimal_evidence(cells: list[str]) -> tuple[str | None, int | None]:
-    """The mark of the first cell that can be read one way only. Failing that, the row of a cell such as 1,234."""
-    doubtful = None
-    for row, cell in enumerate(cells):
-        if "." not in cell and "," not in cell and cell.isascii():
-            continue
-        both = {mark: to_number(cell, mark) for mark in ".,"}
-        readings = {mark: value for mark, value in both.items() if not math.isnan(value)}
-        if len(readings) == 1:
-            return next(iter(readings)), None
-        if doubtful is None and len(set(readings.values())) == 2:
-            doubtful = row
-    return None, doubtful
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that can be read one way only."""
+    for cell in cells:
+        if "." in cell or "," in cell or not cell.isascii():
+            marks = [mark for mark in ".," if not math.isnan(to_number(cell, mark))]
+            if len(marks) == 1:
+                return marks[0]
+    return None
 
 
-def stored_as_text(cells: list[str], decimal: str | None) -> np.ndarray:
-    """The numbers in one column's text cells, in a file whose other cells have types.
+def has_two_readings(cell: str) -> bool:
+    """As 1,234 has."""
+    return abs(to_number(cell, ".") - to_number(cell, ",")) > 0
 
-    The cells decide their mark, and then `decimal`, which is the user's. If neither does, a cell such as 1,234 is NaN.
+
+class Texts(NamedTuple):
+    """The cells of one column that are text."""
+
+    rows: np.ndarray
+    cells: list[str]
+
+
+def convert_text(
+    values: np.ndarray, texts: Mapping[int, Texts], usual: str | None, known: Mapping[int, str], customary: str = "."
+) -> None:
+    """Fill in the numbers of each column's text. Every format does so here, so a cell reads alike in all of them.
+
+    A column's decimal mark is the one that is `known`, or else that of its own cells, the `usual` one, or that of the
+    other columns. If there is none, a cell such as 1.234 is read only if it bears the `customary` mark.
     """
-    cells = [cell.strip() for cell in cells]
-    mark = decimal_evidence(cells)[0] or decimal
-    return to_numbers(cells, mark) if mark else to_numbers(["" if "," in cell else cell for cell in cells], ".")
+    marks = {column: known.get(column) or evident_mark(each.cells) for column, each in texts.items()}
+    seen = {mark for mark in marks.values() if mark}
+    usual = usual or (seen.pop() if len(seen) == 1 else None)
+    unusual = "," if customary == "." else "."
+    for column, (rows, cells) in texts.items():
+        mark = marks[column] or usual
+        readable = cells if mark else ["" if unusual in cell else cell for cell in cells]
+        values[rows, column] = to_numbers(readable, mark or customary)

@@ -17,6 +17,7 @@ from ._table import Table
 from ._text import open_text, unpacked_size
 
 _BYTES_PER_CHARACTER = 8  # of Python's objects, for a format that is parsed whole
+_FEW_KEYS = 10  # up to which the keys of a dict of lists are surely the names of columns
 _NOT_SPACE = re.compile(r"\S")
 
 
@@ -148,6 +149,14 @@ def _from_dict(path: str, data: dict[str, Any], decimal: str | None) -> Table:
         table.notes.append("the outer keys are read as rows")
         return table
     table = from_columns(path, ((name, [outer[name].get(key) for key in inner_keys]) for name in outer), decimal)
-    if not inner_is_numbered:
+    are_vectors = all(isinstance(each, list) for each in data.values()) and not np.isnan(table.values).any()
+    if are_vectors and len(outer) > max(len(inner_keys), _FEW_KEYS):
+        table.doubt_of_axes = (
+            f"{path} could hold {len(outer):,} points by their ids, or {len(outer):,} columns by their names. "
+            "Pass --transpose for points, or --columns '*' for columns."
+        )
+    elif are_vectors and len(outer) > _FEW_KEYS:
+        table.notes.append("the keys are read as columns. If each names a point, pass --transpose")
+    elif not inner_is_numbered:
         table.notes.append("the outer keys are read as columns")
     return table

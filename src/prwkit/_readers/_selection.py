@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .._base._words import listing, plural
 from . import _features as rules
+from ._columns import CATEGORIES, DATES
 from ._summaries import refuse_summaries
 from ._table import Table, name_key
 
@@ -25,10 +26,15 @@ class Choice:
     dependent: str | None = None
     only: Sequence[str] = ()  # of the groups
     paired: bool = False
+    all_rows: bool = False  # none is a row of totals
+    keep_missing: bool = False  # gaps stay, as NaN
+    categories: bool = False  # text is wanted, also where `columns` names it
 
 
 def select(tables: list[Table], choice: Choice) -> list[Selection]:
     selections = [Selection(table, choice) for table in tables]
+    if choice.keep_missing:
+        _keep_empty_columns(selections)
     _exclude(selections, choice.exclude)
     if not choice.columns:
         _drop_row_counters(selections)
@@ -59,14 +65,18 @@ class Selection:
         self.dependent = column_of(choice.dependent, "--dependent")
         self.roles = [column for column in (self.weights, self.group, self.dependent) if column is not None]
         self._is_named = bool(choice.columns)
+        self._choice = choice
 
         named = dict.fromkeys(column for wanted in choice.columns for column in table.find(wanted, "--columns"))
         self.features: list[int] = []
         self.left_out: dict[int, str] = {}
+        self.excluded: set[int] = set()
         for column in named or range(table.width):
             if column in self.roles:
                 continue
-            why = None if named else rules.why_not_a_feature(table, column)
+            why = None if named and not choice.categories else rules.why_not_a_feature(table, column)
+            if named and why != rules.TEXT:
+                why = None
             if why:
                 self.left_out[column] = why
             else:
@@ -76,11 +86,18 @@ class Selection:
     def names(self) -> list[str]:
         return [self.table.name(column) for column in self.features]
 
+    @property
+    def texts(self) -> list[int]:
+        """The columns that were left out, but may differ between the samples."""
+        kinds = rules.TEXT, CATEGORIES, DATES
+        return [column for column, why in self.left_out.items() if why in kinds and column not in self.excluded]
+
     def check(self) -> None:
-        if not self.features:
+        if not self.features and not (self._choice.categories and self.texts):
             raise ValueError(f"{self.table.source} has no column of numbers left{self._aside()}. See --columns.")
         self.table.require_readable([*self.features, *self.roles])
-        refuse_summaries(self.table, self.features)
+        if self.features and not self._choice.all_rows:
+            refuse_summaries(self.table, self.features)
 
     def _omissions(self) -> str:
         """Blank columns with no name are only stray separators."""
@@ -88,7 +105,8 @@ class Selection:
         shown = [
             f"{table.describe(column)} as {why}"
             for column, why in sorted(self.left_out.items())
-            if why != "empty" or (table.names and table.names[column])
+            if (why != "empty" or (table.names and table.names[column]))
+            and not (self._choice.categories and column in self.texts)
         ]
         return f"left out {listing(shown, 20)}" if shown else ""
 
@@ -121,7 +139,7 @@ class Selection:
                 f"{leader.table.source} has {len(leader.features)} feature columns{leader._aside()}, but "
                 f"{self.table.source} has {len(self.features)}{self._aside()}. {_CHOOSE}"
             )
-        if leader.table.names:
+        if leader.table.names and self.features:
             self.table.notes.append(f"columns are matched with those of {leader.table.source} by position")
 
     def _require_in(self, other: Selection, keys: list[str], other_keys: set[str]) -> None:
@@ -143,6 +161,19 @@ class Selection:
         return [f"{table.source}: {note}" for note in notes if note]
 
 
+def _keep_empty_columns(selections: list[Selection]) -> None:
+    """A column that has gone missing from one file is still of the kind that the other files show."""
+    kinds = {name_key(each.table.name(column)): each.left_out[column] for each in selections for column in each.texts}
+    features = {name_key(name) for each in selections for name in each.names}
+    for each in selections:
+        for column in [column for column, why in each.left_out.items() if why == "empty"]:
+            key = name_key(each.table.name(column))
+            each.left_out[column] = kinds.get(key, "empty")
+            if key in features:
+                del each.left_out[column]
+                each.features = sorted([*each.features, column])
+
+
 def _exclude(selections: list[Selection], unwanted: Sequence[str]) -> None:
     """A name need only be in one of the files."""
     for wanted in unwanted:
@@ -153,6 +184,7 @@ def _exclude(selections: list[Selection], unwanted: Sequence[str]) -> None:
             if wanted == "1" and named != {0} and 0 in each.features and rules.may_be_an_index(each.table, 0):
                 raise ValueError("--exclude 1 is unclear. Write @1 for the first column, or '[1]' for the one named 1.")
             each.features = [column for column in each.features if column not in named]
+            each.excluded |= named
 
 
 def _drop_row_counters(selections: list[Selection]) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import itertools
 import re
 import zipfile
 from collections.abc import Sequence
@@ -12,13 +11,15 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._base._extras import import_extra
 from .._base._words import listing
 from ._binary import File, reading
 from ._columns import as_text
 from ._delimited import Format, read_text
 from ._limits import Refusal, require_room
-from ._numbers import stored_as_text
+from ._numbers import Texts, convert_text
 from ._table import Table
 
 # openpyxl streams neither of these. A formula's cell gives its place, its type and the value that was stored.
@@ -82,11 +83,11 @@ def _reread_text_cells(table: Table, rows: _Rows, decimal: str | None) -> None:
     """The typed numbers were written with a point. Those that the sheet stores as text may have either mark."""
     assert table.lines is not None
     data = [rows[line] for line in table.lines.tolist()]
+    texts = {}
     for column in range(table.width):
-        is_text = [isinstance(row[column], str) for row in data]
-        if any(is_text):
-            texts = [row[column] for row in itertools.compress(data, is_text)]
-            table.values[is_text, column] = stored_as_text(texts, decimal)
+        places = np.flatnonzero([isinstance(row[column], str) for row in data])
+        texts[column] = Texts(places, [data[place][column].strip() for place in places])
+    convert_text(table.values, texts, decimal, known={})
 
 
 def _chosen(sheets: dict[str, Any], path: str, name: str | None) -> Any:

@@ -32,7 +32,7 @@ def refuse_summaries(table: Table, features: list[int]) -> None:
     if found:
         raise ValueError(
             f"{table.place(min(found))} looks like a row of totals, means or deviations. Delete all such rows; "
-            "if it is a point, rename it or move it."
+            "if it is a point, pass --all-rows."
         )
 
 
@@ -72,6 +72,11 @@ def _repeats_a_moment(values: np.ndarray, row: int) -> bool:
     deviation = above.std(axis=0)
     if not deviation.any():
         return False
-    near = min(_CHANCE ** (1 / np.count_nonzero(deviation)), 0.02) * deviation
+    share = 1.5 * min(_CHANCE ** (1 / np.count_nonzero(deviation)), 0.02)
     moments = above.mean(axis=0), deviation, deviation * (row / (row - 1)) ** 0.5
-    return any((abs(here - moment) <= near).all() for moment in moments)
+
+    def repeats(moment: np.ndarray) -> bool:
+        typical_distance = np.median(abs(above - moment), axis=0)  # one outlier would inflate the deviation
+        return bool((abs(here - moment) <= share * np.minimum(typical_distance, deviation)).all())
+
+    return any(repeats(moment) for moment in moments if (abs(here - moment) <= share * deviation).all())

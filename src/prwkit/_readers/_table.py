@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base._words import listing
-from ._numbers import is_missing, is_number
+from ._numbers import has_two_readings, is_missing, is_number
 
 
 @dataclass(eq=False)
@@ -25,12 +25,11 @@ class Table:
     names_are_sure: bool = True
     first_cells: list[str] | None = None  # a first row of numbers, which may yet prove to be the header
     doubt: str | None = None  # the error, if nothing settles that
+    doubt_of_axes: str | None = None  # the error, unless the user says whether the rows are the points
     is_vector: bool = False  # a 1 × n matrix of MATLAB, which has no other way to store a list
     transposed: bool = False
     is_matrix: bool = False  # every column is a measurement, whatever its name
-    labels: dict[int, str] = field(
-        default_factory=dict
-    )  # the columns that the file marks as no measurement, and as what
+    labels: dict[int, str] = field(default_factory=dict)  # columns that the file marks as no measurement, and as what
     unreadable: dict[int, str] = field(default_factory=dict)  # why a column cannot be read; it is an error only if used
 
     @property
@@ -81,15 +80,14 @@ class Table:
             self.lines = self.lines[1:]
             self.spellings = [_without_first_row(spelled) for spelled in self.spellings]
 
-    def incomplete_rows(self, columns: list[int]) -> np.ndarray:
-        """The rows that have a mark for a missing value in those columns."""
-        marked = np.zeros(len(self.values), dtype=bool)
-        for column in columns:
-            rows = np.flatnonzero(np.isnan(self.values[:, column]))
-            if len(rows):
-                cells = self.text(column)
-                marked[[row for row in rows if _is_gap(cells[row])]] = True
-        return marked
+    def gaps(self, columns: list[int]) -> np.ndarray:
+        """Rows × those columns: whether the cell is a mark for a missing value."""
+        is_gap = np.isnan(self.values[:, columns])
+        for place in np.flatnonzero(is_gap.any(axis=0)):
+            cells = self.text(columns[place])
+            rows = np.flatnonzero(is_gap[:, place])
+            is_gap[rows, place] = [_is_gap(cells[row]) for row in rows]
+        return is_gap
 
     def require_readable(self, columns: list[int]) -> None:
         for column in columns:
@@ -99,10 +97,12 @@ class Table:
                     f"with {self.flag(column)}."
                 )
 
-    def numbers(self, columns: list[int], kept: np.ndarray) -> np.ndarray:
+    def numbers(self, columns: list[int], kept: np.ndarray, may_miss: bool = False) -> np.ndarray:
         """Those columns of the rows that are kept, or an error at the first cell that is not a finite number."""
         values = self.values if columns == list(range(self.width)) else self.values[:, columns]
         is_fine = np.isfinite(values) | ~kept[:, None]
+        if may_miss:
+            is_fine |= self.gaps(columns)
         if is_fine.all():
             return values if kept.all() else values[kept]
         row, position = divmod(int(np.argmin(is_fine)), len(columns))
@@ -110,6 +110,11 @@ class Table:
 
     def _complaint(self, row: int, column: int) -> str:
         cell = self.cell(row, column)
+        if has_two_readings(cell):
+            return (
+                f"in {cell!r}, the mark could be for decimals or for thousands. "
+                "Name the decimal mark with --decimal . or --decimal ,"
+            )
         if is_number(cell) and not np.isinf(self.values[row, column]):
             return f"{cell!r} is a number only under another decimal mark. Name it with --decimal . or --decimal ,"
         if not cell:

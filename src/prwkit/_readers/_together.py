@@ -1,4 +1,4 @@
-"""What no file can settle alone: a header of numbers, the lie of a vector, and names that stand in a comment."""
+"""What no file can settle alone: a header of numbers, which way a vector runs, and names that stand in a comment."""
 
 from __future__ import annotations
 
@@ -67,6 +67,8 @@ def settle_vectors(tables: list[Table]) -> None:
     """A vector is a list of values, unless another file has points of just its length."""
     widths = {table.width for table in tables if not table.is_vector}
     for table in tables:
+        if table.doubt_of_axes:
+            raise ValueError(table.doubt_of_axes)
         n = table.width
         if table.is_vector and n not in widths:
             table.notes.append(f"the vector is read as {n} values. For one point, pass --columns 1-{n}")

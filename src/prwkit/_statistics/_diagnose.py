@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -12,14 +12,17 @@ from .._base._backend import Array, asarray_like
 from .._base._memory import blocks
 from .._base._modes import eager
 from .._base._settings import check_count, check_number
-from .._core._validation import check_k, check_max_features, check_measures, check_seed
+from .._core._validation import check_k, check_max_features, check_seed
 from .._distances._prw import prw
 from ..stiefel import orthonormalize
+from ._columns import ColumnComparison
+from ._encoding import Feature, encoded_measures
 from ._equal_rows import pooled_rows
+from ._far_rows import with_distances
 from ._interval import interval
 from ._pool import standardised
-from ._relabel import Design
-from ._report import describe
+from ._relabel import Design, warn_if_reordered
+from ._report import describe, warn_of_two_verdicts
 from ._whole_test import whole_test
 
 _CORRELATED = 0.1  # between neighbouring rows: with less, a test's level is hardly changed
@@ -39,9 +42,10 @@ class Diagnosis:
     U : array, d × k
         Orthonormal directions in the data's units. The first shows the difference that weighed most.
     feature_pvalues : ndarray, d
-        One for each column, adjusted for their number: P(any unchanged column has one ≤ α) ≤ α.
+        One for each feature, adjusted for their number: P(any unchanged feature has one ≤ α) ≤ α. A feature is a
+        column of numbers, a level of a category, or the gaps of a column.
     row_scores : (ndarray, ndarray), n and m
-        Near 1 for a row that has few like it in the other sample, and near 0 where the samples mix evenly.
+        Near 1 for a row that is far from the other sample or has few like it there. Near 0 where the samples mix.
     feature_names : tuple of str, or None
     level : float
     n_permutations : int
@@ -63,6 +67,9 @@ class Diagnosis:
     _options: dict[str, Any] = field(default_factory=dict)  # of the interval
     _pairs: np.ndarray | None = None
     _has_copies: bool = False
+    _other_pvalue: float | None = None  # under the other reading of repeated rows
+    _features: tuple[Feature, ...] | None = None  # if categories or gaps were encoded
+    _pair_pvalues: tuple[tuple[int, int, float], ...] = ()
 
     _array_fields: ClassVar = ("U",)
 
@@ -73,6 +80,33 @@ class Diagnosis:
     @property
     def _alpha(self) -> float:
         return round(1 - self.level, 12)
+
+    @property
+    def _comparison(self) -> ColumnComparison:
+        names = self.feature_names or [f"column {column}" for column in range(len(self.feature_pvalues))]
+        features = self._features or [Feature(*each) for each in enumerate(names)]
+        return ColumnComparison(self._pooled, len(self.row_scores[0]), features)
+
+    @cached_property
+    def columns(self) -> list[dict[str, Any]]:
+        """A dict for each column of the given table, in its order, ready for `pandas.DataFrame`.
+
+        - `name`, and `pvalue`, which is adjusted for the number of columns.
+        - `effect`: the W₁ distance between the samples in this column, in standard deviations. It is positive if Y is
+          higher or wider, whichever change is the larger. It ranks columns whose p-values tie.
+        - `level`: None for numbers. Otherwise the category, or "missing", whose share differs most.
+        - `x_mean`, `x_deviation`, `y_mean` and `y_deviation`. For a level, the mean is its share of the rows.
+        """
+        return self._comparison.rows(self.feature_pvalues)
+
+    @cached_property
+    def changed_pairs(self) -> list[dict[str, Any]]:
+        """A dict for each pair of columns whose dependence has changed, with the plainest first.
+
+        It has their `names`, a `pvalue` that is adjusted for the number of pairs, and the rank correlations
+        `x_correlation` and `y_correlation`. Pairs are tested up to 640 features.
+        """
+        return self._comparison.changed_pairs(each for each in self._pair_pvalues if each[2] <= self._alpha)
 
     @cached_property
     @eager
@@ -104,6 +138,7 @@ def diagnose(
     groups: tuple[Any, Any] | None = None,
     block: int | None = None,
     paired: bool = False,
+    missing: Literal["error", "feature"] = "error",
     level: float = 0.95,
     n_permutations: int = 499,
     seed: int | np.random.Generator | None = 0,
@@ -112,14 +147,14 @@ def diagnose(
 ) -> Diagnosis:
     """Test whether the rows of X and Y come from one law, and say where and by how much the laws differ.
 
-    It assumes that the rows, or the groups or pairs of rows, are independent of each other. Without `groups` and
-    `block`, rows that repeat within a sample far more than across the two are taken as groups. The p-values do not
+    It assumes that the rows, or the groups or pairs of rows, are independent of each other. The p-values do not
     depend on the columns' units. The interval does, as the distance does.
 
     Parameters
     ----------
     X, Y : array, n × d and m × d
-        One row for each observation, and at least two each. The test runs on a copy in NumPy.
+        One row for each observation, and at least two each. The test runs on a copy in NumPy. Data frames may hold
+        categories and text of few levels, which become a feature of 0 or 1 for each common level.
     k, max_features : int
         As for `prw`. They shape U and the interval, and have no bearing on the p-values.
     groups : pair of sequences, optional
@@ -130,6 +165,8 @@ def diagnose(
     paired : bool
         Row i of X and row i of Y are one subject, as before and after. Labels are then swapped only within pairs, which
         tests whether the two rows are exchangeable. With `groups` or `block`, the pairs of a group swap together.
+    missing : {"error", "feature"}
+        With "feature", a column with gaps gains a feature that marks them, and they are filled with its median.
     level : float
         The confidence of the interval. The report calls a p-value of at most 1 − level a difference.
     n_permutations : int
@@ -139,6 +176,21 @@ def diagnose(
         The number of threads, or −1 for all cores. The result does not depend on it.
     progress : bool
         Show a progress bar on stderr.
+
+    Returns
+    -------
+    Diagnosis
+        The p-value, and the columns, pairs of columns and rows that differ.
+
+    Raises
+    ------
+    ValueError
+        If a column holds ids, dates or free text, or has gaps while `missing` is "error".
+
+    Warns
+    -----
+    UserWarning
+        If rows repeat, and the verdict depends on whether they are copies. The warning gives both verdicts.
 
     Examples
     --------
@@ -155,40 +207,38 @@ def diagnose(
     check_number("level", level)
     if not 0.5 <= level < 1:
         raise ValueError(f"level is a confidence, such as 0.95, from 0.5 to below 1; got {level!r}.")
-    if not isinstance(paired, bool | np.bool_):
-        raise TypeError(f"paired must be True or False; got {paired!r}.")
-    measures = check_measures(X, Y)
+    measures, features = encoded_measures(X, Y, missing)
     rng = check_seed(seed)
     n, d = measures.X.shape
     pooled = pooled_rows(measures)
     k = check_k(k, d)
     design = Design.of(pooled[:n], pooled[n:], groups, block, paired)
+    if paired:
+        warn_if_reordered(X, Y)
     options = {"k": k, "max_features": check_max_features(max_features, k)}
 
-    rows = design.comparable_rows(rng)
-    if len(rows) == len(pooled):
-        found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs)
-        row_scores = found.row_scores
-    else:  # the rows that the test leaves out still get a score
-        found = whole_test(pooled[rows], design.take(rows), k, n_permutations, rng, progress, n_jobs)
-        row_scores = whole_test(pooled, design, k, 1, rng).row_scores
+    found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs)
+    warn_of_two_verdicts(found.pvalue, found.other_pvalue, design.has_copies, round(1 - level, 12))
     U = found.U if max_features is None else _few_columns(pooled, n, rng, options)
     return Diagnosis(
         pvalue=found.pvalue,
         kind=found.kind,
         U=asarray_like(U, measures.a, measures.dtype),
         feature_pvalues=found.feature_pvalues,
-        row_scores=(row_scores[:n], row_scores[n:]),
+        row_scores=with_distances(found.row_scores, pooled, n),
         feature_names=measures.feature_names,
         level=level,
         n_permutations=int(n_permutations),
         _strongest=found.strongest,
         _correlated=groups is None and block is None and _has_correlated_rows(pooled, design),
-        _tested_rows=len(rows),
+        _tested_rows=found.tested_rows,
         _pooled=pooled,
         _groups=design.group,
         _pairs=design.pair,
         _has_copies=design.has_copies,
+        _other_pvalue=found.other_pvalue,
+        _features=features,
+        _pair_pvalues=found.pair_pvalues,
         _options=options | {"seed": int(rng.integers(2**32)), "n_jobs": n_jobs},
     )
 

@@ -6,7 +6,7 @@ Rows of one group stay together. In a paired design, the two halves of a pair sw
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,10 @@ import numpy as np
 
 from .._base._backend import Array, is_array, to_host
 from .._base._settings import check_count
+from .._base._warnings import warn
+from .._core._frames import is_reordered
 from .._numerics._line import midpoint_levels
-from ._equal_rows import copies
+from ._equal_rows import find_copies
 
 _UNLIKE_SIZES = 0.01  # the p-value below which the two samples' groups count as being of different sizes
 
@@ -26,36 +28,54 @@ class Design:
     group: np.ndarray  # for each row, a number from 0 without gaps
     pair: np.ndarray | None = None  # likewise, in a paired design. A pair is one group of each sample
     has_copies: bool = False  # whether the groups were found, as copies of one row
+    alternative: Design | None = None  # if rows may or may not be copies: the reading that was not chosen
 
     @classmethod
     def of(cls, X: Array, Y: Array, groups: Any = None, block: int | None = None, paired: bool = False) -> Design:
         n = X.shape[0]
         m = Y.shape[0]
         check_count("block", block, optional=True)
+        if not isinstance(paired, bool | np.bool_):
+            raise TypeError(f"paired must be True or False; got {paired!r}.")
         if groups is not None and block is not None:
             raise ValueError("groups and block both say which rows depend on each other. Give one of them.")
         if paired and n != m:
             raise ValueError(f"paired=True matches row i of X with row i of Y, but they have {n} and {m} rows.")
 
-        copied = copies(X, Y) if groups is None and block is None else None
-        if copied is not None:
-            x = _consecutive(copied[:n])
-            y = _consecutive(copied[n:])
-            if paired:  # a pair is a copy only if both its rows are
-                x = y = _consecutive(x * m + y)
-        elif groups is None:
-            x = np.arange(n) // (block or 1)
-            y = np.arange(m) // (block or 1)
-        elif isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != 2:
-            raise TypeError("groups must be a pair: (a label for each row of X, a label for each row of Y).")
-        else:
+        if groups is not None:
+            if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != 2:
+                raise TypeError("groups must be a pair: (a label for each row of X, a label for each row of Y).")
             x_labels, y_labels = groups
-            x = _numbered(x_labels, n, "X")
-            y = _numbered(y_labels, m, "Y")
+            return cls._grouped(_numbered(x_labels, n, "X"), _numbered(y_labels, m, "Y"), paired)
+
+        as_given = cls._grouped(np.arange(n) // (block or 1), np.arange(m) // (block or 1), paired)
+        copies = find_copies(X, Y) if block is None else None
+        if copies is None:
+            return as_given
+        x = _consecutive(copies.labels[:n])
+        y = _consecutive(copies.labels[n:])
+        if paired:  # a pair is a copy only if both its rows are
+            x = y = _consecutive(x * m + y)
+        as_copies = replace(cls._grouped(x, y, paired), has_copies=True)
+        chosen, other = (as_copies, as_given) if copies.look_joined else (as_given, as_copies)
+        return replace(chosen, alternative=other)
+
+    @classmethod
+    def _grouped(cls, x: np.ndarray, y: np.ndarray, paired: bool) -> Design:
         if paired and (x != y).any():
             raise ValueError("With paired=True, row i of X and row i of Y must be in one group. Sort both alike.")
-        first = np.arange(n + m) < n
-        return cls(first, np.r_[x, y + x.max() + 1], np.r_[x, y] if paired else None, has_copies=copied is not None)
+        first = np.arange(len(x) + len(y)) < len(x)
+        return cls(first, np.r_[x, y + x.max() + 1], np.r_[x, y] if paired else None)
+
+    def warn_of_repeats(self) -> None:
+        """For a number that is computed under one reading alone."""
+        if self.alternative is None:
+            return
+        taken_as = "copies of one observation" if self.has_copies else "observations of their own"
+        warn(
+            f"Rows repeat within a sample far more than across the two, and were taken as {taken_as}. "
+            "Pass groups= to say which rows belong together, or block=1 if all are independent."
+        )
 
     @property
     def unit(self) -> np.ndarray:
@@ -142,3 +162,11 @@ def _numbered(labels: Any, count: int, sample: str) -> np.ndarray:
                 f"groups has no label for row {np.argmax(found == number)} of {sample}. Give each row one."
             )
     return found
+
+
+def warn_if_reordered(X: Any, Y: Any) -> None:
+    if is_reordered(X, Y):
+        warn(
+            "paired=True matches the rows in their order, but X and Y have the same index in different orders. "
+            "Pass Y.loc[X.index] to match them by it, or Y.reset_index(drop=True) if their order is right."
+        )

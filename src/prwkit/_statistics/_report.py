@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._pool import standardised
+from .._base._warnings import warn
+from .._base._words import plural
+from ._columns import ranked
 
 _COLUMNS_SHOWN = 8
+_PAIRS_SHOWN = 3
 _ROWS_SHOWN = 5
 _MEANINGS = {
     "mean": "one sample is shifted against the other",
@@ -32,6 +35,8 @@ class Wording(NamedTuple):
     dependence: str = "block= for a time series, or groups= for repeated measurements"
     interval: str = "Ask for .interval"
     groups: str = "groups="
+    independent: str = "block=1"
+    untested: Sequence[str] = ()  # a sentence on the columns that were left out, if any were
 
 
 def describe(report: Any, wording: Wording = Wording()) -> str:
@@ -39,17 +44,14 @@ def describe(report: Any, wording: Wording = Wording()) -> str:
     heading = f"{n:,} and {m:,} rows" if report._pairs is None else f"{n:,} pairs of rows"
     if _is_grouped(report):
         heading += " in {:,} and {:,} groups".format(*report._design.counts)
-    heading += f", {len(report.feature_pvalues):,} columns"
+    heading += f", {len(report.columns):,} {plural('column', len(report.columns))}"
 
-    lines = [heading, "", *_verdict(report, wording), "", _size(report, wording)]
+    verdict, *details = _verdict(report, wording)
+    lines = [heading, "", verdict, *wording.untested, *details, "", _size(report, wording)]
     for caution in _cautions(report, wording):
         lines += ["", caution]
     wrapped = (line if line.startswith(" ") else textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
     return "\n".join(wrapped)
-
-
-def column_name(report: Any, column: int) -> str:
-    return report.feature_names[column] if report.feature_names else f"column {column}"
 
 
 def _is_grouped(report: Any) -> bool:
@@ -85,7 +87,10 @@ def _verdict(report: Any, wording: Wording) -> list[str]:
 
 
 def _cautions(report: Any, wording: Wording) -> Iterator[str]:
-    if report._has_copies:
+    both = _two_verdicts(report.pvalue, report._other_pvalue, report._has_copies, report._alpha, wording)
+    if both:
+        yield both
+    elif report._has_copies:
         yield (
             "Rows repeat within a sample far more than across the two, as after a join, so the test kept equal rows "
             f"together. To say yourself which rows belong together, pass {wording.groups}."
@@ -99,29 +104,56 @@ def _cautions(report: Any, wording: Wording) -> Iterator[str]:
         )
 
 
-def ranked_columns(report: Any) -> np.ndarray:
-    """By p-value, and where those tie by the standardised shift."""
-    points, _ = standardised(report._pooled)
-    x_means = points[: len(report.row_scores[0])].mean(axis=0)
-    return np.lexsort((-np.abs(x_means), report.feature_pvalues))
+def warn_of_two_verdicts(pvalue: float, other_pvalue: float | None, has_copies: bool, alpha: float) -> None:
+    both = _two_verdicts(pvalue, other_pvalue, has_copies, alpha, Wording())
+    if both:
+        warn(both)
+
+
+def _two_verdicts(pvalue: float, other: float | None, has_copies: bool, alpha: float, wording: Wording) -> str | None:
+    if other is None or (pvalue <= alpha) == (other <= alpha):
+        return None
+    as_copies, as_rows = (
+        f"{'the samples differ' if each <= alpha else 'no difference is found'} (p = {each:.3g})"
+        for each in ((pvalue, other) if has_copies else (other, pvalue))
+    )
+    return (
+        "The verdict depends on why rows repeat. "
+        f"If equal rows are copies of one observation, as after a join, {as_copies}. "
+        f"If each is an observation, as from a stuck sensor or a collapsed generator, {as_rows}. "
+        f"The p-value is the {'first' if has_copies else 'second'}. "
+        f"Pass {wording.groups} to say which rows belong together, or {wording.independent} if all are independent."
+    )
 
 
 def _columns(report: Any, wording: Wording) -> list[str]:
-    count = int(np.sum(report.feature_pvalues <= report._alpha))
-    if not count:
-        return ["No single column stands out. The difference is spread over many, or lies in how they go together."]
-    n = len(report.row_scores[0])
+    changed = [row for row in ranked(report.columns) if row["pvalue"] <= report._alpha]
     x_name, y_name = wording.samples
-    shown = ranked_columns(report)[: min(count, _COLUMNS_SHOWN)]
-    names = [column_name(report, column) for column in shown]
-    width = max(map(len, names))
-    lines = [f"Columns that differ, allowing for the number of columns ({count:,} in all):"]
-    for column, name in zip(shown, names, strict=True):
-        values = report._pooled[:, column].astype(float)
-        x, y = (f"{_rounded(side.mean(), 3)} ± {_rounded(side.std(), 2)}" for side in (values[:n], values[n:]))
-        pvalue = f"{report.feature_pvalues[column]:.3g}"
-        lines.append(f"  {name:{width}}  p = {pvalue:6} {x} in {x_name}, {y} in {y_name}")
+    lines = [f"Columns that differ, allowing for the number of columns ({len(changed):,} in all):"]
+    if not changed:
+        lines = ["No single column stands out. The difference is spread over many, or lies in how they go together."]
+    width = max((len(row["name"]) for row in changed[:_COLUMNS_SHOWN]), default=0)
+    for row in changed[:_COLUMNS_SHOWN]:
+        pvalue = f"{row['pvalue']:.3g}"
+        level = "" if row["level"] is None else f"{row['level']}: "
+        both = f"{_summary(row, 'x')} in {x_name}, {_summary(row, 'y')} in {y_name}"
+        lines.append(f"  {row['name']:{width}}  p = {pvalue:6} {level}{both}")
+
+    if report.changed_pairs:
+        lines.append("Pairs of columns whose dependence has changed, with their rank correlations:")
+    for pair in report.changed_pairs[:_PAIRS_SHOWN]:
+        both = f"{pair['x_correlation']:.2f} in {x_name}, {pair['y_correlation']:.2f} in {y_name}"
+        lines.append(f"  {' and '.join(pair['names'])}  p = {pair['pvalue']:.3g}  {both}")
     return lines
+
+
+def _summary(row: dict[str, Any], sample: str) -> str:
+    mean = row[f"{sample}_mean"]
+    if mean is None:
+        return "always missing"
+    if row["level"] is not None:
+        return f"{_rounded(100 * mean, 3)}%"
+    return f"{_rounded(mean, 3)} ± {_rounded(row[f'{sample}_deviation'], 2)}"
 
 
 def _rounded(value: float, digits: int) -> str:

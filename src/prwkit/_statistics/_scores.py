@@ -23,12 +23,14 @@ from ._pool import nearest, normal_scores, odd_lines, principal_axes
 # benchmarks/two_sample.py shows the problem that loses power without each score.
 SHARES = {"mean": 5, "ridge": 3, "column": 2, "neighbours": 1, "spread": 1, "shape": 0.5, "radius": 0.5, "pair": 0.5}
 _THRESHOLDS = 15  # for each column, at equal steps of rank
+_FEWEST_IN_A_TAIL = 4  # rows. Further thresholds keep a quarter of each tail, down to this many, for rare extremes
 # Penalties on a column's squared z-scores. Its many thresholds would otherwise drown its one location.
 _SCALE_PENALTY = 2
 _THRESHOLD_PENALTY = 4
 _WIDEST = 128  # principal axes for the scores of spread and shape
 _PAIRED = 640  # columns, up to which all their pairs are scored
 _COVARIANCE_WORK = 1_000_000_000  # multiplications for one relabelling; a larger pool is scored on some of its rows
+_TOP_PAIRS = 200  # that are kept for the report. Many only echo a shift of both columns
 _NEIGHBOURS = 5  # for the score of the samples
 _ROW_NEIGHBOURS = 15  # for the score of a row
 
@@ -79,6 +81,13 @@ class Scorer:
     def _pair_z_scores(self, first: np.ndarray) -> np.ndarray:
         return np.abs(self.pair_weights * self.pairs(first))
 
+    def top_pairs(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The two columns and the score of each of the highest pairs."""
+        left, right = np.triu_indices(len(self.pair_weights), 1)
+        scores = self._pair_z_scores(first)[left, right].astype(float) ** 2
+        top = np.argsort(-scores, kind="stable")[:_TOP_PAIRS]
+        return left[top], right[top], scores[top]
+
     def lines(self, first: np.ndarray) -> dict[str, np.ndarray]:
         """The direction behind each score, for one labelling."""
         L = signed_weights(first[None])
@@ -126,7 +135,10 @@ class _Columns:
         from scipy.special import ndtri
 
         self.ranks = normal_scores(values)
-        self._cuts = ndtri(np.arange(1, _THRESHOLDS + 1) / (_THRESHOLDS + 1)).tolist()
+        levels = np.arange(1, _THRESHOLDS + 1) / (_THRESHOLDS + 1)
+        tails = levels[0] / 4.0 ** np.arange(1, 16)
+        tails = tails[tails * len(values) >= _FEWEST_IN_A_TAIL]
+        self._cuts = ndtri(np.r_[tails, levels, 1 - tails]).tolist()
 
     def _features(self, ranks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
         """Functions of the ranks whose means are compared, each with its variance and its penalty."""

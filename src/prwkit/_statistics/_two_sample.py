@@ -14,10 +14,13 @@ from .._base._warnings import warn
 from .._bracket._estimate import cost_at
 from .._core._problem import Problem
 from .._core._validation import check_k, check_measures, check_seed
-from ._equal_rows import copies, pooled_rows
+from ._equal_rows import find_copies, pooled_rows
 from ._relabel import Design
+from ._report import warn_of_two_verdicts
 from ._split_test import split_test
 from ._whole_test import whole_test
+
+_USUAL_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +100,10 @@ def two_sample_test(
     if not isinstance(split, bool | np.bool_):
         raise TypeError(f"split must be True or False; got {split!r}.")
     if split:
-        if copies(measures.X, measures.Y) is not None:
+        if find_copies(measures.X, measures.Y) is not None:
             warn(
-                "Rows repeat within X and Y far more than between them, as after a join, so this p-value is too small. "
-                "Pass split=False, or use diagnose with groups=."
+                "Rows repeat within X and Y far more than between them. If they are copies, as after a join, this "
+                "p-value is too small. Pass split=False, or use diagnose with groups=."
             )
         options |= {"k": k, "n_starts": n_starts, "progress": progress}
         return TwoSampleResult(*split_test(measures, train_share, n_permutations, rng, options))
@@ -116,8 +119,8 @@ def two_sample_test(
     problem = Problem.from_measures(measures)
     n = measures.X.shape[0]
     design = Design.of(pooled[:n], pooled[n:])
-    rows = design.comparable_rows(rng)
-    found = whole_test(pooled[rows], design.take(rows), check_k(k, problem.d), n_permutations, rng, progress)
+    found = whole_test(pooled, design, check_k(k, problem.d), n_permutations, rng, progress)
+    warn_of_two_verdicts(found.pvalue, found.other_pvalue, design.has_copies, _USUAL_LEVEL)
     U = asarray_like(found.U, problem.a)
     statistic, exact = cost_at(problem, U)
     return TwoSampleResult(statistic, found.pvalue, exact, cast(U, measures.dtype), found.kind)

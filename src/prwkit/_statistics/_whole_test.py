@@ -29,7 +29,10 @@ class Outcome(NamedTuple):
     U: np.ndarray
     feature_pvalues: np.ndarray
     row_scores: np.ndarray
+    tested_rows: int
     strongest: str = "mean"  # the score that weighed most
+    pair_pvalues: tuple[tuple[int, int, float], ...] = ()  # the pairs of columns that stand out most
+    other_pvalue: float | None = None  # under the design's alternative
 
 
 def whole_test(
@@ -41,13 +44,35 @@ def whole_test(
     progress: bool = False,
     n_jobs: int | None = None,
 ) -> Outcome:
+    def on_comparable_rows(design: Design) -> Outcome:
+        rows = design.comparable_rows(rng)
+        points = pooled if len(rows) == len(pooled) else pooled[rows]
+        return _test(points, design.take(rows), k, n_permutations, rng, progress, n_jobs)
+
+    found = on_comparable_rows(design)
+    if found.tested_rows < len(pooled):  # the rows that the test leaves out still get a score
+        found = found._replace(row_scores=_test(pooled, design, k, 1, rng, False, None).row_scores)
+    if design.alternative is None:
+        return found
+    return found._replace(other_pvalue=on_comparable_rows(design.alternative).pvalue)
+
+
+def _test(
+    pooled: np.ndarray,
+    design: Design,
+    k: int,
+    n_permutations: int,
+    rng: np.random.Generator,
+    progress: bool,
+    n_jobs: int | None,
+) -> Outcome:
     d = pooled.shape[1]
     order = rng.permutation(len(pooled))  # shuffled, the rows keep no trace of their labels
     design = design.take(order)
     points, deviations = standardised(pooled[order])
     varies = deviations > 0
     if not varies.any():
-        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), np.zeros(len(pooled)))
+        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), np.zeros(len(pooled)), len(pooled))
 
     scorer = Scorer(points if varies.all() else points[:, varies], design.unit, rng)
     scores = _score_all(scorer, design, n_permutations, rng, progress, n_jobs)
@@ -66,7 +91,11 @@ def whole_test(
     kind = _KINDS.get(strongest) or _kind(scorer.points @ lines[strongest], design.first)
     U = _subspace(lines, observed, deviations, k)
     row_scores = scorer.row_scores(design.first)[np.argsort(order)]
-    return Outcome(pvalue, kind, U, feature_pvalues, row_scores, strongest)
+    left, right, pair_scores = scorer.top_pairs(design.first)
+    pair_pvalues = permutation_pvalue(pair_scores, scores["pair"][1:], tie=_tie(pair_scores))
+    columns = np.flatnonzero(varies)
+    pairs = zip(columns[left].tolist(), columns[right].tolist(), pair_pvalues.tolist(), strict=True)
+    return Outcome(pvalue, kind, U, feature_pvalues, row_scores, len(pooled), strongest, tuple(pairs))
 
 
 def _score_all(

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._base._backend import to_host
+from .._statistics._columns import ranked
 from .._statistics._diagnose import Diagnosis
-from .._statistics._report import column_name, ranked_columns
 from ._style import FIRST, GREY, SECOND, axes_or_new, plain, require
 
 _COLUMNS = 10
@@ -35,12 +35,12 @@ def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes
     ax.legend(bars, [plain(label) for label in labels])  # given outright, or one that starts with _ would be left out
 
     side = _beside(ax)
-    shown = ranked_columns(report)[:_COLUMNS]
-    pvalues = report.feature_pvalues[shown]
+    shown = ranked(report.columns)[:_COLUMNS]
+    pvalues = np.array([row["pvalue"] for row in shown])
     side.barh(range(len(shown)), 1 - pvalues, left=pvalues, color=np.where(pvalues <= report._alpha, SECOND, GREY))
     side.axvline(report._alpha, color="black", linestyle=":", linewidth=1)
     side.set(xscale="log", xlim=(1, 0.7 / (report.n_permutations + 1)), xlabel="adjusted p-value", title="columns")
-    side.set_yticks(range(len(shown)), [plain(column_name(report, column), 24) for column in shown])
+    side.set_yticks(range(len(shown)), [plain(row["name"], 24) for row in shown])
     side.set_ylim(len(shown) - 0.4, -0.6)
     side.yaxis.tick_right()
     return ax
