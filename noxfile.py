@@ -51,12 +51,13 @@ def tests(session: nox.Session) -> None:
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Ruff on all code; mypy and the layers of imports on the source."""
-    install(session, *groups("lint"), "-e", ".[plot]")
+    """Ruff on all code; mypy, the layers of imports and numpydoc's validation on the source."""
+    install(session, *groups("lint"), "-e", ".[plot,sklearn]")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
     session.run("lint-imports", "--no-cache")
+    session.run("python", "tests/project/validate_docstrings.py")
 
 
 @nox.session

@@ -94,7 +94,7 @@ def training_step_table(size: int | None) -> str:
 
 
 def matrix_table(size: int | None) -> str:
-    clouds = list(batch_of("latents", size or 100)[1].double().numpy())
+    clouds = list(batch_of("latents", size or 40)[1].double().numpy())
     calls = {
         f"pairwise, {len(clouds)} clouds of 256 × 16": lambda: prwkit.pairwise(clouds, k=1, squared=True),
         "noise_floor, two of them": lambda: prwkit.noise_floor(*clouds[:2], k=1, n_permutations=size or 99).null,

@@ -165,8 +165,8 @@ class WarmStart(_WarmStart):
     Attributes
     ----------
     U : tensor or None
-        The subspace that the last call's value was taken in, outside the autograd graph. It is d × k, or for a batch
-        B × d × k. Set it to None to start afresh.
+        The subspace that the last call's value was taken in, outside the autograd graph. It is d × k, or for a batch B
+        × d × k. Set it to None to start afresh.
     steps : int, optional
         By default each call searches fully. With `steps`, it makes that many exact solves, and the last plan gives the
         next call its start. Fresh starts take over when they are better. Every 60th call also tries starts from

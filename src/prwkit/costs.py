@@ -54,6 +54,11 @@ class Power(_Transport):
     `Power()` and the name "power" have p = 1. The default cost of `maximize` is `Power(p=2)`, which is that of `prw`.
 
     At k = 1 it sorts, so it takes millions of points. Otherwise it needs an n × m matrix.
+
+    Parameters
+    ----------
+    p : float
+        The power of the distance between two points, at least 1.
     """
 
     p: float = 1
@@ -70,6 +75,13 @@ class Partial(_Transport):
     """`partial`: the least cost |x − y|ᵖ of moving only `mass` of the total of 1, so that outliers can stay behind.
 
     The value is not divided by that mass. It needs an n × m matrix.
+
+    Parameters
+    ----------
+    mass : float
+        The share of the mass to move, above 0 and at most 1.
+    p : float
+        The power of the distance between two points, at least 1.
     """
 
     mass: float = 0.9
@@ -90,6 +102,11 @@ class Autograd(Cost):
     """A cost from a PyTorch function of x, y, a and b. Autograd gives the gradient, whatever library holds the data.
 
     The function gets tensors in float64, or in float32 if it refuses those, as a float32 module does.
+
+    Parameters
+    ----------
+    function : callable
+        It takes the tensors x, y, a and b, and returns a scalar tensor.
 
     Examples
     --------

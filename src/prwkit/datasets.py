@@ -17,10 +17,28 @@ def fragmented_hypercube(
 
     The split is x ↦ x + 2 sign(x). The squared PRW distance between the two laws is 4 · min(k, k_star).
 
+    Parameters
+    ----------
+    n : int
+        The points of each cloud.
+    d : int
+        Their dimension.
+    k_star : int
+        The dimension of the planted structure.
+    seed : int, numpy.random.Generator or None
+        The same seed gives the same result.
+
     Returns
     -------
-    X, Y : ndarray, n × d
-        Two independent samples.
+    X : ndarray, n × d
+        A sample of the first law.
+    Y : ndarray, n × d
+        An independent sample of the second.
+
+    Raises
+    ------
+    ValueError
+        If `k_star` exceeds d.
 
     Examples
     --------
@@ -42,9 +60,30 @@ def wishart_gaussians(
     Each cloud spans `k_star` dimensions, before white noise of standard deviation `noise` is added. One seed gives the
     same clouds under every level of noise.
 
+    Parameters
+    ----------
+    n : int
+        The points of each cloud.
+    d : int
+        Their dimension.
+    k_star : int
+        The dimension of the planted structure.
+    noise : float
+        The standard deviation of the white noise.
+    seed : int, numpy.random.Generator or None
+        The same seed gives the same result.
+
     Returns
     -------
-    X, Y : ndarray, n × d
+    X : ndarray, n × d
+        A sample of the first law.
+    Y : ndarray, n × d
+        An independent sample of the second.
+
+    Raises
+    ------
+    ValueError
+        If `k_star` exceeds d.
 
     Examples
     --------

@@ -37,15 +37,19 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     ----------
     n_components : int
         The k of `prw`.
-    method, n_starts, max_features
-        As for `prw`. With more than two classes, `method` and `n_starts` find starts on pairs of classes, and the
-        parts of `method` then climb the mean.
+    method : str or Method
+        As for `prw`. With more than two classes it finds starts on pairs of classes, and its parts then climb the mean.
+    n_starts : int, optional
+        The number of starts. More can find a higher value.
     random_state : int, RandomState or None
         The `seed` of `prw`.
+    max_features : int, optional
+        The most columns that the subspace may use.
 
     Attributes
     ----------
     components_ : array, n_components × n_features
+        The directions, as orthonormal rows.
     mean_ : array, n_features
         The mean of the training points, which `transform` subtracts.
     classes_ : ndarray

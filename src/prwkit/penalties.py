@@ -18,6 +18,11 @@ class RowNorms(Penalty):
     """`row_norms`: `weight`, in the cost's units, times the sum of the norms of U's rows. It favours few features.
 
     The other rows become small, but not exactly zero. For that, use `prw(..., max_features=...)`.
+
+    Parameters
+    ----------
+    weight : float
+        The strength of the penalty, in the cost's units.
     """
 
     weight: float = 0.1
@@ -33,7 +38,13 @@ class RowNorms(Penalty):
 
 @dataclass(frozen=True)
 class Autograd(Penalty):
-    """A penalty from a PyTorch function of U. Autograd gives the gradient, whatever library holds the data."""
+    """A penalty from a PyTorch function of U. Autograd gives the gradient, whatever library holds the data.
+
+    Parameters
+    ----------
+    function : callable
+        It takes the tensor U, and returns a scalar tensor.
+    """
 
     function: Callable[[Array], Array]
 

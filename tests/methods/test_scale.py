@@ -149,9 +149,9 @@ def test_time_limit_returns_the_best_so_far(monkeypatch, rng, method):
         result = prwkit.prw(X, Y, method=method, time_limit=5, callback=lambda _: clock.__setitem__(0, clock[0] + 1))
     with pytest.warns(prwkit.ConvergenceWarning):
         start = prwkit.prw(X, Y, method=method, time_limit=0)
-    assert (start.n_iter, result.converged) == (0, False)
-    assert 5 <= result.n_iter <= max(5, len(result.climbs))  # all the starts of a stack take each step together
-    assert start.value < result.value == pytest.approx(ot_cost(X, Y, U=result.U))
+    assert (result.n_iter, start.n_iter, result.converged) == (5, 0, False)
+    assert start.value <= result.value == pytest.approx(ot_cost(X, Y, U=result.U))
+    assert start.value < result.value or len(result.climbs) > 5  # five entries are under one step of a stack
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -51,8 +51,9 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"^::: prwkit\.(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
-    assert set(listed) == {*prwkit.__all__, "compat", "estimator", "plot", "testing"} - {"__version__", "methods"}
+    reference = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/api/*.md"))
+    listed = re.findall(r"^::: prwkit\.(\w+)", reference, re.MULTILINE)
+    assert set(listed) == {*prwkit.__all__, "compat", "estimator", "plot", "testing"} - {"__version__"}
 
 
 @pytest.mark.slow

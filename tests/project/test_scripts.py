@@ -17,7 +17,7 @@ def test_a_script_runs_in_quick_mode(name, tmp_path):
     script = ["-m", name] if name == "experiments" else [f"benchmarks/{name}.py"]
     out = ["--out", tmp_path] if name in ("experiments", "compare") else []
     environment = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
-    if name in ("loss", "batches"):  # they give tensors to POT
+    if name in ("loss", "batches", "training"):  # they give tensors to POT
         del environment["POT_BACKEND_DISABLE_PYTORCH"]
     command = [sys.executable, *script, "--quick", *out]
     assert "| --- |" in subprocess.check_output(command, cwd=ROOT, env=environment, encoding="utf-8")

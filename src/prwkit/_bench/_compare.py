@@ -61,8 +61,16 @@ def compare(
     ----------
     methods : list, or dict from labels
         Names or instances. With `cost` or `penalty`, a dict from labels to dicts of arguments for `maximize`.
-    X, Y, a, b, k, time_limit, exact
-        As for `prw`, for each run.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
+    k : int
+        The dimension of the subspace, from 1 to d.
     seeds : iterable of int
         Each method runs once for each.
     init : array, str or Initializer, optional
@@ -70,10 +78,26 @@ def compare(
     reg : float, optional
         The smoothing of each method that has not set its own. By default it is the one that RGAS derives from the data.
         A method that anneals, such as "auto" and "realm", keeps its schedule.
-    cost, penalty : optional
-        As for `maximize`, whose settings are then compared on that objective.
+    cost : str or Cost, optional
+        With it, the settings of `maximize` are compared on that objective.
+    penalty : str or Penalty, optional
+        Likewise.
+    time_limit : float, optional
+        Seconds after which a search ends with its best subspace so far.
+    exact : bool, optional
+        True insists on exact transport for the value, and False allows an estimate. See `prw`.
     progress : bool
         Show a progress bar on stderr.
+
+    Returns
+    -------
+    Comparison
+        A row and a result for each run, and the curves behind the plots.
+
+    Raises
+    ------
+    ValueError
+        If the clouds or a name are invalid. An error inside a method is recorded in its row instead.
 
     Examples
     --------

@@ -25,8 +25,8 @@ class Coupling(ABC):
     warm_start : object
         Handed back to the solver with the next, similar, problem.
     warning : str or None
-        Why the plan falls short of the accuracy that was asked for, and what to change. A run that ends on such a
-        plan has not converged.
+        Why the plan falls short of the accuracy that was asked for, and what to change. A run that ends on such a plan
+        has not converged.
     iterations : int or None
         The iterations that the solve took. A solver that counts them sets this.
     marginal_error : float or None
@@ -51,11 +51,33 @@ class Coupling(ABC):
 
     @abstractmethod
     def apply(self, B: Array) -> Array:
-        """π B, for an m × p matrix B."""
+        """Multiply by the plan.
+
+        Parameters
+        ----------
+        B : array, m × p
+            A row for each point of y.
+
+        Returns
+        -------
+        array, n × p
+            π B.
+        """
 
     @abstractmethod
     def apply_transpose(self, B: Array) -> Array:
-        """πᵀ B, for an n × p matrix B."""
+        """Multiply by the plan's transpose.
+
+        Parameters
+        ----------
+        B : array, n × p
+            A row for each point of x.
+
+        Returns
+        -------
+        array, m × p
+            πᵀ B.
+        """
 
     def marginals(self) -> tuple[Array, Array]:
         """The row sums and the column sums."""
@@ -130,9 +152,15 @@ class DenseCoupling(RoundedCoupling):
     Parameters
     ----------
     clouds : ProjectedClouds
+        The projected points and their weights.
     plan : array, n × m
-    objective, warm_start, warning
-        See `Coupling`.
+        The mass from each point of x to each point of y.
+    objective : float
+        The minimum that the solver found, with any regularisation.
+    warm_start : object, optional
+        It is passed back to the solver with the next, similar, problem.
+    warning : str, optional
+        Why the plan is less accurate than was asked, and what to change.
     """
 
     def __init__(
@@ -171,8 +199,13 @@ class SparseCoupling(Coupling):
     Parameters
     ----------
     clouds : ProjectedClouds
-    rows, columns, mass : array
-        Two of integers, and one of floats, all of one length. The marginals must be exact.
+        The projected points and their weights.
+    rows : array of int
+        The point of x that each entry leaves.
+    columns : array of int
+        The point of y that it reaches.
+    mass : array of float
+        What it moves. The marginals must be exact.
     potential : array, m, optional
         The dual potential at the points y. It is also the `warm_start`.
     """

@@ -44,13 +44,34 @@ class Retraction(Part, ABC):
     ----------
     bounds : (float, float) or None
         Constants L₁ and L₂, if known, with |Retr(ξ) − U| ≤ L₁|ξ| and |Retr(ξ) − U − ξ| ≤ L₂|ξ|².
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> class Qr(prwkit.Retraction):
+    ...     def retract(self, U, xi):
+    ...         return prwkit.stiefel.orthonormalize(U + xi)
+    >>> prwkit.testing.check_retraction(Qr())
     """
 
     bounds: ClassVar[tuple[float, float] | None] = None
 
     @abstractmethod
     def retract(self, U: Array, xi: Array) -> Array:
-        """A d × k matrix with orthonormal columns that equals U + xi to first order."""
+        """Move from U along a tangent vector, and stay on the manifold.
+
+        Parameters
+        ----------
+        U : array, d × k
+            Orthonormal columns.
+        xi : array, d × k
+            A tangent vector at U, so Uᵀ xi is skew-symmetric. It may be long.
+
+        Returns
+        -------
+        array, d × k
+            Orthonormal columns that equal U + xi to first order, in the library, device and dtype of U.
+        """
 
     def transport(self, U: Array, xi: Array, vector: Array) -> Array:
         """Carry a tangent `vector` at U to the tangent space at `retract(U, xi)`. By default it is projected there."""
@@ -91,15 +112,21 @@ class InnerOTSolver(Part, ABC):
 
     @abstractmethod
     def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> Coupling:
-        """The optimal coupling.
+        """Solve one transport problem.
 
         Parameters
         ----------
         clouds : ProjectedClouds
+            The projected points and their weights.
         warm_start : object
             The `warm_start` of this run's previous coupling, or None. It must not be changed in place.
         tol : float
             The L¹ error that is allowed in the marginals before rounding. It shrinks with the gradient.
+
+        Returns
+        -------
+        Coupling
+            The optimal plan and its objective, as a `DenseCoupling`, a `SparseCoupling` or a class of your own.
         """
 
 
@@ -108,9 +135,23 @@ class Initializer(Part, ABC):
 
     @abstractmethod
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
-        """At least one d × k matrix of full rank, the most promising first. Only its span counts.
+        """Propose starts, the most promising first.
 
-        The sequence may be endless, and only as much of it is drawn as is needed. Take random numbers from `rng`.
+        The sequence may be endless, and only as much of it is drawn as is needed.
+
+        Parameters
+        ----------
+        problem : Problem
+            The two centred clouds.
+        k : int
+            The dimension of the subspace, from 1 to d.
+        rng : numpy.random.Generator
+            The source of all random numbers.
+
+        Returns
+        -------
+        iterator of arrays, d × k
+            At least one matrix of full rank. Only its span counts.
         """
 
 
@@ -125,15 +166,48 @@ class Regularizer(Part, ABC):
 
     @abstractmethod
     def value(self, t: Array) -> Array:
-        """φ(t), for t ≥ 0."""
+        """φ(t), for t ≥ 0.
+
+        Parameters
+        ----------
+        t : array
+            Densities, which are at least 0.
+
+        Returns
+        -------
+        array
+            φ at each entry.
+        """
 
     @abstractmethod
     def conjugate(self, s: Array) -> Array:
-        """φ*(s), the supremum of s t − φ(t) over t ≥ 0. It may be infinite for large s."""
+        """φ*(s), the supremum of s t − φ(t) over t ≥ 0. It may be infinite for large s.
+
+        Parameters
+        ----------
+        s : array
+            Any real numbers.
+
+        Returns
+        -------
+        array
+            φ* at each entry.
+        """
 
     @abstractmethod
     def conjugate_derivative(self, s: Array) -> Array:
-        """The derivative of φ* at s, which is the t that attains the supremum."""
+        """The derivative of φ* at s, which is the t that attains the supremum.
+
+        Parameters
+        ----------
+        s : array
+            Any real numbers.
+
+        Returns
+        -------
+        array
+            The density that belongs to each entry.
+        """
 
 
 class Cost(Part, ABC):
@@ -150,8 +224,25 @@ class Cost(Part, ABC):
     def evaluate(self, x: Array, y: Array, a: Array, b: Array) -> tuple[float, Array, Array]:
         """The value, and its gradients in x and in y. At a kink, the gradient of either side will do.
 
-        x = X @ U and y = Y @ U hold all the caller's rows, in their order and not centred. The weights a and b each sum
-        to 1, and may hold zeros.
+        Parameters
+        ----------
+        x : array, n × k
+            X @ U, with all the caller's rows, in their order and not centred.
+        y : array, m × k
+            Y @ U, likewise.
+        a : array, n
+            The weights of x. They sum to 1, and may hold zeros.
+        b : array, m
+            The weights of y.
+
+        Returns
+        -------
+        value : float
+            The cost.
+        x_gradient : array, n × k
+            Its gradient in x.
+        y_gradient : array, m × k
+            Its gradient in y.
         """
 
     def evaluate_warm(self, x: Array, y: Array, a: Array, b: Array, warm_start: Any) -> tuple[float, Array, Array, Any]:
@@ -175,7 +266,20 @@ class Penalty(Part, ABC):
 
     @abstractmethod
     def evaluate(self, U: Array) -> tuple[float, Array]:
-        """The value, and its ordinary gradient in the entries of U."""
+        """The value, and its ordinary gradient in the entries of U.
+
+        Parameters
+        ----------
+        U : array, d × k
+            Orthonormal columns.
+
+        Returns
+        -------
+        value : float
+            The penalty.
+        gradient : array, d × k
+            Its Euclidean gradient.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +289,7 @@ class Point:
     Attributes
     ----------
     U : array, d × k
+        The iterate.
     value : float
         The inner solver's objective, in the data's units.
     gradient : array, d × k
@@ -192,8 +297,8 @@ class Point:
     moment : array, k × k
         Uᵀ V U.
     coupling : Coupling
-        For a `Function` other than transport it holds the warm start but no plan, and 2 V U stands for that
-        function's own gradient.
+        For a `Function` other than transport it holds the warm start but no plan, and 2 V U stands for that function's
+        own gradient.
     """
 
     U: Array
@@ -236,10 +341,19 @@ class Objective(ABC):
 
         Parameters
         ----------
+        point : Point
+            Where the move begins.
+        xi : array, d × k
+            A tangent vector at `point.U`.
         tol : float, optional
             The inner solver's tolerance for this move. By default it is `Solver.inner_tol`, or follows the gradient.
         warm_start : object, optional
             That of another coupling, such as a rejected trial's, or None for a cold start. By default it is `point`'s.
+
+        Returns
+        -------
+        Point
+            Where the move ends, with its value and gradient.
         """
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
@@ -276,7 +390,16 @@ class Objective(ABC):
 
 
 class AscentRule(Part, ABC):
-    """Chooses the next iterate."""
+    """Chooses the next iterate.
+
+    Examples
+    --------
+    >>> import prwkit
+    >>> class Plain(prwkit.AscentRule):
+    ...     def step(self, objective, point, state):
+    ...         return objective.move(point, objective.default_step * point.gradient), state
+    >>> prwkit.testing.check_ascent_rule(Plain())
+    """
 
     _searches_line: ClassVar[bool] = False  # if so, a lack of progress is not due to short steps
 
@@ -290,11 +413,27 @@ class AscentRule(Part, ABC):
 
     @abstractmethod
     def step(self, objective: Objective, point: Point, state: Any) -> tuple[Point, Any]:
-        """The next point, from `objective.move`, and the next state.
+        """Take one step uphill.
 
         To reject a trial and go on, as a trust region does, return `point` itself with a new state. To say that no
         step improves on `point`, return it with the same state. The run then ends, as converged unless the gradient
         shows that the value can still rise. It also ends if the rule stays at `point` and tries nothing new.
+
+        Parameters
+        ----------
+        objective : Objective
+            The function to climb. `objective.move` retracts and evaluates, and may be called for several trials.
+        point : Point
+            The current iterate, with its value and its Riemannian gradient.
+        state : object
+            What `init` or the last step returned. It must not be changed in place.
+
+        Returns
+        -------
+        point : Point
+            The next iterate, from `objective.move` or `objective.evaluate`.
+        state : object
+            It is passed to the next step.
         """
 
 
@@ -307,6 +446,7 @@ class Progress:
     iteration : int
         The number of steps taken, from 0.
     point : Point
+        The current iterate.
     previous : Point or None
         None before the first step.
     values : sequence of float
@@ -327,7 +467,18 @@ class StoppingCriterion(Part, ABC):
 
     @abstractmethod
     def check(self, progress: Progress) -> Stop | None:
-        """The reason to stop now, or None to go on."""
+        """Decide whether the run ends now.
+
+        Parameters
+        ----------
+        progress : Progress
+            The run so far. It is checked before the first step, and after each.
+
+        Returns
+        -------
+        Stop or None
+            The reason to stop, or None to go on.
+        """
 
     @property
     def is_budget(self) -> bool:

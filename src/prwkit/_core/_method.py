@@ -22,6 +22,7 @@ class Candidate:
     Attributes
     ----------
     U : array, d × k
+        Orthonormal columns.
     stop : Stop
         How the climb to it ended.
     potential : array, m, optional
@@ -38,7 +39,23 @@ class Method(Part, ABC):
 
     @abstractmethod
     def search(self, problem: Problem, k: int, run: Run) -> Iterable[Candidate]:
-        """At least one candidate, the most promising first. `run.starts` gives starts, and `Solver.climb` climbs."""
+        """Find the subspaces that are worth an exact evaluation.
+
+        Parameters
+        ----------
+        problem : Problem
+            The two centred clouds.
+        k : int
+            The dimension of the subspace, from 1 to d.
+        run : Run
+            The caller's wishes. `run.starts` gives starts, and `Solver.climb` and `Multistart` record their steps in
+            it.
+
+        Returns
+        -------
+        iterable of Candidate
+            At least one, the most promising first.
+        """
 
 
 def start_candidate(U: Array, stop: Stop) -> Candidate:

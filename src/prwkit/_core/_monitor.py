@@ -30,6 +30,7 @@ class Step:
     value : float
         That objective after the step. It includes any regularisation, so it can exceed `Result.value`.
     gradient_norm : float
+        The norm of the Riemannian gradient after the step.
     seconds : float or None
         The time since the step before it, or since the call began, without that spent in the callback.
     inner_iterations : int or None
@@ -57,6 +58,7 @@ class Iterate(Step):
     iteration : int
         The number of steps so far, over all starts and stages.
     U : array, d × k
+        The iterate after the step.
     """
 
     iteration: int
@@ -69,12 +71,16 @@ class Climb:
 
     Attributes
     ----------
-    start, stage : int
-        As in its steps.
+    start : int
+        Which start was climbed, from 0.
+    stage : int
+        The stage of the search, from 0.
     first_value : float
         The objective before the first step.
-    reg, step : float or None
-        The smoothing and the first step size, as given or as derived from the data. None if the part has none.
+    reg : float or None
+        The smoothing, as given or as derived from the data. None if the inner solver has none.
+    step : float or None
+        Likewise, the first step size.
     first_gradient_norm : float
         Before the first step. NaN in a result that was stored without it.
     """

@@ -29,10 +29,14 @@ class Problem:
 
     Attributes
     ----------
-    X, Y : array, n × d and m × d
-        Copies of the caller's clouds. Large ones stay in float32 if they came in it.
-    a, b : array, n and m
+    X : array, n × d
+        The caller's first cloud, less its mean. A large one stays in float32 if it came in it.
+    Y : array, m × d
+        The second cloud, likewise.
+    a : array, n
         Positive weights that sum to 1. They, `shift` and every U are in the widest floating dtype.
+    b : array, m
+        The weights of Y, likewise.
     shift : array, d
         The mean of the caller's X less that of Y.
     """

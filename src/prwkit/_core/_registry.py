@@ -89,6 +89,16 @@ def available(kind: str) -> list[str]:
         One of retractions, inner_solvers, ascent_rules, stopping_criteria, regularizers, initializers, methods, costs
         and penalties.
 
+    Returns
+    -------
+    list of str
+        The names, in alphabetical order.
+
+    Raises
+    ------
+    ValueError
+        If the kind is unknown.
+
     Examples
     --------
     >>> import prwkit
@@ -107,8 +117,16 @@ def register(name: str, part: Any) -> None:
     Parameters
     ----------
     name : str
+        The name that arguments such as `method=` will take.
     part : class or instance
         Its interface decides its kind. A class needs a default for each setting.
+
+    Raises
+    ------
+    TypeError
+        If the part derives from no interface, or lacks an abstract method.
+    ValueError
+        If an installed part has that name.
     """
     if not isinstance(name, str) or not name:
         raise TypeError(f"name must be a non-empty string; got {name!r}. Call register(name, part).")
@@ -129,7 +147,26 @@ def register(name: str, part: Any) -> None:
 def get_part(kind: str, name: Any, *, argument: str = "name") -> Any:
     """The part of that name, with its default settings. A part of that kind is returned as it is.
 
-    An error speaks of `argument`, so a method can use this to check its own settings.
+    Parameters
+    ----------
+    kind : str
+        The kind of part, as for `available`.
+    name : str or Part
+        The name to look up.
+    argument : str
+        What an error calls the name, so that a method can check its own settings.
+
+    Returns
+    -------
+    Part
+        An instance of that kind's interface.
+
+    Raises
+    ------
+    ValueError
+        If the kind or the name is unknown.
+    PluginError
+        If the plugin of that name is broken.
 
     Examples
     --------

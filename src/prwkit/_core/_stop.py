@@ -48,11 +48,14 @@ class Stop:
     Attributes
     ----------
     converged : bool
+        Whether the run met its test of convergence.
     message : str
+        Why the run ended, in words.
     tentative : bool
-        Whether convergence is inferred from a lack of progress, which steps that are too short also show. The loop
-        then tries a few steps of its own, and withdraws the claim if they gain.
+        Whether convergence is inferred from a lack of progress, which steps that are too short also show. The loop then
+        tries a few steps of its own, and withdraws the claim if they gain.
     reason : StopReason
+        The kind of ending that `message` describes.
     """
 
     converged: bool

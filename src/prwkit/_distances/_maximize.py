@@ -52,10 +52,14 @@ class Maximum:
     ----------
     value : float
         The objective at U, which is `cost` less `penalty`.
-    cost, penalty : float
+    cost : float
+        The cost at U.
+    penalty : float
+        The penalty at U, or 0 if there is none.
     U : array, d × k
         Orthonormal columns, as the ascent left them: they are not rotated, ordered or signed.
     converged : bool
+        Whether the run met its test of convergence.
     message : str
         Why the climb to U ended.
     history : tuple of Step
@@ -122,28 +126,59 @@ def maximize(
 
     Parameters
     ----------
-    X, Y, a, b, k, init, seed, callback, progress
-        As for `prw`.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
+    k : int
+        The dimension of the subspace, from 1 to d.
     cost : str or Cost
+        The function of the two projected clouds to maximise.
     penalty : str or Penalty, optional
+        A function of U to subtract.
     ascent : str or AscentRule, optional
         It climbs from every start until `stop`. By default the generalised power method climbs, first on samples if the
         cost allows that. Where it stalls, `normalized` explores and `lbfgs` finishes.
     retraction : str or Retraction
+        Turns each step into a move on the manifold.
     stop : str or StoppingCriterion, optional
         By default `GradientNorm() | Stagnation(1e-4, 10)`, though on more than a few hundred points the power method
         may end the search sooner. If it holds no budget, a climb ends after 2,000 steps at most.
     initializers : sequence of str or Initializer, optional
         They are asked in turn. By default the first start is the subspace of `prw` for a built-in cost, and for any
         other two come from the clouds' moments. The next leaves out their farthest fifth, and the rest are random.
+    init : array, str or Initializer, optional
+        A d × k basis to start from, or an initializer to draw the starts from.
     n_starts : int, optional
         By default 4, or one for each initializer if that is more, or 1 with `init`.
+    seed : int, numpy.random.Generator or None
+        The same seed gives the same result.
     exact : bool, optional
         True solves on all the rows, however many. By default, a cost that needs an n × m matrix and does not rely on
         its rows ends on a sample beyond 25 million pairs of points.
     time_limit : float, optional
         In seconds. No solve begins that is expected to end later, so the result may come from a sample. The first
         evaluation of a cost that relies on its rows cannot be foreseen.
+    callback : callable, optional
+        Called with an `Iterate` after each step. If it returns True, the search ends.
+    progress : bool
+        Show a progress bar on stderr.
+
+    Returns
+    -------
+    Maximum
+        The subspace, its objective, and how the search ended.
+
+    Raises
+    ------
+    ValueError
+        If the clouds or a setting are invalid.
+    MemoryError
+        If `exact` is True and the cost's n × m matrix cannot fit.
 
     Examples
     --------

@@ -31,6 +31,7 @@ class Profile:
     exact : bool
         False if any of the values is an estimate.
     results : tuple of Result
+        What `prw` returned at each k.
     """
 
     ks: tuple[int, ...]
@@ -49,14 +50,30 @@ def k_profile(
 
     Parameters
     ----------
-    X, Y, a, b
-        As for `prw`.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
     ks : iterable of int, optional
         By default 1 to 10, or to d or `max_features` if that is smaller.
     n_starts : int
         The starts at each k, of which the first extends the last subspace.
     **options
         Passed to `prw`.
+
+    Returns
+    -------
+    Profile
+        The value and the result at each k.
+
+    Raises
+    ------
+    ValueError
+        If `ks` is empty or out of range, or the clouds are invalid.
 
     Examples
     --------

@@ -45,12 +45,16 @@ def projected_cost(X: Any, Y: Any, U: Any, a: Any = None, b: Any = None, p: floa
 
     Parameters
     ----------
-    X, Y : array
-        The clouds, n × d and m × d, as for `prw`.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
     U : array
         A d × k matrix with orthonormal columns, or an S × d × k stack of them.
-    a, b : array, optional
-        The weights, as for `prw`.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
     p : float
         The power of the cost |x − y|ᵖ, at least 1.
 

@@ -64,11 +64,15 @@ def prw(
 
     Parameters
     ----------
-    X, Y : array, n × d and m × d
-        One row for each point: NumPy, PyTorch or CuPy arrays, data frames or lists. They are never changed. Data
-        frames with the same column names are matched by name.
-    a, b : array, n and m, optional
-        Weights or counts. They are scaled to sum to 1, and are equal by default.
+    X : array, n × d
+        The first cloud, with a row for each point: a NumPy, PyTorch or CuPy array, a data frame or a list. It is never
+        changed.
+    Y : array, m × d
+        The second cloud. Two data frames are matched by the names of their columns.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
     k : int
         The dimension of the subspace, from 1 to d.
     method : str or Method
@@ -83,9 +87,9 @@ def prw(
     seed : int, numpy.random.Generator or None
         The same seed gives the same result. Global random state is not touched.
     exact : bool, optional
-        By default `value` is exact for k = 1, up to 20,000 points a cloud at k = 2, 10,000 at k = 3, and about 5,000
-        at any k. It is an estimate beyond that. True insists on exact OT, which takes up to 500,000 points a cloud
-        at k ≤ 5, and otherwise what fits in memory. False allows the estimate at any size.
+        By default `value` is exact for k = 1, up to 20,000 points a cloud at k = 2, 10,000 at k = 3, and about 5,000 at
+        any k. It is an estimate beyond that. True insists on exact OT, which takes up to 500,000 points a cloud at k ≤
+        5, and otherwise what fits in memory. False allows the estimate at any size.
     time_limit : float, optional
         Seconds after which the search ends with its best subspace so far. The step under way and the final evaluation
         of `value` come on top.
@@ -100,6 +104,16 @@ def prw(
     Returns
     -------
     Result
+        The distance, the subspace, the plan, and bounds on the true value.
+
+    Raises
+    ------
+    ValueError
+        If a cloud is empty or has NaN, the clouds differ in width, a weight is negative, or k is out of range.
+    TypeError
+        If the clouds are in different array libraries, or do not hold real numbers.
+    MemoryError
+        If `exact` is True and the clouds are too large for it.
 
     Warns
     -----

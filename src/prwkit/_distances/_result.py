@@ -39,6 +39,7 @@ class Result:
         Orthonormal columns in the caller's library, device and floating dtype. They are ordered by the cost that they
         carry, and the largest entry of each is positive.
     converged : bool
+        Whether the run met its test of convergence.
     message : str
         Why the run ended.
     reason : StopReason
@@ -204,8 +205,19 @@ def load_result(path: str | os.PathLike[str], *, like: Array | None = None) -> R
     Parameters
     ----------
     path : str or path
+        The `.npz` file, from this release or any earlier one.
     like : array, optional
         An array whose library and device the result's arrays should have. By default they are NumPy arrays.
+
+    Returns
+    -------
+    Result
+        With its plan and both bounds.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved result, or comes from a newer format.
 
     Examples
     --------

@@ -22,6 +22,7 @@ class CostShares:
     features : array, d
         The share of each original column.
     feature_names : tuple of str, or None
+        The names of the columns, if the input had them.
     """
 
     directions: Array
@@ -44,6 +45,21 @@ def cost_shares(result: Result) -> CostShares:
 
     A feature's share is its part of the squared length of the projected moves U Uᵀ (x − y). It depends on the
     feature's unit, as the distance does.
+
+    Parameters
+    ----------
+    result : Result
+        What `prw` returned.
+
+    Returns
+    -------
+    CostShares
+        The share of each direction and of each feature.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not that of `prw`.
 
     Examples
     --------

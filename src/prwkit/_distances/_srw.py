@@ -30,8 +30,11 @@ class SRWResult:
     value : float
         The sum of the top k eigenvalues of V for `plan`. It is also an upper bound on the squared PRW distance.
     lower_bound : float
+        The dual bound on the squared SRW distance.
     converged : bool
+        Whether the duality gap fell below `tol`.
     n_iter : int
+        The number of Frank-Wolfe steps.
     """
 
     value: float
@@ -82,14 +85,33 @@ def srw(
 
     Parameters
     ----------
-    X, Y, a, b, k
-        As for `prw`.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
+    k : int
+        The dimension of the subspace, from 1 to d.
     inner : str or InnerOTSolver, optional
         The solver for each step, which must accept any dimension. By default it is exact. With a regularised solver,
         such as "quantized" for large clouds, `gap` stays a true bound and includes that solver's bias.
     tol : float
         The duality gap to reach, as a share of the value.
     max_iter : int
+        The most Frank-Wolfe steps. A run that reaches it warns.
+
+    Returns
+    -------
+    SRWResult
+        The squared distance, a lower bound on it, and the plan.
+
+    Raises
+    ------
+    MemoryError
+        If the inner solver needs an n × m matrix that cannot fit.
 
     References
     ----------

@@ -55,7 +55,26 @@ class WassersteinResult:
 def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResult:
     """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d ≤ 5.
 
-    The arguments are those of `prw`.
+    Parameters
+    ----------
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
+    a : array, n, optional
+        The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
+    b : array, m, optional
+        The weights or counts of the rows of Y.
+
+    Returns
+    -------
+    WassersteinResult
+        The squared distance and the plan.
+
+    Raises
+    ------
+    MemoryError
+        If the clouds are too large for exact transport.
 
     Examples
     --------

@@ -65,8 +65,10 @@ class Function(ABC):
         The two clouds behind the function, if there are two. Rules see it as `objective.problem`.
     reg : float or None
         The smoothing, for `Result.climbs`.
-    max_cost, default_step : float or None
-        What rules with a step size read from the `Objective`. By default they follow from the first gradient.
+    max_cost : float or None
+        A bound on the size of the gradient, which adaptive rules read. By default it follows from the first gradient.
+    default_step : float or None
+        A cautious step size, for rules that need one. By default it follows from the first gradient.
 
     Examples
     --------
@@ -104,6 +106,7 @@ class Function(ABC):
         Returns
         -------
         FunctionValue or tuple
+            The value and its Euclidean gradient, and perhaps a warm start.
         """
 
     def tolerance(self, point: Point) -> float:
@@ -169,6 +172,7 @@ class TransportFunction(Function):
     Parameters
     ----------
     problem : Problem
+        The two centred clouds.
     inner : str or InnerOTSolver
         It is calibrated at the first U, so that all starts climb one function.
     inner_tol : float, optional

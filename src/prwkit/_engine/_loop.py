@@ -33,9 +33,12 @@ class Ascent:
 
     Attributes
     ----------
-    best, last : Point
-        The iterate with the highest objective, and the final one. Their U is orthonormal.
+    best : Point
+        The iterate with the highest objective. Its U is orthonormal.
+    last : Point
+        The final iterate, likewise.
     stop : Stop
+        Why the climb ended.
     first_value : float
         The objective at the start.
     start : int
@@ -74,7 +77,7 @@ class Recorder:
         monitor = self.run._monitor
         numbers = zip(self.starts, _listed(point.value, point), _listed(point.gradient_norm, point), strict=True)
         for place, (start, value, gradient_norm) in enumerate(numbers):
-            if not monitor.interrupted:
+            if place == 0 or not self.run.interrupted:
                 U = _on_manifold(point).U if point.U.ndim == 2 else point.U[place, ...]
                 monitor.label(start, self.stage)
                 monitor.record(partial(self.run._lift, U), value, gradient_norm, point.coupling.marginal_error)

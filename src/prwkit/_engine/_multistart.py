@@ -35,8 +35,13 @@ class Stage:
     Parameters
     ----------
     function : Function
-    ascent, retraction, stop : str or part
-        As for `Solver`. If `stop` holds no budget, a climb ends after 2,000 steps at most.
+        What the stage maximises.
+    ascent : str or AscentRule
+        Chooses each step.
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion
+        Decides when a climb ends. If it holds no budget, a climb ends after 2,000 steps at most.
     survivors : int, optional
         How many of the last stage's best maxima go on to this one. By default all do.
     merge_distance : float

@@ -28,22 +28,34 @@ def prw_loss(
 
     Parameters
     ----------
-    X, Y : tensor, n × d and m × d, or B × n × d and B × m × d
-        Beside a batch, a single cloud serves every pair.
-    a, b : tensor or list, optional
-        Weights, which are scaled to sum to 1: n and m for all pairs, or B × n and B × m. Rows of weight 0 take no
-        part, so they can pad clouds of unequal sizes.
+    X : tensor, n × d or B × n × d
+        The first cloud, or a batch of them.
+    Y : tensor, m × d or B × m × d
+        The second. Beside a batch, a single cloud serves every pair.
+    a : tensor or list, n or B × n, optional
+        The weights of X, which are scaled to sum to 1. Rows of weight 0 take no part, so they can pad clouds of unequal
+        sizes.
+    b : tensor or list, m or B × m, optional
+        The weights of Y.
     k : int
+        The dimension of the subspace, from 1 to d.
     warm_start : WarmStart, optional
         The search starts from its U, and it is updated. For training, use `WarmStart(steps=1)`.
     **options
-        Passed to `prw`. With `WarmStart(steps=...)`, any but `seed` make every sixtieth call a full search,
-        and `max_features` makes every call one. The parts of `method` also take the steps in between.
+        Passed to `prw`. With `WarmStart(steps=...)`, any but `seed` make every 60th call a full search, and
+        `max_features` makes every call one. The parts of `method` also take the steps in between.
 
     Returns
     -------
     tensor
         A scalar, or B values.
+
+    Raises
+    ------
+    TypeError
+        If the clouds are not tensors.
+    ValueError
+        If the shapes do not match, or a single pair has NaN or invalid weights.
 
     Examples
     --------

@@ -71,6 +71,7 @@ def pairwise(
     references : sequence or mapping, optional
         Likewise. If they are given, each measure is compared with each reference, and not with the other measures.
     k : int
+        The dimension of the subspace, from 1 to d.
     squared : bool
         Return the squared distances.
     n_jobs : int, optional
@@ -79,8 +80,18 @@ def pairwise(
         Show a progress bar on stderr.
     cache : path, optional
         A folder that keeps each pair as it finishes. A later call with the same data and settings resumes from it.
-    method, n_starts, seed, exact, time_limit, max_features
-        As for `prw`, for each pair. `seed` must be an integer.
+    method : str or Method
+        The search to run, as for `prw`.
+    n_starts : int, optional
+        The number of starts. More can find a higher value.
+    seed : int
+        The seed of every pair's search.
+    exact : bool, optional
+        True insists on exact transport for the value, and False allows an estimate. See `prw`.
+    time_limit : float, optional
+        Seconds after which a search ends with its best subspace so far.
+    max_features : int, optional
+        The most columns that the subspace may use.
     held_out : bool
         Give each pair's `held_out_value`, which does not make small samples look distant. Without `squared`, a value
         below 0 gives 0. The measures must have equal weights.

@@ -22,10 +22,14 @@ class ProjectedClouds:
 
     Attributes
     ----------
-    x, y : array, n × k and m × k
-        The points, in the data's units.
-    a, b : array, n and m
-        Positive weights that sum to 1.
+    x : array, n × k
+        The first cloud, in the data's units.
+    y : array, m × k
+        The second cloud.
+    a : array, n
+        Positive weights of x that sum to 1.
+    b : array, m
+        Those of y.
     equal_weights : bool
         True if each cloud's weights are known to be equal, so that a solver of stacks need not look at them.
 

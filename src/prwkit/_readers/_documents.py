@@ -23,6 +23,7 @@ class Document:
     words : tuple of str
         The distinct words that have a vector.
     vectors : ndarray, n × d
+        The vector of each word.
     weights : ndarray, n
         The frequency of each word.
     coverage : float
@@ -61,12 +62,22 @@ def read_documents(
     encoding : str, optional
         Of the texts. By default it is UTF-8 or UTF-16, and any other byte is read as cp1252.
 
+    Returns
+    -------
+    list of Document
+        One for each path.
+
+    Raises
+    ------
+    ValueError
+        If the vectors cannot be read, or no word of a text has a vector.
+
     Examples
     --------
     >>> import pathlib, tempfile, prwkit
     >>> with tempfile.TemporaryDirectory() as name:
     ...     folder = pathlib.Path(name)
-    ...     _ = (folder / "words.vec").write_text("2 2\\ncat 0 0\\ndog 3 4\\n")
+    ...     _ = (folder / "words.vec").write_text("2 2\ncat 0 0\ndog 3 4\n")
     ...     _ = (folder / "pets.txt").write_text("Cat, cat, dog and cat.")
     ...     [pets] = prwkit.read_documents([folder / "pets.txt"], folder / "words.vec")
     >>> pets.words, pets.weights, pets.coverage

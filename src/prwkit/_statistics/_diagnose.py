@@ -42,13 +42,16 @@ class Diagnosis:
     U : array, d × k
         Orthonormal directions in the data's units. The first shows the difference that weighed most.
     feature_pvalues : ndarray, d
-        One for each feature, adjusted for their number: P(any unchanged feature has one ≤ α) ≤ α. A feature is a
-        column of numbers, a level of a category, or the gaps of a column.
+        One for each feature, adjusted for their number: P(any unchanged feature has one ≤ α) ≤ α. A feature is a column
+        of numbers, a level of a category, or the gaps of a column.
     row_scores : (ndarray, ndarray), n and m
         Near 1 for a row that is far from the other sample or has few like it there. Near 0 where the samples mix.
     feature_names : tuple of str, or None
+        The names of the columns, if the input had them.
     level : float
+        The confidence of the interval.
     n_permutations : int
+        The number of relabellings behind the p-values.
     """
 
     pvalue: float
@@ -152,14 +155,18 @@ def diagnose(
 
     Parameters
     ----------
-    X, Y : array, n × d and m × d
-        One row for each observation, and at least two each. The test runs on a copy in NumPy. Data frames may hold
-        categories and text of few levels, which become a feature of 0 or 1 for each common level.
-    k, max_features : int
-        As for `prw`. They shape U and the interval, and have no bearing on the p-values.
+    X : array or data frame, n × d
+        The first sample, with at least two rows. The test runs on a copy in NumPy. A data frame may hold categories and
+        text of few levels, which become a feature of 0 or 1 for each common level.
+    Y : array or data frame, m × d
+        The second sample, with the same columns.
+    k : int
+        The dimension of U and of the interval. It has no bearing on the p-values.
+    max_features : int, optional
+        The most features that U and the interval may use.
     groups : pair of sequences, optional
-        A label for each row of X, and one for each row of Y. Rows of one sample with one label depend on each other,
-        as the visits of a patient do.
+        A label for each row of X, and one for each row of Y. Rows of one sample with one label depend on each other, as
+        the visits of a patient do.
     block : int, optional
         For a time series: groups of this many consecutive rows. Take several times the span over which rows are alike.
     paired : bool
@@ -172,6 +179,7 @@ def diagnose(
     n_permutations : int
         The number of relabellings. The smallest possible p-value is 1 / (n_permutations + 1).
     seed : int, numpy.random.Generator or None
+        The same seed gives the same result.
     n_jobs : int, optional
         The number of threads, or −1 for all cores. The result does not depend on it.
     progress : bool

@@ -40,12 +40,18 @@ def held_out_value(
 
     Parameters
     ----------
-    X, Y : array
-        The samples, n × d and m × d, with at least four rows each. They are copied to NumPy.
+    X : array, n × d
+        The first sample, with at least four rows. It is copied to NumPy.
+    Y : array, m × d
+        The second sample, with the same columns.
     k : int
         The dimension of the subspace.
-    groups, block, paired : optional
-        Which rows depend on each other, as for `diagnose`. Such rows are held out together.
+    groups : pair of sequences, optional
+        A label for each row of X and of Y. Rows with one label depend on each other, and stay together.
+    block : int, optional
+        For a time series: groups of this many consecutive rows.
+    paired : bool
+        Whether row i of X and row i of Y are one subject.
     seed : int, numpy.random.Generator or None
         For the folds and the searches.
     **options

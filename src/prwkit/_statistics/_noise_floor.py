@@ -37,8 +37,10 @@ class NoiseFloor:
         The same for each random relabelling of their points.
     pvalue : float
         The rank of `value` among them all. Under one law, P(pvalue ≤ α) ≤ α.
-    exact, converged : bool
-        Whether that holds for every one of the searches.
+    exact : bool
+        False if any of the values is an estimate.
+    converged : bool
+        Whether every search converged.
     """
 
     value: float
@@ -75,18 +77,36 @@ def noise_floor(
 
     Parameters
     ----------
-    X, Y : array, n × d and m × d
-        Weights are not accepted, since weighted points cannot be relabelled.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
     k : int
+        The dimension of the subspace, from 1 to d.
     n_permutations : int
         Each costs one search.
     seed : int, numpy.random.Generator or None
-    n_jobs, progress
-        As for `pairwise`. The result does not depend on the number of workers.
-    groups, block
-        As for `diagnose`. Whole groups are then relabelled, so the samples keep their numbers of groups.
+        The same seed gives the same result.
+    n_jobs : int, optional
+        The number of joblib workers, or −1 for all. The result does not depend on it.
+    progress : bool
+        Show a progress bar on stderr.
+    groups : pair of sequences, optional
+        A label for each row of X and of Y. Rows with one label depend on each other, and stay together.
+    block : int, optional
+        For a time series: groups of this many consecutive rows.
     **options
         Passed to `prw`, for every search.
+
+    Returns
+    -------
+    NoiseFloor
+        The squared distance, those of the relabellings, and a p-value.
+
+    Raises
+    ------
+    TypeError
+        If weights are given. Weighted points cannot be relabelled.
 
     Examples
     --------

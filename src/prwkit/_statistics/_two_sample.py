@@ -32,6 +32,7 @@ class TwoSampleResult:
     statistic : float
         The squared Wasserstein distance on U: between all the points, or with `split` between the held-out ones.
     pvalue : float
+        If both samples come from one law, P(pvalue ≤ α) ≤ α.
     exact : bool
         False if `statistic` is an estimate. The p-value is valid either way.
     U : array, d × k
@@ -67,20 +68,37 @@ def two_sample_test(
 
     Parameters
     ----------
-    X, Y : array, n × d and m × d
-        At least two rows each. Weights are not accepted, since weighted points are not exchangeable.
+    X : array, n × d
+        The first sample, with at least two rows.
+    Y : array, m × d
+        The second sample, with the same columns.
     k : int
         The columns of U. Without `split`, the p-value does not depend on it.
     n_permutations : int
         The smallest possible p-value is 1 / (n_permutations + 1).
     seed : int, numpy.random.Generator or None
+        The same seed gives the same result.
+    train_share : float
+        With `split`, the share of each sample that U is learned on.
+    n_starts : int
+        With `split`, the starts of that search.
     split : bool
-        False, which has far more power, is the test of `diagnose`: it scores all the points, anew for each
-        permutation. True learns U on a random part of each sample, and permutes the labels of the rest.
+        False, which has far more power, is the test of `diagnose`: it scores all the points, anew for each permutation.
+        True learns U on a random part of each sample, and permutes the labels of the rest.
     progress : bool
         Show a progress bar on stderr.
-    train_share, n_starts, **options
-        For `split` only: the share of each sample that U is learned on, and arguments for `prw`.
+    **options
+        With `split`, further arguments for `prw`.
+
+    Returns
+    -------
+    TwoSampleResult
+        The statistic, the p-value and the subspace.
+
+    Raises
+    ------
+    TypeError
+        If weights are given, since weighted points are not exchangeable, or options of a search without `split`.
 
     Examples
     --------

@@ -32,13 +32,13 @@ class Adaptive(Sized):
 
     Parameters
     ----------
-    step : float, optional
-        γ, which has no unit. By default it is 0.1 / √d, so that a step's length does not grow with d, and it is halved
-        should it prove unstable. A given γ is never changed.
     beta : float
         The decay of the running means, from 0 to below 1.
     alpha : float
         Their floor, as a share of ‖C‖∞².
+    step : float, optional
+        γ, which has no unit. By default it is 0.1 / √d, so that a step's length does not grow with d, and it is halved
+        should it prove unstable. A given γ is never changed.
     """
 
     beta: float = 0.8

@@ -41,6 +41,7 @@ class BarzilaiBorwein(Sized):
     theta : float, optional
         If given, a move's inner tolerance is θ |gradient| / (2 ‖C‖∞), and at least `least_tol`. It may be infinite.
     least_tol : float
+        The tightest inner tolerance that `theta` may ask for.
     shrink : float
         The factor for a step that is rejected.
     """

@@ -35,8 +35,14 @@ def max_sliced_wasserstein_distance(
 
     Parameters
     ----------
-    X_s, X_t, a, b
-        As X, Y, a and b for `prw`. The two sets of weights must have one sum, which scales the distance to the power p.
+    X_s : array, n × d
+        The first cloud.
+    X_t : array, m × d
+        The second cloud.
+    a : array, n, optional
+        The weights of X_s. Their sum scales the distance to the power p.
+    b : array, m, optional
+        The weights of X_t, with the same sum.
     n_projections : int
         This many random directions are tried, as in POT, beside the one that the search finds.
     p : float
@@ -44,10 +50,23 @@ def max_sliced_wasserstein_distance(
     projections : array, d × count, optional
         If given, the result is the best of these alone, as in POT, and there is no search.
     seed : int, RandomState or None
+        For the random directions and the search.
     log : bool
         Also return a dict of the "projections" and their costs, "projected_emds". The search's comes last.
     scaler : callable, or object with `transform`, optional
         It is applied to both clouds first.
+
+    Returns
+    -------
+    distance : float or tensor
+        The largest Wₚ along a direction.
+    log : dict
+        Only if `log` is True.
+
+    Raises
+    ------
+    ValueError
+        If the weights differ in their sums, or p is below 1.
 
     Examples
     --------

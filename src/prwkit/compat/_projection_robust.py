@@ -48,17 +48,26 @@ def projection_robust_wasserstein(
 
     Parameters
     ----------
-    X, Y, a, b, k
-        As for `prw`.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud, with the same columns.
+    a : array, n
+        The weights of X.
+    b : array, m
+        The weights of Y.
     tau : float
         Not used: a line search chooses each step.
     U0 : array, optional
         The start, whose width overrides `k`. By default it comes from the covariances, where POT's is random.
     reg : float
         The strength of the entropy, in the data's squared units.
+    k : int
+        The dimension of the subspace, from 1 to d.
     stopThr : float
         The norm of the gradient at which to stop. It must also fall below 0.1% of the value, whatever the units.
     maxiter : int
+        The most steps. A run that reaches it warns.
     verbose : int
         If true, print each iteration.
     random_state : int, RandomState or None
@@ -69,6 +78,12 @@ def projection_robust_wasserstein(
     pi : array, n × m
         The entropic plan at U. It has the total mass of `a`.
     U : array, d × k
+        The subspace, as orthonormal columns.
+
+    Raises
+    ------
+    ValueError
+        If the clouds, the weights or `U0` are invalid.
 
     Examples
     --------

@@ -37,6 +37,7 @@ class Pursuit(Initializer):
     lines : int, optional
         The directions in each of 21 groups. By default 4 to 16, growing with n and d.
     steps : int
+        The steps that each direction takes.
     """
 
     lines: int | None = None

@@ -76,6 +76,7 @@ class RBCD(CarriedPotentials):
         The run ends at a marginal error of ε = tol times the largest weight, and a gradient of 2 ‖C‖∞ ε. Jiang and Liu
         use 10⁻⁶.
     retraction : str or Retraction
+        Turns each step into a move on the manifold.
     stop : str or StoppingCriterion, optional
         It replaces that test, and the limit of 5,000 steps.
 
@@ -101,7 +102,22 @@ class RBCD(CarriedPotentials):
 
 @dataclass(frozen=True, kw_only=True)
 class RABCD(CarriedPotentials):
-    """`RBCD` with the step of `prwkit.ascent.Adaptive`. The arguments are the same, but `step` has no unit."""
+    """`RBCD` with the step of `prwkit.ascent.Adaptive`.
+
+    Parameters
+    ----------
+    reg : float, optional
+        The strength η of the entropy, in the data's squared units. By default it is derived from the data.
+    step : float, optional
+        γ, which has no unit. By default it is 0.1 / √d.
+    tol : float
+        The run ends at a marginal error of ε = tol times the largest weight, and a gradient of 2 ‖C‖∞ ε. Jiang and Liu
+        use 10⁻⁶.
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion, optional
+        It replaces the test that `tol` sets, and the limit on the steps.
+    """
 
     relies_on_columns = False
 
@@ -119,8 +135,21 @@ class RABCD(CarriedPotentials):
 class IRBBS(CarriedPotentials):
     """Inexact Riemannian Barzilai-Borwein steps with Sinkhorn iterations, at one `reg`.
 
-    The arguments are those of `RBCD`, with `step` as the first step, and `theta` of `prwkit.ascent.BarzilaiBorwein`:
-    0 solves each inner problem fully, and infinity makes one sweep.
+    Parameters
+    ----------
+    reg : float, optional
+        The strength η of the entropy, in the data's squared units. By default it is derived from the data.
+    step : float, optional
+        The first step size. By default it is derived from the data.
+    tol : float
+        The run ends at a marginal error of ε = tol times the largest weight, and a gradient of 2 ‖C‖∞ ε. Jiang and Liu
+        use 10⁻⁶.
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion, optional
+        It replaces the test that `tol` sets, and the limit on the steps.
+    theta : float
+        How roughly the inner problems are solved: 0 solves each fully, and infinity makes one sweep.
     """
 
     theta: float = 0.1

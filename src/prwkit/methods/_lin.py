@@ -32,12 +32,26 @@ def RGAS(
 
     Parameters
     ----------
-    reg, step : float, optional
-        The paper's η and γ, in the data's units. By default they are derived from the data.
+    reg : float, optional
+        The strength η of the entropy, in the data's squared units. By default it is derived from the data.
+    step : float, optional
+        The step size γ, in the inverse of the data's squared units. By default it is derived from the data.
     retraction : str or Retraction
+        Turns each step into a move on the manifold.
     stop : str or StoppingCriterion
+        Decides when a climb ends.
     inner_tol : float or None
         The marginal error to which plain Sinkhorn solves each inner problem. None lets it follow the gradient.
+
+    Returns
+    -------
+    Solver
+        To pass as the `method` of `prw`.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of range, or a name is unknown.
 
     Examples
     --------
@@ -69,7 +83,32 @@ def RAGAS(
 ) -> Solver:
     """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).
 
-    The arguments are those of `RGAS`, and `beta` and `alpha` of `prwkit.ascent.Adaptive`. Here `step` has no unit.
+    Parameters
+    ----------
+    reg : float, optional
+        The strength η of the entropy, in the data's squared units. By default it is derived from the data.
+    step : float, optional
+        The step size γ, which has no unit. By default it is 0.1 / √d.
+    beta : float
+        The decay of the running means of the squared gradient.
+    alpha : float
+        Their floor, as a share of ‖C‖∞².
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion
+        Decides when a climb ends.
+    inner_tol : float or None
+        The marginal error to which plain Sinkhorn solves each inner problem. None lets it follow the gradient.
+
+    Returns
+    -------
+    Solver
+        To pass as the `method` of `prw`.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of range, or a name is unknown.
     """
     check_number("step", step, optional=True)
     return Solver(
@@ -87,7 +126,24 @@ def RSGAN(
 ) -> Solver:
     """Riemannian supergradient ascent with the network simplex (Algorithm 3). The result is its best iterate.
 
-    The arguments are those of `RGAS`. `step` is the first step, γ₀.
+    Parameters
+    ----------
+    step : float, optional
+        The first step size γ₀. By default it is derived from the data.
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion
+        Decides when a climb ends.
+
+    Returns
+    -------
+    Solver
+        To pass as the `method` of `prw`.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of range, or a name is unknown.
     """
     check_number("step", step, optional=True)
     return Solver(inner=NetworkSimplex(), ascent=Diminishing(step), retraction=retraction, stop=stop)
@@ -113,9 +169,13 @@ def theoretical_solver(
     Parameters
     ----------
     method : {"rgas", "ragas", "rsgan"}
-    X, Y : array
-        The clouds, which give ‖C‖∞ and n (the larger of the two sizes).
+        The algorithm whose theorem gives the settings.
+    X : array, n × d
+        The first cloud, with a row for each point.
+    Y : array, m × d
+        The second cloud. The two give ‖C‖∞ and n, which is the larger of their sizes.
     k : int
+        The dimension of the subspace, from 1 to d.
     epsilon : float
         The accuracy ε, in the data's squared units.
     hoffman : float
@@ -125,6 +185,17 @@ def theoretical_solver(
     retraction : str or Retraction
         It must state its `bounds`.
     stop : str or StoppingCriterion
+        Decides when a climb ends.
+
+    Returns
+    -------
+    Solver
+        To pass as the `method` of `prw`.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of range, or a name is unknown.
     """
     if method not in ("rgas", "ragas", "rsgan"):
         raise ValueError(f"method must be one of rgas, ragas, rsgan; got {method!r}.")

@@ -35,12 +35,21 @@ class ReALM(IRBBS):
     ----------
     reg : float, optional
         The lowest η, in the data's squared units. By default it is derived from the data.
+    step : float, optional
+        The first step size. By default it is derived from the data.
+    tol : float
+        The run ends at a marginal error of ε = tol times the largest weight, and a gradient of 2 ‖C‖∞ ε. Jiang and Liu
+        use 10⁻⁶.
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion, optional
+        It replaces the test that `tol` sets, and the limit on the steps.
+    theta : float
+        How roughly the inner problems are solved: 0 solves each fully, and infinity makes one sweep.
     first_reg : float, optional
         The first η. By default it is 64 times `reg`.
     replacements : int
         How often the plan may become the reference. 0 gives the authors' penalty variant.
-    step, theta, tol, retraction, stop
-        As for `IRBBS`, for each round.
     """
 
     first_reg: float | None = None

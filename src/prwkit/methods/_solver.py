@@ -50,8 +50,11 @@ class Solver(Method):
     Parameters
     ----------
     inner : str or InnerOTSolver
+        Solves transport between the projected clouds at each iterate.
     ascent : str or AscentRule
+        Chooses each step.
     retraction : str or Retraction
+        Turns each step into a move on the manifold.
     stop : str or StoppingCriterion
         If it holds no budget of iterations or time, a run ends after 2,000 iterations at most.
     inner_tol : float, optional

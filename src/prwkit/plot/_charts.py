@@ -26,6 +26,23 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     """The objective at each step, as one line for each start and stage, beside the bracket.
 
     The objective includes any smoothing, so it can lie above the bracket, and it falls as a stage ends.
+
+    Parameters
+    ----------
+    result : Result
+        What `prw` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not that of `prw`.
     """
     require("result", result, Result, "prw")
     ax = axes_or_new(ax)
@@ -46,7 +63,27 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def profile(profile: Profile, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The squared distance against k, from `k_profile`. Give each a `label` to draw several on one Axes."""
+    """The squared distance against k, from `k_profile`. Give each a `label` to draw several on one Axes.
+
+    Parameters
+    ----------
+    profile : Profile
+        What `k_profile` returned.
+    label : str, optional
+        Its name in the legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `profile` is anything else.
+    """
     require("profile", profile, Profile, "k_profile")
     ax = axes_or_new(ax)
     ax.plot(profile.ks, profile.values, "o-", label=label)
@@ -60,7 +97,27 @@ def profile(profile: Profile, *, label: str | None = None, ax: Axes | None = Non
 
 
 def feature_shares(result: Result, *, top: int = 10, ax: Axes | None = None) -> Axes:
-    """Bars for the `top` features with the largest shares of the cost, and one for all the others."""
+    """Bars for the `top` features with the largest shares of the cost, and one for all the others.
+
+    Parameters
+    ----------
+    result : Result
+        What `prw` returned.
+    top : int
+        The number of features that get a bar of their own.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not that of `prw`.
+    """
     shares = cost_shares(result)
     bars = shares.top(top)
     rest = float(to_host(shares.features).sum()) - sum(share for _, share in bars)
@@ -94,8 +151,28 @@ def distance_matrix(
 ) -> Axes:
     """A heat map of the matrix from `pairwise`. The diagonal is left blank, so that the colours span the other entries.
 
-    `labels` name the measures, and `quantity` the colour bar. `references` name the columns of a matrix that was
-    computed against references.
+    Parameters
+    ----------
+    matrix : array
+        What `pairwise` returned.
+    labels : iterable, optional
+        The names of the measures.
+    references : iterable, optional
+        The names of the columns, for a matrix that was computed against references.
+    quantity : str
+        The label of the colour bar.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the names do not fit the shape of the matrix.
     """
     values = np.array(to_host(matrix) if is_array(matrix) else matrix, dtype=float)
     if values.ndim != 2 or not values.size or (references is None and values.shape[0] != values.shape[1]):

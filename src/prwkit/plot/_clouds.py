@@ -33,12 +33,29 @@ def clouds(
     Parameters
     ----------
     result : Result
-    X, Y : array
-        The clouds that gave the result.
+        What `prw` returned.
+    X : array, n × d
+        The first cloud that gave the result.
+    Y : array, m × d
+        The second.
     labels : pair of str
-    max_points, max_moves : int
-        Beyond these, a random sample of each cloud, and of the moves, is drawn.
-    ax : Axes, optional
+        The names of the two samples in the legend.
+    max_points : int
+        Of a larger cloud, a random sample of this size is drawn.
+    max_moves : int
+        Likewise, for the moves.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not that of `prw`.
     """
     require("result", result, Result, "prw")
     check_count("max_points", max_points)

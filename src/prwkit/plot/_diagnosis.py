@@ -16,7 +16,27 @@ _COLUMNS = 10
 
 
 def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes | None = None) -> Axes:
-    """Both samples along the direction that differs most, and beside them the columns with the smallest p-values."""
+    """Both samples along the direction that differs most, and beside them the columns with the smallest p-values.
+
+    Parameters
+    ----------
+    report : Diagnosis
+        What `diagnose` returned.
+    labels : pair of str
+        The names of the two samples in the legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `report` is anything else.
+    """
     require("report", report, Diagnosis, "diagnose")
     if ax is None:
         ax = axes_or_new(None)

@@ -10,7 +10,25 @@ from ._style import GREY, SECOND, axes_or_new, marked, require
 
 
 def noise_floor(floor: NoiseFloor, *, ax: Axes | None = None) -> Axes:
-    """The squared distance, as a line, beside a histogram of those of the relabelled samples."""
+    """The squared distance, as a line, beside a histogram of those of the relabelled samples.
+
+    Parameters
+    ----------
+    floor : NoiseFloor
+        What `prwkit.noise_floor` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `floor` is anything else.
+    """
     require("floor", floor, NoiseFloor, "noise_floor")
     ax = axes_or_new(ax)
     highest = 1.05 * max(floor.value, float(floor.null.max())) or 1.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -34,14 +35,15 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
     against : {"seconds", "inner_iterations", "iteration"}
         The measure of work.
     y : {"value", "gap", "gradient_norm"}
-        "value" draws the exact value along every run. The others are on a log scale, as the median over the seeds in
-        a band from the least to the most. The gap is to the best value that any run met.
+        "value" draws the exact value along every run. The others are on a log scale, as the median over the seeds in a
+        band from the least to the most. The gap is to the best value that any run met.
     ax : matplotlib.axes.Axes, optional
         By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -53,18 +55,22 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
     _require_choice("y", y, _QUANTITIES)
     ax = axes_or_new(ax)
     gaps = _Gaps(comparison)
+    numbers = {method: number for number, method in enumerate(_curves_by_method(comparison))}
+    runs = defaultdict(list)
     lines = {}
-    for number, (method, curves) in enumerate(_curves_by_method(comparison).items()):
-        runs = [[(row[against], gaps.of(row) if y == "gap" else row.get(y, math.nan)) for row in run] for run in curves]
-        arrays = [np.array([pair for pair in run if pair[0] and math.isfinite(pair[1])]).T for run in runs]
-        arrays = [each for each in arrays if each.size]
-        if y == "value":
-            for work, values in arrays:
-                (lines[method],) = ax.plot(work, values, alpha=0.7, markevery=[-1], **_style(number))
-        elif arrays:
-            work, heights = _on_one_grid(arrays)
-            (lines[method],) = ax.plot(work, np.median(heights, axis=0), markevery=[-1], **_style(number))
-            ax.fill_between(work, heights.min(axis=0), heights.max(axis=0), color=f"C{number % 10}", alpha=0.15, lw=0)
+    for (method, _), curve in itertools.groupby(comparison.curves, lambda row: (row["method"], row["seed"])):
+        pairs = [(row[against], gaps.of(row) if y == "gap" else row.get(y, math.nan)) for row in curve]
+        run = np.array([pair for pair in pairs if pair[0] and math.isfinite(pair[1])]).T
+        if run.size and y == "value":
+            (lines[method],) = ax.plot(*run, alpha=0.7, markevery=[-1], **_style(numbers[method]))
+        elif run.size:
+            runs[method].append(run)
+
+    for method, own in runs.items():
+        style = _style(numbers[method])
+        work, heights = _on_one_grid(own)
+        (lines[method],) = ax.plot(work, np.median(heights, axis=0), markevery=[-1], **style)
+        ax.fill_between(work, heights.min(axis=0), heights.max(axis=0), color=style["color"], alpha=0.15, lw=0)
 
     label = "objective" if y == "value" and comparison._objective is not None else _QUANTITIES[y]
     ax.set(xlabel=_WORK[against], ylabel=label)
@@ -100,6 +106,7 @@ def performance_profile(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------

@@ -31,6 +31,31 @@ def word_map(
     """The `top` most frequent words of each document, on the first two directions of U. More frequent ones are larger.
 
     Words in both lists are violet. A word that would cover another is moved aside, on a line to its place.
+
+    Parameters
+    ----------
+    result : Result
+        What `prw` returned.
+    first : Document
+        The document whose vectors were X.
+    second : Document
+        The one whose vectors were Y.
+    labels : pair of str
+        The names of the two samples in the legend.
+    top : int
+        The number of words to draw from each.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not that of `prw`.
     """
     require("result", result, Result, "prw")
     check_count("top", top)

@@ -11,7 +11,13 @@ from .._core._stop import Stop, StopReason
 
 @dataclass(frozen=True)
 class MaxIterations(StoppingCriterion):
-    """`max_iterations`: stop, unconverged, after `limit` steps."""
+    """`max_iterations`: stop, unconverged, after `limit` steps.
+
+    Parameters
+    ----------
+    limit : int
+        The most steps.
+    """
 
     limit: int = 2000
 
@@ -33,7 +39,13 @@ class MaxIterations(StoppingCriterion):
 
 @dataclass(frozen=True)
 class TimeLimit(StoppingCriterion):
-    """`time_limit`: stop, unconverged, at the first step that ends after `seconds`."""
+    """`time_limit`: stop, unconverged, at the first step that ends after `seconds`.
+
+    Parameters
+    ----------
+    seconds : float
+        The time allowed for one climb.
+    """
 
     seconds: float = 60.0
 

@@ -12,7 +12,13 @@ from .._core._stop import Stop, StopReason
 
 @dataclass(frozen=True)
 class GradientNorm(StoppingCriterion):
-    """`gradient_norm`: stop once the Riemannian gradient's norm is at most `tol` times the value."""
+    """`gradient_norm`: stop once the Riemannian gradient's norm is at most `tol` times the value.
+
+    Parameters
+    ----------
+    tol : float
+        The share of the value below which the gradient's norm must fall.
+    """
 
     tol: float = 1e-3
 
@@ -34,6 +40,11 @@ class RelativeChange(StoppingCriterion):
     """`relative_change`: stop once |Uₜ₊₁ − Uₜ| ≤ `tol` |Uₜ|, as in the paper's experiments.
 
     A step size that is too small also meets this test, far from any optimum. Such a run ends as unconverged.
+
+    Parameters
+    ----------
+    tol : float
+        The relative change of U below which the run ends.
     """
 
     tol: float = 1e-3
@@ -60,6 +71,13 @@ class Stagnation(StoppingCriterion):
 
     It suits exact inner solvers, whose supergradient does not vanish at a maximum. A run that still swings by more than
     1% has not settled, and goes on.
+
+    Parameters
+    ----------
+    tol : float
+        The share of the best value that counts as no gain.
+    patience : int
+        The number of steps over which the gain is measured.
     """
 
     tol: float = 1e-4

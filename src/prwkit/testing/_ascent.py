@@ -69,7 +69,20 @@ class _WatchedObjective(Objective):
 
 
 def check_ascent_rule(part: AscentRule | str, *, like: Array | None = None) -> None:
-    """Check that steps are tangent, depend only on the state passed in, and reach a known maximum within 1%."""
+    """Check that steps are tangent, depend only on the state passed in, and reach a known maximum within 1%.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
+    """
     with Bench("ascent_rules", part, like) as bench:
         objective = _WatchedObjective(bench)
         point = objective.start
@@ -93,7 +106,20 @@ def check_ascent_rule(part: AscentRule | str, *, like: Array | None = None) -> N
 
 
 def check_stopping_criterion(part: StoppingCriterion | str, *, like: Array | None = None) -> None:
-    """Check that a criterion keeps no state, claims no convergence far from a maximum, and does stop in the end."""
+    """Check that a criterion keeps no state, claims no convergence far from a maximum, and does stop in the end.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
+    """
     with Bench("stopping_criteria", part, like) as bench:
         objective = _WatchedObjective(bench)
         rule = Fixed()

@@ -51,8 +51,17 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
 
     Parameters
     ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
     rtol : float
         The relative error that is allowed in that gradient. Solvers that discretise the clouds may need more.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
     """
     with Bench("inner_solvers", part, like) as bench:
         refusals = []

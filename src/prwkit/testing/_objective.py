@@ -26,9 +26,20 @@ def check_cost(
 
     Parameters
     ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+    rtol : float
+        The relative error that is allowed in a gradient.
     clouds : (x, y, a, b), optional
-        Projected clouds to check on instead, for a cost that knows its rows by their places. Weights of None are
+        Projected clouds to check on instead, for a cost that depends on the order of the rows. Weights of None are
         uniform.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
     """
     if clouds is not None:
         if not isinstance(clouds, tuple | list) or len(clouds) != 4:
@@ -85,7 +96,24 @@ def _check_cost_on(bench: Bench, host: ProjectedClouds, rtol: float) -> None:
 
 
 def check_penalty(part: Penalty | str, *, like: Array | None = None, rtol: float = 0.01, d: int = 7) -> None:
-    """Check that the value is finite, and that the gradient matches finite differences within `rtol`, for d × k U."""
+    """Check that the value is finite, and that the gradient matches finite differences within `rtol`, for d × k U.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+    rtol : float
+        The relative error that is allowed in a gradient.
+    d : int
+        The number of rows of U.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
+    """
     with Bench("penalties", part, like) as bench:
         for k in range(1, min(d, 3) + 1):
             _check_gradients(

@@ -21,6 +21,18 @@ def check_regularizer(part: Regularizer | str, *, like: Array | None = None) -> 
     """Check that φ is convex with its minimum φ(1) = 0, that φ* and its derivative belong to it, and that it solves.
 
     φ may have a bounded domain, beyond which its value is infinite. φ* may be infinite from some positive s on.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
     """
     with Bench("regularizers", part, like) as bench:
 

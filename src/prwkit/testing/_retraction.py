@@ -13,6 +13,18 @@ def check_retraction(part: Retraction | str, *, like: Array | None = None) -> No
     """Check that results are orthonormal, that Retr(0) = U, the first-order agreement with U + ξ, and any `bounds`.
 
     `transport` must give tangent vectors, and change none after a step of zero.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
     """
     with Bench("retractions", part, like) as bench:
         for d, k in [(7, 3), (6, 1), (5, 4), (3, 3)]:

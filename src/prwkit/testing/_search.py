@@ -25,7 +25,20 @@ _SHAPES = [(30, 22, 6, 2), (25, 25, 4, 1), (9, 12, 5, 4), (5, 4, 14, 3)]  # n, m
 
 
 def check_initializer(part: Initializer | str, *, like: Array | None = None) -> None:
-    """Check that starts are d × k, finite and of full rank, depend on `rng` alone, and leave the problem unchanged."""
+    """Check that starts are d × k, finite and of full rank, depend on `rng` alone, and leave the problem unchanged.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
+    """
     with Bench("initializers", part, like) as bench:
         for n, m, d, k in _SHAPES:
             X = bench.rng.standard_normal((n, d))
@@ -49,7 +62,20 @@ def _projectors(bench: Bench, problem: Problem, k: int) -> list[np.ndarray]:
 
 
 def check_method(part: Method | str, *, like: Array | None = None) -> None:
-    """Check that a method reaches a known maximum within 1%, follows the seed, and stops when it is asked to."""
+    """Check that a method reaches a known maximum within 1%, follows the seed, and stops when it is asked to.
+
+    Parameters
+    ----------
+    part : Part or str
+        An instance of the part to check, or its name.
+    like : array, optional
+        An array of the library, device and dtype to check on. By default it is NumPy's float64.
+
+    Raises
+    ------
+    AssertionError
+        At the first property that fails. The message says which.
+    """
     with Bench("methods", part, like) as bench, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         # With uncorrelated columns, a stretch by 1 + s along each is at the sum of the k largest s².

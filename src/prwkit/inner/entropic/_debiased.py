@@ -21,6 +21,7 @@ class Debiased(InnerOTSolver):
     Parameters
     ----------
     inner : str or InnerOTSolver
+        The smoothed solver for all three terms.
     """
 
     inner: InnerOTSolver | str = Sinkhorn()

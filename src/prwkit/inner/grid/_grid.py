@@ -54,10 +54,10 @@ class Grid(SmoothedSolver):
     ----------
     reg : float, optional
         The strength of the entropy, in the data's squared units. By default it is derived from the data.
-    max_size : int, optional
-        The most nodes along an axis. By default 1024, 256 and 64, for k = 1, 2 and 3.
     max_iter : int
         The most iterations for one solve.
+    max_size : int, optional
+        The most nodes along an axis. By default 1024, 256 and 64, for k = 1, 2 and 3.
     """
 
     max_size: int | None = None

@@ -37,10 +37,10 @@ class Quantized(SmoothedSolver):
     ----------
     reg : float, optional
         The strength of the entropy, in the data's squared units. By default it is derived from the data.
-    cells : int
-        The number of cells for each cloud.
     max_iter : int
         The most iterations for one solve.
+    cells : int
+        The number of cells for each cloud.
     """
 
     cells: int = 512

@@ -37,6 +37,7 @@ class Regularized(SmoothedSolver):
     Parameters
     ----------
     regularizer : str or Regularizer
+        The penalty φ.
     reg : float, optional
         The strength, in the data's squared units. By default it is derived from the data.
     max_iter : int

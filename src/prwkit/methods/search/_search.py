@@ -71,6 +71,7 @@ class Search(Method):
     ascent : str or AscentRule, optional
         By default `lbfgs`, or `normalized` in the stages that must cross kinks.
     retraction : str or Retraction
+        Turns each step into a move on the manifold.
     initializers : sequence of str or Initializer, optional
         They are asked in turn, and each gets at least one start. By default the choice follows the data.
     stop : str or StoppingCriterion, optional

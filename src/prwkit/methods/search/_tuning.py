@@ -144,7 +144,7 @@ class Tuning:
     cell_steps: Steps = (16, 0.7, 0.2)
     """For each start: enough to reach a basin, and no more."""
 
-    kink_steps: Steps = (56, 0.9, 0.06)
+    kink_steps: Steps = (76, 0.9, 0.05)
     """For the best start, on exact transport. They bring the last few percent."""
 
     kink_convergence: StoppingCriterion = Stagnation(2e-3, 2)
