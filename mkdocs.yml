@@ -41,6 +41,19 @@ plugins:
 nav:
   - Quick start: index.md
   - Concepts: concepts.md
+  - Gallery:
+      - gallery/index.md
+      - gallery/first_distance.md
+      - gallery/changed_table.md
+      - gallery/held_out_matrix.md
+      - gallery/kernel_prw.md
+      - gallery/fit_generator.md
+      - gallery/new_retraction.md
+      - gallery/trust_region.md
+      - gallery/inner_solver.md
+      - gallery/regularizer.md
+      - gallery/minimum_prw.md
+      - gallery/barycenter.md
   - How to:
       - Use the command line: command-line.md
       - Test for a difference: two-sample.md
@@ -51,10 +64,19 @@ nav:
       - Compare methods: compare.md
       - Write a plugin: plugins.md
   - Reference:
+      - Glossary: glossary.md
       - Mathematics: mathematics.md
       - Files: files.md
       - Performance: performance.md
       - Limits and backends: limits.md
       - The paper's experiments: paper.md
-      - API: api.md
+  - API:
+      - api/distance.md
+      - api/samples.md
+      - api/learning.md
+      - api/methods.md
+      - api/parts.md
+      - api/interfaces.md
+      - api/engine.md
+      - api/data.md
   - Architecture: architecture.md

@@ -129,6 +129,13 @@ def docs(session: nox.Session) -> None:
 
 
 @nox.session(default=False)
+def gallery(session: nox.Session) -> None:
+    """Run the examples, and rewrite their pages in docs/gallery. After --, name some."""
+    install_with_plugins(session, *groups("pinned-torch"), "pandas", ".[plot,sklearn]")
+    session.run("python", "tests/project/gallery.py", *session.posargs)
+
+
+@nox.session(default=False)
 def experiments(session: nox.Session) -> None:
     """The paper's experiments. After --, name some, or pass --data FOLDER or --quick."""
     session.install(".[plot,sklearn]")

@@ -20,10 +20,10 @@ from prwkit.datasets import fragmented_hypercube
 WITHOUT = [
     (_samples, "_FIRST_SIZE", 600, "Power(1)"),
     (_cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
-    (_cost_schedule, "_SPENT_PROMISE", 0.0, "Power(1)"),
+    (_cost_schedule, "_NEGLIGIBLE_PREDICTED_GAIN", 0.0, "Power(1)"),
     (_cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% wild rows"),
-    (_cost_schedule, "_SLIGHT_PROMISE", 1.0, "Partial(0.9), other wild rows"),
-    (_cost_schedule, "_HOLDS", -1e9, "Power(1), one Gaussian on a line"),
+    (_cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other wild rows"),
+    (_cost_schedule, "_KEPT_SHARE", -1e9, "Power(1), one Gaussian on a line"),
     (_cost_schedule, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
 ]
 

@@ -1,5 +1,11 @@
-"""Fit a small generator to a ring that lies in 2 of 20 dimensions, with the PRW distance as the loss."""
+"""Training
 
+Can the PRW distance teach a small network a ring that lies in 2 of 20 dimensions? `WarmStart` carries the subspace from
+one step to the next, so a step needs only one transport solve.
+The loss cannot fall below the distance between two real batches.
+"""
+
+import matplotlib.pyplot as plt
 import torch
 
 import prwkit
@@ -7,29 +13,36 @@ import prwkit
 D, BATCH = 20, 128
 
 
-def real_points(count: int) -> torch.Tensor:
+def real_points(count):
     angles = 2 * torch.pi * torch.rand(count)
     points = 0.05 * torch.randn(count, D)
     points[:, :2] += torch.stack([3 + 2 * angles.cos(), 2 * angles.sin()], dim=1)
     return points
 
 
-def fit(steps: int = 300) -> list[float]:
+def fit(steps=300):
     torch.manual_seed(0)
     generator = torch.nn.Sequential(torch.nn.Linear(4, 64), torch.nn.Tanh(), torch.nn.Linear(64, D))
     optimizer = torch.optim.Adam(generator.parameters(), lr=1e-2)
-    warm_start, losses = prwkit.WarmStart(steps=1), []
-    for step in range(steps):
+    warm_start = prwkit.WarmStart(steps=1)
+    losses = []
+    for _ in range(steps):
         loss = prwkit.prw_loss(generator(torch.randn(BATCH, 4)), real_points(BATCH), k=2, warm_start=warm_start)
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()
         losses.append(loss.item())
-        if step % 50 == 0:
-            print(f"step {step:3}: loss {losses[-1]:.3f}")
     return losses
 
 
 if __name__ == "__main__":
-    print(f"last loss {fit()[-1]:.3f}")
-    print(f"between two real batches {prwkit.prw(real_points(BATCH), real_points(BATCH), k=2).value:.3f}")
+    losses = fit()
+    floor = sum(prwkit.prw(real_points(BATCH), real_points(BATCH), k=2).value for _ in range(5)) / 5
+    print(f"the last 20 losses average {sum(losses[-20:]) / 20:.2f}, and two real batches are at {floor:.2f}")
+
+    figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+    ax.semilogy(losses, label="the loss")
+    ax.axhline(floor, color="grey", linestyle=":", label="between two real batches")
+    ax.set(xlabel="step", ylabel="squared distance")
+    ax.legend()
+    plt.show()

@@ -1,1 +1,1 @@
-"""Arrays, memory, threads, files, warnings and checks of settings. Nothing here knows of transport."""
+"""Arrays, memory, threads, files, warnings and checks of settings. Nothing here depends on transport."""

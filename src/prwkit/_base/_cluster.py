@@ -20,7 +20,7 @@ def on_cluster(
 ) -> Generator[Any, None, None]:
     """All that can finish does so before a task that kills its workers is reported."""
     lost = yield from _run(backend, work, shared, tasks, n_jobs)
-    if len(lost) > 1:  # some may only have shared a worker with the guilty one
+    if len(lost) > 1:  # some may only have shared a worker with the task that killed it
         suspects = lost
         lost = []
         for task in suspects:
@@ -97,7 +97,7 @@ class _Submitter:
 
 
 def _open(parcel: bytes, *needs: Any) -> Any:
-    """A parcel is unpacked within its task, so that a plugin which is missing is that task's error."""
+    """A pickled argument is loaded within its task, so that a plugin which is missing is that task's error."""
     try:
         work, arguments = pickle.loads(parcel)
     except (ImportError, AttributeError) as error:

@@ -1,4 +1,4 @@
-"""Deals a batch to the kernel in chunks, which bounds its memory."""
+"""Splits a batch into chunks for the kernel, which bounds its memory."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """Far rows that both clouds of a pair hold alike, such as a sentinel, found without a branch on a value.
 
-Such a row stays where it is, so it only thins the mass of the others. Left in, it would round them away. A single pair
+Such a row stays where it is, and only scales down the others' mass. Left in, it would round them away. A single pair
 drops those rows, in `Support`; the arrays of a batch cannot change their shapes.
 """
 

@@ -25,7 +25,7 @@ _FRESH_STARTS = 4  # beside a warm start, since the clouds may have changed
 class Effort(NamedTuple):
     parts: Parts = Parts()  # they must all accept stacks
     tuning: Tuning = Tuning()
-    thorough: bool = False  # twice the starts, and a look for three modes, which costs about as much as all the rest
+    thorough: bool = False  # twice the starts, and a search for three modes, which costs about as much as all the rest
     steps: int | None = None  # from a warm start: that many solves, in place of a full search
 
 
@@ -86,7 +86,7 @@ def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) ->
 def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) -> Point:
     """The warm line has not seen these rows, so a fresh line can beat it by their noise alone.
 
-    That noise is largest where the clouds are widest, and a model that chases it learns little. So the fresh lines
+    That noise is largest where the clouds are widest, and training on it teaches a model little. So the fresh lines
     seek a difference that is large beside the variance. Steps from them then climb the cost itself.
     """
     lines = batch.xp.concat([warm, relative_lines(batch, _FRESH_STARTS, seed)], axis=1)

@@ -1,4 +1,4 @@
-"""Methods side by side: equal starts, one referee, and work in seconds and in inner iterations."""
+"""Methods side by side: equal starts, one exact evaluation, and work in seconds and in inner iterations."""
 
 from __future__ import annotations
 

@@ -48,7 +48,7 @@ class Comparison:
     rows: list[dict[str, Any]]
     _traces: list[Trace] = field(repr=False)
     _problem: Problem = field(repr=False)
-    _objective: CostFunction | None = field(default=None, repr=False)  # the referee, if it is not exact OT
+    _objective: CostFunction | None = field(default=None, repr=False)  # what evaluates an iterate, if not exact OT
     _annealing: frozenset[Any] = field(default=frozenset(), repr=False)  # the labels of the methods that anneal
     results: list[Any] = field(default_factory=list)
 

@@ -20,7 +20,7 @@ from ..inner.exact._dispatch import exact_coupling
 
 _WHOLE_UP_TO = 40_000_000  # pairs of points
 _SMALLEST_BLOCK = 10_000  # pairs of points; below this, the overhead of a solve outweighs it
-_GLANCE = 64  # points of each block, from which its widest direction is judged
+_POINTS_FOR_AXIS = 64  # points of each block, from which its widest direction is judged
 
 
 class _Block(NamedTuple):
@@ -84,7 +84,9 @@ def _sorted_along(direction: np.ndarray, cloud: np.ndarray, block: _Block) -> _B
 
 def _widest(clouds: tuple[np.ndarray, np.ndarray], pair: tuple[_Block, _Block]) -> np.ndarray:
     """About the first principal axis of the two blocks."""
-    some = [cloud[block.rows[:: 1 + len(block.rows) // _GLANCE]] for cloud, block in zip(clouds, pair, strict=True)]
+    some = [
+        cloud[block.rows[:: 1 + len(block.rows) // _POINTS_FOR_AXIS]] for cloud, block in zip(clouds, pair, strict=True)
+    ]
     points = np.concatenate([each - each.mean(axis=0) for each in some], dtype=float)
     farthest = points[np.argmax(np.sum(points * points, axis=1))]
     return subspace_iteration(

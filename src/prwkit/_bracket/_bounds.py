@@ -28,7 +28,7 @@ from ._lower import lower_bound
 
 _SHARES_OF_FULL_PLAN = (0.25, 0.5, 0.75, 1.0)
 _TIGHT = 1.005  # times the value: a bound this good is not worth a second plan for large clouds
-_MIX_UP_TO = 1000  # dimensions; beyond, each further eigendecomposition is too dear
+_MIX_UP_TO = 1000  # dimensions; beyond, each further eigendecomposition is too slow
 
 
 @dataclass(frozen=True, eq=False)

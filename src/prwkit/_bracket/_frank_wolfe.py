@@ -26,10 +26,10 @@ from ..inner.exact._dispatch import exact_coupling
 from ._evaluation import exact_is_affordable
 
 _INNER_TOL = 1e-4
-_GOOD_STEP = 0.3  # a step that gains this share of what the model promised earns less smoothing
+_GOOD_STEP = 0.3  # a step that gains this share of what the model predicted is followed by less smoothing
 _LESS_SMOOTHING = 1.5  # the factor after such a step
 _MORE_SMOOTHING = 1.15  # the factor after a step that loses
-_ATOMS = 16  # plans that keep a weight of their own; the rest live on in the mixture
+_ATOMS = 16  # plans that keep a weight of their own; the rest are merged into one
 
 
 class Mixture(NamedTuple):

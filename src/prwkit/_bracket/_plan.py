@@ -9,7 +9,7 @@ import numpy as np
 from .._base._backend import Array, cast, namespace, scatter_add, to_host
 from .._base._memory import blocks, require_dense
 from .._core._problem import has_weight
-from .._numerics._line import dealt
+from .._numerics._line import split_among_points
 from .._numerics._sparse_plan import SparsePlan
 
 
@@ -87,8 +87,8 @@ class Plan:
         """A plan in which each point of a cell takes its own part of the cell's entries."""
         plan = self.on_host()
         x_mass, y_mass = plan.marginals()
-        rows, entries, mass = dealt(plan.x_cells, x_mass, plan.rows, plan.mass)
-        columns, parts, mass = dealt(plan.y_cells, y_mass, plan.columns[entries], mass)
+        rows, entries, mass = split_among_points(plan.x_cells, x_mass, plan.rows, plan.mass)
+        columns, parts, mass = split_among_points(plan.y_cells, y_mass, plan.columns[entries], mass)
         return SparsePlan(rows[parts], columns, mass).like(self.mass)
 
     def with_weightless_rows(self, a: Array, b: Array) -> Plan:

@@ -1,1 +1,1 @@
-"""The problem, the interfaces, the registry and the one ascent loop. Nothing here knows a concrete part."""
+"""The problem, the interfaces, the registry and the one ascent loop. Nothing here depends on a concrete part."""

@@ -37,7 +37,7 @@ class Coupling(ABC):
     marginal_error: float | None = None
 
     def __init_subclass__(cls) -> None:
-        # A parent's shortcut to the displacements knows nothing of a plan that a subclass redefines.
+        # A parent's shortcut to the displacements would ignore a plan that a subclass redefines.
         if {"apply", "apply_transpose"} & vars(cls).keys() and "displacements" not in vars(cls):
             cls.displacements = Coupling.displacements  # type: ignore[method-assign]
 

@@ -218,7 +218,7 @@ class Cost(Part, ABC):
     """
 
     relies_on_rows: ClassVar[bool] = True
-    """Whether the cost may know the rows by their places. If not, `maximize` may hand it a weighted sample of them."""
+    """Whether the cost depends on the order of the rows. If not, `maximize` may give it a weighted sample of them."""
 
     @abstractmethod
     def evaluate(self, x: Array, y: Array, a: Array, b: Array) -> tuple[float, Array, Array]:

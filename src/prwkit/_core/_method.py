@@ -59,7 +59,7 @@ class Method(Part, ABC):
 
 
 def start_candidate(U: Array, stop: Stop) -> Candidate:
-    """An inner objective can rise while the exact cost falls, so the start stays in the running."""
+    """An inner objective can rise while the exact cost falls, so the start is a candidate too."""
     return Candidate(U, stop.with_note("no iterate beat the start by exact OT, so U is the start"))
 
 

@@ -116,7 +116,7 @@ class Monitor:
         self._work: int | None = None  # since the last step
         self.inner_iterations: int | None = None
         self.search_seconds = 0.0
-        self.solve_seconds = 0.0  # of the last evaluation, which foretells the next
+        self.solve_seconds = 0.0  # of the last evaluation, which predicts the next
         self._interruption: Stop | None = None
         self._bar: Any = None
 

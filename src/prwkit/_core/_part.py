@@ -1,4 +1,4 @@
-"""What all parts share: they are settings, and a call hands its seed to those that draw random numbers."""
+"""What all parts share: they are settings, and a call passes its seed to those that draw random numbers."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class Part:
     It must then have no branch on a value. If all parts of a `Stage` do, its starts climb as one array."""
 
     relies_on_columns: ClassVar[bool] = True
-    """Whether the part may know the data's columns by their places. If no part of a method does, `prw` sets constant
+    """Whether the part depends on the order of the data's columns. If no part of a method does, `prw` sets constant
     columns aside before the search."""
 
     def __init_subclass__(cls, **options: Any) -> None:

@@ -9,14 +9,14 @@ import numpy as np
 from .._base._backend import Array, asarray_like, cast, indices_like, namespace, to_host, widest_float
 from .._base._memory import blocks
 
-_GLANCE = 8  # columns, which are enough to tell the rows of most data apart
+_FIRST_COLUMNS = 8  # columns, which are enough to tell the rows of most data apart
 
 
 def first_equal_rows(X: Array, Y: Array) -> np.ndarray | None:
     """For each row of X and then of Y, the place of the first row that equals it. None if all rows differ."""
     d = X.shape[1]
-    glance_stride = math.ceil(d / _GLANCE)
-    for stride in sorted({glance_stride, 1}, reverse=True):
+    first_stride = math.ceil(d / _FIRST_COLUMNS)
+    for stride in sorted({first_stride, 1}, reverse=True):
         keys = np.concatenate([_keys(cloud[:, ::stride]) for cloud in (X, Y)])
         if np.diff(np.sort(keys)).all():
             return None

@@ -111,7 +111,7 @@ def _some_pairs(classes: list[Array], most: int, rng: np.random.Generator) -> li
     if math.comb(len(classes), 2) <= most:
         weights = {(i, j): shares[i] * shares[j] for i, j in itertools.combinations(range(len(classes)), 2)}
     else:
-        # The first classes are evenly spaced, so that each gets its due. Each one's partner is drawn from the others.
+        # The first classes are evenly spaced, to follow their weights closely. Each one's partner is drawn at random.
         chances = shares * (1 - shares)
         firsts = np.searchsorted(np.cumsum(chances) / chances.sum(), (np.arange(most) + rng.random()) / most)
         weights = {}

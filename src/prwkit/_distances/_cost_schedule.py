@@ -31,10 +31,12 @@ from ._samples import Samples
 
 _CONVERGES = GradientNorm() | Stagnation(1e-4, 10)
 _LEAST_RISE = 1e-3  # of the value, for one more step of the power method
-_SPENT_PROMISE = 0.04  # of the value. The longer search gains about a fifth of what the gradient still promises
-_SLIGHT_PROMISE = 0.01  # with less, the climb has reached the top of its basin
+_NEGLIGIBLE_PREDICTED_GAIN = (
+    0.04  # of the value. The longer search gains about a fifth of the gain that the gradient predicts
+)
+_SMALL_PREDICTED_GAIN = 0.01  # with less, the climb has reached the top of its basin
 _MOST_POWER_STEPS = 30
-_HOLDS = 0.7  # a sample was large enough if the next keeps this share of its value
+_KEPT_SHARE = 0.7  # a sample was large enough if the next keeps this share of its value
 _SAME_BASIN = 0.1  # the sum of the squared sines of the angles between two subspaces
 _HALVING_ROUNDS = (10, 10, 20)  # steps; after all of them, `Normalized` has slowed to a thirtieth
 
@@ -63,10 +65,10 @@ def climb_by_default(samples: Samples, parts: Parts, starts: list[Array], run: R
             on_sample = search.best.best.value
             search.climb(_power_stage(function, parts, survivors=1))
             _let_rival_climb(search, starts[0], run)
-            has_moved = abs(search.best.best.value - on_sample) > (1 - _HOLDS) * abs(on_sample)
+            has_moved = abs(search.best.best.value - on_sample) > (1 - _KEPT_SHARE) * abs(on_sample)
 
         # A penalty's kinks form ridges, which the power method cannot follow.
-        has_stalled = not _is_spent(search.best.best, _SPENT_PROMISE)
+        has_stalled = not _is_spent(search.best.best, _NEGLIGIBLE_PREDICTED_GAIN)
         needs_more = has_moved or has_stalled or samples.is_cheap or function.penalty is not None
         if needs_more and number == exploring_sample:
             _halve(search, parts, [each for each in first_maxima if each.start != search.best.start])
@@ -85,7 +87,7 @@ def _let_rival_climb(search: Multistart, rival: Array, run: Run) -> None:
     """The first start is the caller's, or comes from all the rows. A sample may have led away from it."""
     leader = search.best.best
     shares_basin = subspace_distance(rival, leader.U) ** 2 < _SAME_BASIN
-    if run.interrupted or (shares_basin and _is_spent(leader, _SLIGHT_PROMISE) and rival is not run.init):
+    if run.interrupted or (shares_basin and _is_spent(leader, _SMALL_PREDICTED_GAIN) and rival is not run.init):
         return
     if search.stage.function.evaluate(rival, leader.coupling.warm_start).value > leader.value:
         search.climb(search.stage, [rival])
@@ -115,11 +117,11 @@ class _NoLongerRising(StoppingCriterion):
 
 
 def _is_spent(point: Point, share: float) -> bool:
-    """Whether the linearised objective promises little: its maximum over all U is the nuclear norm of ∇F."""
+    """Whether the linearised objective predicts little gain: its maximum over all U is the nuclear norm of ∇F."""
     xp = namespace(point.U)
     gradient = point.euclidean_gradient
-    promise = float(xp.sum(svdvals(gradient)) - xp.sum(gradient * point.U))
-    return promise <= share * _size(point)
+    predicted_gain = float(xp.sum(svdvals(gradient)) - xp.sum(gradient * point.U))
+    return predicted_gain <= share * _size(point)
 
 
 def _size(point: Point) -> float:

@@ -38,7 +38,7 @@ from ._support import GAPS, Support
 _STARTS = 4
 _KEPT = 0.8  # the share of each cloud behind the start that outliers cannot reach
 _SEARCH_TIME = 0.25  # of a time limit, for the start that `prw` would give
-_LEAST_MASS = 0.01  # a plan that moves less, where the objective is flat, has given up all mass
+_LEAST_MASS = 0.01  # a plan that moves less, where the objective is flat, has dropped all the mass
 _FLAT = 0.01  # a slope, as a share of the value
 _PROBE_LENGTH = 0.05
 _HUGE = 1e6  # times the largest entry of the rows that have weight

@@ -136,7 +136,7 @@ def _costs_on_lines(x: Array, y: Array, a: Array, b: Array, p: float) -> Array:
     x_order, y_order = (xp.argsort(detach(each), axis=-1, stable=False) for each in (x, y))
     x_weights, y_weights = (None, None) if are_even else (a, b)
     rows, columns, mass = stacked_monotone_plan(x_order, y_order, x_weights, y_weights, x.dtype)
-    if not are_even:  # a sliver of mass is rounding, and must not be charged the way to a far point
+    if not are_even:  # a tiny mass is rounding error, and would add a large cost if it went to a far point
         lighter = xp.minimum(gather(detach(a), rows), gather(detach(b), columns))
         is_sliver = (mass < at_most(1e-6 * lighter, 64 * epsilon(mass))) | (lighter == 0)
         mass = mass - xp.where(is_sliver, detach(mass), xp.zeros_like(mass))

@@ -107,7 +107,7 @@ class Samples:
         return function
 
     def _sample(self, cloud: Array, weights: Array, norms: Array, size: int) -> tuple[Array, Array]:
-        """It is not centred anew: the chance share of wild rows in a sample would shift all the others."""
+        """It is not centred anew: the random share of outliers in a sample would shift all the others."""
         xp = namespace(cloud)
         rows = xp.nonzero(has_weight(weights))[0]
         weights = xp.take(weights, rows)

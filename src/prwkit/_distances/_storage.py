@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 import math
 import os
@@ -22,6 +23,8 @@ _PLAN_FIELDS = ("x_cells", "x_shares", "y_cells", "y_shares", "rows", "columns",
 
 
 def save_result(result: Any, path: str | os.PathLike[str]) -> None:
+    climbs = [dataclasses.asdict(climb) for climb in result.climbs]
+    first_norms = [climb.pop("first_gradient_norm") for climb in climbs]  # apart, so that earlier releases can read it
     record = {
         "written_by": f"prwkit {__version__}",
         "value": result.value,
@@ -33,7 +36,8 @@ def save_result(result: Any, path: str | os.PathLike[str]) -> None:
         "reason": result.reason.name,
         "feature_names": result.feature_names,
         "settings": result.settings,
-        "climbs": [dataclasses.asdict(climb) for climb in result.climbs],
+        "climbs": climbs,
+        "first_gradient_norms": [None if math.isnan(norm) else norm for norm in first_norms],
     }
     arrays: dict[str, Any] = {
         "prwkit_format": np.int64(FORMAT_VERSION),
@@ -80,7 +84,10 @@ def _fields(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
         reason=StopReason.__members__.get(record.get("reason"), StopReason.OTHER),
         U=restore(arrays["U"]),
         history=tuple(_step(*row) for row in arrays["history"].tolist()),
-        climbs=tuple(Climb(**climb) for climb in record.get("climbs", ())),
+        climbs=tuple(
+            Climb(**climb, first_gradient_norm=math.nan if norm is None else norm)
+            for climb, norm in itertools.zip_longest(record.get("climbs", ()), record.get("first_gradient_norms", ()))
+        ),
         feature_names=None if record["feature_names"] is None else tuple(record["feature_names"]),
         _direction_costs=restore(arrays["direction_costs"]),
         _plan=Plan(*(restore(arrays[f"plan_{name}"]) for name in _PLAN_FIELDS)),

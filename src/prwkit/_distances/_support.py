@@ -1,6 +1,6 @@
 """The points that a search needs: each distinct row once, without far points that both clouds hold alike.
 
-Such a point, a sentinel say, stays where it is under any plan worth having, so it only thins the mass of the others.
+Such a point, a sentinel say, stays where it is under any plan worth having, and only scales down the others' mass.
 Left in, it would set the scale of the smoothing, and its size would round the other points away.
 """
 

@@ -173,7 +173,7 @@ class Multistart:
             self._rank()
 
     def _first_stack(self, stage: Stage, starts: Any) -> tuple[Point, list[int]] | None:
-        """All who enter the stage, as one point, and their numbers. None for a lone start."""
+        """All the starts of the stage, as one stacked point, and their numbers. None for a lone start."""
         objective = self._objective(stage)
         if is_array(starts) and self.stage is None:
             return objective.evaluate(starts), [next(self._start_numbers) for _ in range(starts.shape[-3])]

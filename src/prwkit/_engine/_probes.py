@@ -17,7 +17,7 @@ _CLEAR_GAIN = 0.005  # of the value; less may be the next of exact transport's m
 
 
 def gradient_promises_rise(objective: Objective, point: Point) -> bool:
-    """Whether gradients alone, which noise in the value cannot fool, promise a worthwhile rise.
+    """Whether the gradients predict a worthwhile rise. Unlike a line search, this ignores noise in the value.
 
     At a maximum, smooth or kinked, the slope turns within a short step. Each gradient that opposes the direction is
     averaged into it, as in gradient sampling, so a ridge is followed and a peak leaves nothing.

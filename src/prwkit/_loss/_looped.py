@@ -38,7 +38,7 @@ def solve_looped(
                 return _undefined(X[i], Y[i], k, states[i], in_weights)
             return solve_pair(X[i], Y[i], *weights, k=k, state=states[i], options=options, in_weights=in_weights)
 
-    # A callback or a generator would see the pairs in an order of chance.
+    # A callback or a generator would see the pairs in a random order.
     is_ordered = options.get("callback") is not None or not isinstance(options.get("seed", 0), Integral)
     # MPS can crash, and so can CUDA's first factorisation, if several threads call the device.
     suits_threads = on_host(X) and n * Y.shape[1] >= _THREADS_FROM and not is_ordered

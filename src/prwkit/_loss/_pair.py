@@ -63,7 +63,8 @@ def _search(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, option
 def _as_batch_of_one(
     X: Array, Y: Array, a: Any, b: Any, state: WarmStart, effort: Effort, seed: Any, in_weights: bool
 ) -> Solution:
-    measures = check_measures(X, Y, a, b, finite=False)  # the value will tell, and a look costs a fifth of a step
+    # NaN shows in the value, and checking the input first would add a fifth to a step.
+    measures = check_measures(X, Y, a, b, finite=False)
     batch_state = WarmStart(steps=state.steps)
     batch_state._calls = state._calls
     start = state._start()

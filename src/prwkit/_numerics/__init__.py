@@ -1,1 +1,1 @@
-"""Numerics that several parts share. Nothing here knows of a part, a run or a result."""
+"""Numerics that several parts share. Nothing here depends on a part, a run or a result."""

@@ -36,7 +36,7 @@ def monotone_plan(x: Array, y: Array, a: Array, b: Array) -> SparsePlan:
     return SparsePlan(rows, columns, mass)
 
 
-def dealt(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> SparsePlan:
+def split_among_points(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> SparsePlan:
     """Match the points of each cell, as rows, with the plan's entries that end in that cell, as columns."""
     if np.array_equal(cells, np.arange(len(cells))):
         return SparsePlan(ends, np.arange(len(ends)), mass)

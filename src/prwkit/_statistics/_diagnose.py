@@ -225,7 +225,8 @@ def diagnose(
         warn_if_reordered(X, Y)
     options = {"k": k, "max_features": check_max_features(max_features, k)}
 
-    found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs)
+    origins = None if features is None else np.array([feature.column for feature in features])
+    found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs, origins)
     warn_of_two_verdicts(found.pvalue, found.other_pvalue, design.has_copies, round(1 - level, 12))
     U = found.U if max_features is None else _few_columns(pooled, n, rng, options)
     return Diagnosis(

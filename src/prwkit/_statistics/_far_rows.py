@@ -23,7 +23,7 @@ def with_distances(by_neighbours: np.ndarray, pooled: np.ndarray, n: int) -> tup
 
 
 def _in_deviations(pooled: np.ndarray) -> np.ndarray:
-    """Unlike `standardised`, this leaves a wild cell far out."""
+    """Unlike `standardised`, this does not clip outliers."""
     points, deviations = standardised(pooled)
     centre = pooled[np.argmin(np.einsum("ij,ij->i", points, points))].astype(float)
     units = np.where(deviations > 0, deviations, np.inf)

@@ -16,8 +16,8 @@ from ._relabel import Design, warn_if_reordered
 
 FEWEST_ROWS = 4  # or groups, in each sample: two folds of two. A single row against another always gives 0
 _FOLDS = 4  # a subspace is learned on three quarters of the rows
-_DEALS = 2  # into folds. The second lowers the variance that comes from the deal
-_MANY_ROWS = 2000  # in each sample. From here one deal is enough, and saves half the time
+_REPEATS = 2  # of the split into folds. The second lowers the variance that comes from the split
+_MANY_ROWS = 2000  # in each sample. From here one split is enough, and saves half the time
 
 
 @eager
@@ -104,12 +104,12 @@ def held_out_value(
 
 
 def _held_out_rows(pooled: np.ndarray, design: Design, rng: np.random.Generator) -> list[np.ndarray]:
-    """A mask for each fold of each deal."""
+    """A mask for each fold of each split."""
     n_folds = min(_FOLDS, min(design.counts) // 2)
-    n_deals = _DEALS if min(design.counts) < _MANY_ROWS else 1
+    n_repeats = _REPEATS if min(design.counts) < _MANY_ROWS else 1
     twin = twins(*np.split(pooled, [design.first.sum()]))
     masks = []
-    for _ in range(n_deals):
+    for _ in range(n_repeats):
         fold_of_row = design.folds(n_folds, rng)
         # A row that both samples hold must not be seen in one while it is held out in the other.
         if twin is not None and len(set(fold_of_row[twin][~design.first])) == n_folds:

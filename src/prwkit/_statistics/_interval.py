@@ -7,7 +7,7 @@ A sample's maximum is too high on average (Mak, Morton and Wood 1999), so it giv
 The lower limit, which is prwkit's own, comes from cross-fitting. A subspace is learned without one fold and judged on
 it. That cost, less the mean cost of the fold's relabellings, estimates a value that no maximum lies below.
 
-The standard errors come from the Kantorovich potentials f and g, which tell how much each row sways the cost. For
+The standard errors come from the Kantorovich potentials f and g, which tell how much each row influences the cost. For
 independent rows, the variance of the cost is about var f / n + var g / m.
 """
 

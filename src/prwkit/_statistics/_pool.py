@@ -21,9 +21,9 @@ _NEIGHBOURHOOD = 2048  # rows. A larger pool is halved until its parts are this 
 
 
 def standardised(pooled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Columns of mean 0 and variance 1, with wild cells pulled in, and their deviations. A constant column gives zeros.
+    """Columns of mean 0 and variance 1, with outliers clipped, and their deviations. A constant column gives zeros.
 
-    A cell is wild if it lies outside the range of the middle 98% by more than that range.
+    A cell is an outlier if it lies outside the range of the middle 98% by more than that range.
     """
     size, d = pooled.shape
     columns = np.empty((size, d), np.float32)
@@ -76,7 +76,7 @@ def principal_axes(points: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
     return variances, vectors if is_tall else points.T @ (vectors / np.sqrt(size * variances))
 
 
-def odd_lines(white: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def non_gaussian_lines(white: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The directions, as rows, along which whitened points look least Gaussian. Only the leading dimensions count."""
     from scipy.special import ndtri
 
@@ -86,8 +86,8 @@ def odd_lines(white: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     (by_contrasts,) = pursue([cloud], count=default_lines(0, d), steps=40, rng=rng)
     lines = np.vstack([by_contrasts, layers(cloud, count=4, steps=40, rng=rng)])
     cost_to_gaussian = np.mean((np.sort(lines @ points.T, axis=1) - ndtri(midpoint_levels(size))) ** 2, axis=1)
-    oddest, _ = best_distinct(lines, cost_to_gaussian, _SHAPE_LINES)
-    return np.pad(oddest, [(0, 0), (0, white.shape[1] - d)])
+    least_gaussian, _ = best_distinct(lines, cost_to_gaussian, _SHAPE_LINES)
+    return np.pad(least_gaussian, [(0, 0), (0, white.shape[1] - d)])
 
 
 def nearest(points: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:

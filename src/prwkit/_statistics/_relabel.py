@@ -103,7 +103,7 @@ class Design:
         return np.array([rng.permutation(self.sides)[self.group] for _ in range(count)]).reshape(count, len(self.first))
 
     def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """A fold for each row. The pairs, or each sample's groups, are dealt evenly."""
+        """A fold for each row. The pairs, or each sample's groups, are split evenly."""
         if self.pair is not None:
             return (rng.permutation(self.pair.max() + 1) % count)[self.pair]
         fold_of_group = np.empty(len(self.sides), int)
@@ -112,7 +112,7 @@ class Design:
         return fold_of_group[self.group]
 
     def least_pvalue(self) -> float:
-        """Few groups can be dealt in only a few ways, and two equal hands can be swapped without any effect."""
+        """Few groups have few relabellings, and swapping two samples of equal size changes no score."""
         x, y = self.counts
         if min(x, y) > 20:
             return 0.0

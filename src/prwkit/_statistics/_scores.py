@@ -17,14 +17,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base._memory import blocks
-from ._pool import nearest, normal_scores, odd_lines, principal_axes
+from ._pool import nearest, non_gaussian_lines, normal_scores, principal_axes
 
 # Each score's share of the level. A shift gets the most, since its evidence grows the slowest.
 # benchmarks/two_sample.py shows the problem that loses power without each score.
 SHARES = {"mean": 5, "ridge": 3, "column": 2, "neighbours": 1, "spread": 1, "shape": 0.5, "radius": 0.5, "pair": 0.5}
 _THRESHOLDS = 15  # for each column, at equal steps of rank
 _FEWEST_IN_A_TAIL = 4  # rows. Further thresholds keep a quarter of each tail, down to this many, for rare extremes
-# Penalties on a column's squared z-scores. Its many thresholds would otherwise drown its one location.
+# Penalties on a column's squared z-scores. Its many thresholds would otherwise outweigh its one test of location.
 _SCALE_PENALTY = 2
 _THRESHOLD_PENALTY = 4
 _WIDEST = 128  # principal axes for the scores of spread and shape
@@ -38,7 +38,7 @@ _ROW_NEIGHBOURS = 15  # for the score of a row
 class Scorer:
     """`points` are the pooled rows, standardised and shuffled. `marks` hold a line for each relabelling: True for X."""
 
-    def __init__(self, points: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, points: np.ndarray, origins: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> None:
         size, d = points.shape
         self.points = points
         self.variances, self.axes = principal_axes(points, rng)
@@ -47,12 +47,14 @@ class Scorer:
         self.radius = _Columns(np.einsum("ij,ij->i", points, points)[:, None])
         self.pairs = _Covariances(self.columns.ranks if d <= _PAIRED else points[:, :1])
         self.pair_weights = self.pairs.inverse_deviations()
+        if d <= _PAIRED:  # two levels of one category exclude each other, which is no dependence between columns
+            self.pair_weights[origins[:, None] == origins] = 0
         self.near = nearest(points, group, _ROW_NEIGHBOURS)
 
         deviations = np.sqrt(self.variances[:_WIDEST])
         to_white = self.axes[:, :_WIDEST] / deviations
         white = points @ to_white
-        white_lines = odd_lines(white, rng)
+        white_lines = non_gaussian_lines(white, rng)
         self.shapes = _Columns(white @ white_lines.T)
         self.shape_lines = white_lines @ to_white.T
         # Halfway to white, a change of variance weighs about as it does in the transport cost.

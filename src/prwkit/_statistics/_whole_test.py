@@ -43,15 +43,19 @@ def whole_test(
     rng: np.random.Generator,
     progress: bool = False,
     n_jobs: int | None = None,
+    origins: np.ndarray | None = None,
 ) -> Outcome:
+    """`origins` gives each feature the column of the caller's table that it encodes."""
+    origins = np.arange(pooled.shape[1]) if origins is None else origins
+
     def on_comparable_rows(design: Design) -> Outcome:
         rows = design.comparable_rows(rng)
         points = pooled if len(rows) == len(pooled) else pooled[rows]
-        return _test(points, design.take(rows), k, n_permutations, rng, progress, n_jobs)
+        return _test(points, origins, design.take(rows), k, n_permutations, rng, progress, n_jobs)
 
     found = on_comparable_rows(design)
     if found.tested_rows < len(pooled):  # the rows that the test leaves out still get a score
-        found = found._replace(row_scores=_test(pooled, design, k, 1, rng, False, None).row_scores)
+        found = found._replace(row_scores=_test(pooled, origins, design, k, 1, rng, False, None).row_scores)
     if design.alternative is None:
         return found
     return found._replace(other_pvalue=on_comparable_rows(design.alternative).pvalue)
@@ -59,6 +63,7 @@ def whole_test(
 
 def _test(
     pooled: np.ndarray,
+    origins: np.ndarray,
     design: Design,
     k: int,
     n_permutations: int,
@@ -74,7 +79,7 @@ def _test(
     if not varies.any():
         return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), np.zeros(len(pooled)), len(pooled))
 
-    scorer = Scorer(points if varies.all() else points[:, varies], design.unit, rng)
+    scorer = Scorer(points if varies.all() else points[:, varies], origins[varies], design.unit, rng)
     scores = _score_all(scorer, design, n_permutations, rng, progress, n_jobs)
     evidence = {name: np.log(share) - _log_pvalues(scores[name]) for name, share in SHARES.items()}
     statistics = np.logaddexp.reduce(list(evidence.values()))

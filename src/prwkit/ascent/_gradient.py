@@ -55,7 +55,7 @@ class Diminishing(Sized):
         return self.step_size is not None
 
     def step_size_at_start(self, objective: Objective, point: Point) -> float:
-        return self.step_size or 4 * objective.default_step  # bolder than Fixed, since it soon shrinks
+        return self.step_size or 4 * objective.default_step  # longer than that of Fixed, since it soon shrinks
 
     def init(self, objective: Objective, point: Point) -> int:
         return 0

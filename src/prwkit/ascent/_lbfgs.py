@@ -66,7 +66,7 @@ class LBFGS(AscentRule):
         curvature, slope, size = read(
             inner(step, change), inner(xi, point.gradient), inner(change @ preconditioner, change)
         )
-        if curvature <= 1e-3 * slope:  # the slope has not fallen, so the step was too timid
+        if curvature <= 1e-3 * slope:  # the slope has not fallen, so the step was too short
             return reached, _Memory((), min(4 * state.scale, 1e6))
         pairs = (*state.pairs, _Pair(step, change, curvature))
         return reached, _Memory(pairs[-self.memory :], scale=curvature / size)

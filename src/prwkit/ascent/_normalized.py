@@ -19,7 +19,7 @@ class Normalized(AscentRule):
     decay : float
         The factor from one length to the next, below 1.
     momentum : float
-        The share of the last heading in the next, from 0 to below 1.
+        The share of the last direction in the next, from 0 to below 1.
     """
 
     length: float = 0.7
@@ -59,8 +59,8 @@ class Normalized(AscentRule):
     def step(self, objective: Objective, point: Point, state: tuple[float, Array]) -> tuple[Point, tuple[float, Array]]:
         if point.U.ndim == 2 and point.gradient_norm == 0:
             return point, state
-        length, heading = state
+        length, direction = state
         # The mean of the gradients on the two sides of a ridge points along it.
         uphill = point.gradient / matrix_norms(point.gradient)
-        heading = self.momentum * projection(point.U, heading) + (1 - self.momentum) * uphill
-        return objective.move(point, length * heading), (length * self.decay, heading)
+        direction = self.momentum * projection(point.U, direction) + (1 - self.momentum) * uphill
+        return objective.move(point, length * direction), (length * self.decay, direction)

@@ -73,8 +73,8 @@ class Pursuit(Initializer):
 
             # Whitening leaves a line a little off, so the best are climbed before they are compared.
             costliest, _ = best_distinct(lines, costs, k + 6)
-            oddest, _ = best_distinct(lines, shape_costs, 3)
-            lines, costs = climb_lines(pair.sample, xp.concat([costliest, oddest]), 4, _POLISHING_LENGTHS)
+            least_gaussian, _ = best_distinct(lines, shape_costs, 3)
+            lines, costs = climb_lines(pair.sample, xp.concat([costliest, least_gaussian]), 4, _POLISHING_LENGTHS)
             by_cost = subspaces_of(summary.lift(lines.T).T, costs, k, filler)
 
             yield next(by_cost)

@@ -62,7 +62,7 @@ def summarise(problem: Problem, k: int) -> Summary:
 
 
 class Spectrum:
-    """Directions, best first, with how much each promises."""
+    """Directions, best first, with the eigenvalue of each."""
 
     def __init__(self, matrix: Array, basis: Array | None) -> None:
         self.values, self.vectors = descending_eigh(matrix)

@@ -44,13 +44,13 @@ def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes
     n = len(report.row_scores[0])
     along = report._pooled @ to_host(report.U)[:, 0].astype(float)
     low, high = np.quantile(along, [0.02, 0.98])
-    along = along.clip(2 * low - high, 2 * high - low) if high > low else along  # wild cells go to the outer bars
+    along = along.clip(2 * low - high, 2 * high - low) if high > low else along  # outliers go to the outer bars
     edges = np.histogram_bin_edges(along, min(2 * int(min(n, len(along) - n) ** 0.5) + 1, 60)).tolist()
     bars = []
     for values, colour in zip((along[:n], along[n:]), (FIRST, SECOND), strict=True):
         ax.hist(values, edges, density=True, alpha=0.55, color=colour)
         bars.append(ax.patches[-1])
-    title = f"p = {report.pvalue:.3g}; the direction is chosen to flatter any difference"
+    title = f"p = {report.pvalue:.3g}; this direction overstates any difference"
     ax.set(xlabel=f"the direction that differs most in {report.kind}", ylabel="density", title=title)
     ax.legend(bars, [plain(label) for label in labels])  # given outright, or one that starts with _ would be left out
 

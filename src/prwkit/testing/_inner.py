@@ -100,7 +100,7 @@ def _settled(bench: Bench, solver: Any, clouds: ProjectedClouds, coupling: Coupl
 
 
 def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling, rule: str = _MARGINALS) -> float:
-    """The error in the marginals that the solver owns up to."""
+    """The error in the marginals that the solver reports."""
     if coupling.marginal_error is not None:
         return coupling.marginal_error
     sums = coupling.marginals()

@@ -92,7 +92,7 @@ def check_method(part: Method | str, *, like: Array | None = None) -> None:
                 raise AssertionError(str(error).rpartition(" Try it")[0]) from error
 
         def long_there(iterate: Iterate) -> bool:
-            """Spares the wait for a method that is slow to see that it has arrived."""
+            """Ends a method that has reached the maximum but is slow to detect convergence."""
             best = turn[: iterate.U.shape[1]].T
             return iterate.iteration >= 200 and subspace_distance(best, to_host(iterate.U)) < 0.03
 

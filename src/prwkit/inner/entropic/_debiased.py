@@ -15,7 +15,7 @@ from ._sinkhorn import Sinkhorn
 class Debiased(InnerOTSolver):
     """`debiased`: OT(x, y) − ½ OT(x, x) − ½ OT(y, y), for any smoothed solver.
 
-    Smoothing adds a cost that depends on U, and that drowns a small distance. The two further terms cancel it. With
+    Smoothing adds a cost that depends on U, and that can hide a small distance. The two further terms cancel it. With
     entropy this is the Sinkhorn divergence of Feydy et al. (2019). The plan is that between x and y.
 
     Parameters

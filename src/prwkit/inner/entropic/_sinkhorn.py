@@ -19,8 +19,8 @@ from .._smoothed import SmoothedSolver, scaling_schedule
 from ._kernels import build_kernel
 
 _DEPTH = 14.0  # a column starts at most this far below its peak, in the exponent
-_LOST = 0.1  # an error in the marginals that shows a warm start to be useless
-_SCALING_TOL = 2e-3  # in ε-scaling: tight enough to settle a few far points, which a small reg is slow to do
+_USELESS_START_ERROR = 0.1  # an error in the marginals that shows a warm start to be useless
+_SCALING_TOL = 2e-3  # in ε-scaling: tight enough to converge at a few far points, which a small reg is slow to do
 _SCALING_ITERATIONS = 100  # for each larger strength
 _SCALING_FROM = 20  # iterations; fewer cannot be shared among several strengths
 _ITERATIONS_PER_KERNEL = 20  # what building a kernel costs
@@ -78,7 +78,7 @@ class Sinkhorn(SmoothedSolver):
             used = solution.scaling.iterations
             if solution.scaling.error <= tol or used >= self.max_iter:
                 return solution
-            is_lost = not solution.scaling.error <= _LOST
+            is_lost = not solution.scaling.error <= _USELESS_START_ERROR
             g = None if is_lost and scaling_schedule(clouds, reg) else solution.g
             del solution  # its kernel is large
 

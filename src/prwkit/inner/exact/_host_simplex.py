@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base._limits import MULTISCALE_DIMENSIONS
 from ..._numerics._clouds import ProjectedClouds
-from ..._numerics._line import dealt
+from ..._numerics._line import split_among_points
 from ..._numerics._sparse_plan import SparsePlan
 from ._multiscale import solve_multiscale
 from ._pot_simplex import HostPlan
@@ -50,14 +50,14 @@ def _solve_distinct(clouds: ProjectedClouds, hint: np.ndarray | None) -> HostPla
     b = np.bincount(y_groups, clouds.b)
     distinct = ProjectedClouds(clouds.x[x_firsts], clouds.y[y_firsts], a, b)
     arcs, f, g = solve_exactly(distinct, None if hint is None else hint[y_firsts])
-    rows, entries, mass = dealt(x_groups, clouds.a, arcs.rows, arcs.mass)
-    columns, parts, mass = dealt(y_groups, clouds.b, arcs.columns[entries], mass)
+    rows, entries, mass = split_among_points(x_groups, clouds.a, arcs.rows, arcs.mass)
+    columns, parts, mass = split_among_points(y_groups, clouds.b, arcs.columns[entries], mass)
     return HostPlan(SparsePlan(rows[parts], columns, mass), f[x_groups], g[y_groups])
 
 
 def _groups(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One place for each distinct point, and each point's number among them."""
-    if np.all(np.diff(np.sort(points[:, 0])) > 0):  # a quick look, which mostly settles it
+    if np.all(np.diff(np.sort(points[:, 0])) > 0):  # a quick check, which is mostly enough
         return np.arange(len(points)), np.arange(len(points))
     _, firsts, groups = np.unique(points, axis=0, return_index=True, return_inverse=True)
     return firsts, groups.ravel()

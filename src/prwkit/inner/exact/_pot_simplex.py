@@ -51,7 +51,7 @@ def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
 
 
 def _interruptibly(call: Callable[[], Any]) -> Any:
-    """Run compiled code in a thread, so that Ctrl-C reaches the caller at once. The thread then finishes unheard."""
+    """Run compiled code in a thread, so that Ctrl-C returns at once. The thread finishes in the background."""
     future: Future[Any] = Future()
 
     def work() -> None:

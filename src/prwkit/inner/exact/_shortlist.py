@@ -39,7 +39,7 @@ def sharp_potential(clouds: ProjectedClouds, g: np.ndarray | None) -> np.ndarray
 
 
 def solve_by_shortlist(clouds: ProjectedClouds, g: np.ndarray) -> HostPlan | None:
-    """None if the shortlist does not settle."""
+    """None if column generation does not converge."""
     n, m = clouds.shape
     feasible = monotone_plan(clouds.x[:, 0], clouds.y[:, 0], clouds.a, clouds.b)  # so that the shortlist holds a plan
     listed = feasible.rows * m + feasible.columns

@@ -72,7 +72,7 @@ class Dual:
             if reached is None:
                 break
             current = reached._replace(steps=step + 1)
-            # As in Levenberg and Marquardt's method, a full step earns less damping.
+            # As in Levenberg and Marquardt's method, the damping falls after a full step.
             damping = damping / 4 if length == 1 else min(damping * 4, 100.0)
         return current
 

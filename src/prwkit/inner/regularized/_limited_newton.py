@@ -110,7 +110,7 @@ def limited_newton(
     caution: float,
     peaks: Peaks | None,
 ) -> DualPoint | None:
-    """`cost` and the potentials h are in units of reg. `caution` scales the damping. None if it does not settle.
+    """`cost` and the potentials h are in units of reg. `caution` scales the damping. None if it does not converge.
 
     `peaks` of a nearby solution spare the steps in which the limited densities would grow back to them.
     """

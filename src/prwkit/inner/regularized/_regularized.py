@@ -32,7 +32,7 @@ class Regularized(SmoothedSolver):
 
     It maximises the dual by Newton steps with conjugate gradients, on a dense n × m matrix. On NumPy it first tries
     full steps, with a sparse preconditioner, from a start that a quick Sinkhorn solve guides. Damped steps take over
-    if those do not settle.
+    if those do not converge.
 
     Parameters
     ----------

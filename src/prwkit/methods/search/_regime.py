@@ -51,7 +51,7 @@ class Regime:
 
     @property
     def is_close(self) -> bool:
-        """Whether the entropic bias would drown the difference, so that it must be cancelled."""
+        """Whether the entropic bias would hide the difference, so that it must be cancelled."""
         return self.separation < self.tuning.debias_below
 
     @property
@@ -68,7 +68,7 @@ class Regime:
 
     @property
     def is_large(self) -> bool:
-        """Whether a dense kernel is too slow to run from every start."""
+        """Whether dense Sinkhorn is too slow to run from every start."""
         return self.n_pairs > self.tuning.max_halving_pairs
 
     @property

@@ -187,7 +187,7 @@ def _halve(stages: Stages, starts: list[Any]) -> None:
 
 
 def _finish_halving(stages: Stages, of_near_copy: Ascent | None, may_add_start: bool) -> tuple[Ascent, Stop]:
-    """Exact steps from the winner. Steps of a set length end whether or not they have arrived, but these can tell."""
+    """Line searches on exact transport from the best start. Unlike steps of a set length, they can test convergence."""
     tuning = stages.tuning
     is_hidden = stages.regime.k > 1 and stages.is_hidden(tuning.round_smoothings[1])
     rivals = _rivals(stages, of_near_copy, needs_full_space=is_hidden and may_add_start)
@@ -246,7 +246,7 @@ def _finish(stages: Stages, of_near_copy: Ascent | None, may_add_start: bool) ->
         rivals = _rivals(stages, of_near_copy, needs_full_space=is_hidden and may_add_start)
         steps = tuning.exact_steps if regime.exact_is_cheap else tuning.slow_exact_steps
         stages.exactly(steps, starts=rivals, survivors=regime.n_finalists)
-        if stages.best.stop.converged:  # exact steps are a bonus, so running out of them is no failure
+        if stages.best.stop.converged:  # exact steps only refine, so running out of them is no failure
             stop = stages.best.stop
         is_hidden = False
 

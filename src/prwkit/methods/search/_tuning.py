@@ -70,7 +70,7 @@ class Tuning:
     """As a share of a direction's variance: about the most that a difference of shape alone can cost there."""
 
     max_direction_cost: float = 2.0
-    """Likewise, with a margin: what no difference can cost."""
+    """In the same unit, with a margin: the most that any difference can cost along a direction."""
 
     # Starts that climb as one array
 
@@ -81,13 +81,13 @@ class Tuning:
     """It lowers that number in few dimensions, where there are few maxima. At least 8 starts are left."""
 
     few_points: int = 600
-    """Of both clouds. On a line, fewer have more maxima of chance and cost little, so they get twice the starts."""
+    """Of both clouds. On a line, fewer have more spurious maxima and are quick, so they get twice the starts."""
 
     few_entries: int = 20_000
-    """Points times dimensions. Beyond, even few points do not cost little."""
+    """Points times dimensions. Beyond this, even a few points are slow."""
 
     pursuit_points: int = 16
-    """Of both clouds, for each dimension. With fewer, `Pursuit` finds only shapes of chance, and is skipped."""
+    """Of both clouds, for each dimension. With fewer, `Pursuit` finds only sampling noise, and is skipped."""
 
     pursuit_dimensions: int = 64
     """Wider data counts as this wide there, since `Pursuit` then searches only the widest directions."""
@@ -116,7 +116,7 @@ class Tuning:
     # Steps
 
     first_steps: int = 16
-    """For each start in the first stage: enough to show its promise. Each later stage doubles them."""
+    """For each start in the first stage: enough to rank it. Each later stage doubles them."""
 
     final_steps: int = 300
     """For the last start that is left, which should converge."""
@@ -168,10 +168,10 @@ class Tuning:
     """Above this, the exact cost on a line is smooth enough as it is."""
 
     debiased_tol: float = 2e-3
-    """The error in the marginals that a debiased step bears."""
+    """The error in the marginals that a debiased step tolerates."""
 
     max_inner_iterations: int = 300
-    """A rough gradient is worth more than a long solve, as with a few wild rows."""
+    """A rough gradient is worth more than a long solve, as with a few outliers."""
 
     def __post_init__(self) -> None:
         for each in fields(self):
