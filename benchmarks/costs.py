@@ -21,8 +21,8 @@ WITHOUT = [
     (_samples, "_FIRST_SIZE", 600, "Power(1)"),
     (_cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
     (_cost_schedule, "_NEGLIGIBLE_PREDICTED_GAIN", 0.0, "Power(1)"),
-    (_cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% wild rows"),
-    (_cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other wild rows"),
+    (_cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% outliers"),
+    (_cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other outliers"),
     (_cost_schedule, "_KEPT_SHARE", -1e9, "Power(1), one Gaussian on a line"),
     (_cost_schedule, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
 ]
@@ -43,7 +43,7 @@ def problems(n: int) -> dict[str, tuple[np.ndarray, np.ndarray, prwkit.Cost]]:
     return {
         "Power(1)": (X, Y, Power(1)),
         "Power(3)": (X, Y, Power(3)),
-        "Partial(0.9), 5% wild rows": (wild, Y, Partial(0.9)),
+        "Partial(0.9), 5% outliers": (wild, Y, Partial(0.9)),
         "Power(1) as a caller's own cost": (X, Y, OwnCost()),
         "Power(1), one Gaussian": (*rng.standard_normal((2, n, 30)), Power(1)),
     }
@@ -59,7 +59,7 @@ if __name__ == "__main__":
     calls["Power(1), one Gaussian on a line"] = partial(prwkit.maximize, *many, k=1, cost=Power(1))
     X, Y = fragmented_hypercube(n, 30, seed=6)
     X[: n // 20] = 30 * np.random.default_rng(6).standard_normal((n // 20, 30))
-    calls["Partial(0.9), other wild rows"] = partial(prwkit.maximize, X, Y, cost=Partial(0.9))
+    calls["Partial(0.9), other outliers"] = partial(prwkit.maximize, X, Y, cost=Partial(0.9))
     prwkit.maximize(*fragmented_hypercube(20))  # imports are not timed
     usual = {name: timed(call, 3) for name, call in calls.items()}
 

@@ -47,7 +47,9 @@ def odd(kind: str) -> list[Pair]:
     if kind == "tight clusters":
         centres = np.repeat(X[:10], 60, axis=0)
         return [((centres + 1e-3 * Y[:600], centres + 1e-3 * Y[600:]), 2)]
-    if kind == "a few wild rows":
+    if kind == "one-hot rows":
+        return [(tuple(np.eye(classes)[rng.integers(classes, size=(2, 3000))]), 2) for classes in (30, 100)]
+    if kind == "a few outliers":
         X, Y = rng.standard_normal((2, 500, 10))
         X[:3], Y[:2] = 30 * X[:3], 30 * Y[:2]
         return [((X, Y), 2)]
@@ -76,7 +78,7 @@ PROBLEMS = {
     "far points, reweighted": lambda: [far_points(np.random.default_rng(seed)) for seed in range(3)],
     **{
         kind: lambda kind=kind: odd(kind)
-        for kind in ("jittered copy", "tight clusters", "a few wild rows", "shape beside a shift")
+        for kind in ("jittered copy", "tight clusters", "one-hot rows", "a few outliers", "shape beside a shift")
     },
 }
 STRICT = GradientNorm(1e-5) | MaxIterations(100)
@@ -131,7 +133,7 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("max_grid_work", 0, "hypercube, n = 200,000"),
     ("min_sorting_pairs", 10**9, "plain digits, k = 1"),
     ("debiased_tol", 1e-6, FALLING),
-    ("max_inner_iterations", 20_000, "a few wild rows"),
+    ("max_inner_iterations", 20_000, "a few outliers"),
     ("_COPY_COST", -1.0, "jittered copy"),
     ("_COPY_WEIGHT", 9.0, "far points, reweighted"),
     ("_COPY_PROBES", 10**9, FALLING),

@@ -158,3 +158,10 @@ def test_a_rugged_pair_ends_near_a_far_longer_climb(rng):
     run = prwkit.Run.new()
     assert result.converged
     assert result.value >= 0.985 * patient.climb(prwkit.Problem.new(X, Y), result.U, run).best.value
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_counts_on_shared_points_reach_what_one_start_after_another_reaches(seed):
+    X, Y = np.eye(30)[np.random.default_rng(seed).integers(30, size=(2, 3000))]
+    line_searches = prwkit.prw(X, Y, method=prwkit.Search(ascent="lbfgs"))
+    assert prwkit.prw(X, Y).value >= 0.99 * line_searches.value

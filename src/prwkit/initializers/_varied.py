@@ -32,6 +32,7 @@ _LAYER_STEPS = 40
 _SKETCH_SIZES = 4, 32  # between these, an eighth of the dimensions
 _SKETCH_ITERATIONS = 2  # with more, the sketch's lines all turn to the same few directions
 _RELATIVE_ITERATIONS = 16  # they are cheap, since the matrix is as small as the sketch
+_POINTS_FOR_MOMENTS = 8  # of both clouds, for each dimension. From here, plain differences are not mostly noise
 _RIDGE = 1e-4  # of the mean variance, so that flat directions are not blown up by whitening
 
 
@@ -126,7 +127,7 @@ def relative_lines(problem: Problem, count: int, seed: int) -> Array:
     """Lines along which the means or the variances differ most, relative to the pooled variance.
 
     They are Fisher's discriminant and the generalised eigenvectors of the two covariances, within a sketch: a few
-    lines along which the moments differ much.
+    lines along which the moments differ much. With many points for each dimension, the best of those are added.
     """
     xp = problem.xp
     least, most = _SKETCH_SIZES
@@ -144,7 +145,10 @@ def relative_lines(problem: Problem, count: int, seed: int) -> Array:
     noise = normal_noise(count - 1, size, seed + 1, sketch)
     axes = subspace_iteration(lambda lines: lines @ difference, noise, _RELATIVE_ITERATIONS, normalise=unit_rows)
     white_lines = xp.concat([shift @ whitener, axes], axis=-2)
-    return _unit_or(white_lines @ whitener @ sketch, sketch[..., :count, :])
+    relative = _unit_or(white_lines @ whitener @ sketch, sketch[..., :count, :])
+    if sum(problem.shape) < _POINTS_FOR_MOMENTS * problem.d:
+        return relative
+    return xp.concat([relative, sketch[..., :count, :]], axis=-2)
 
 
 def _far_point_lines(clouds: Clouds, noise: Array) -> Array:

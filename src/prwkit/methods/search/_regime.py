@@ -10,6 +10,8 @@ from prwkit.inner import Sorted1D
 
 from ._tuning import Tuning
 
+_ROUNDING = 1e-12  # of two points' squared norms: a smaller squared distance is 0
+
 
 @dataclass(frozen=True)
 class Regime:
@@ -65,6 +67,17 @@ class Regime:
         problem = self.problem
         sides = zip(problem.squared_norms, (problem.a, problem.b), strict=True)
         return any(problem.xp.max(norms) > self.tuning.far_point * (weights @ norms) for norms, weights in sides)
+
+    @property
+    def shares_points(self) -> bool:
+        """Whether most of the mass lies on points that both clouds hold, as with counts or categories."""
+        problem = self.problem
+        xp = problem.xp
+        x = xp.astype(problem.X, problem.a.dtype) + problem.shift
+        y = xp.astype(problem.Y, problem.a.dtype)
+        sizes = xp.sum(x * x, axis=1, keepdims=True) + xp.sum(y * y, axis=1)
+        is_shared = xp.any(sizes - 2 * x @ y.T <= _ROUNDING * sizes, axis=1)
+        return bool(xp.sum(xp.where(is_shared, problem.a, 0 * problem.a)) > 0.5)
 
     @property
     def is_large(self) -> bool:

@@ -167,6 +167,8 @@ def _refines_init(run: Run) -> bool:
 
 def _suits_halving(regime: Regime, parts: Parts) -> bool:
     """At k > 1 the rounds solve roughly, which would mislead a rule that compares values."""
+    if regime.is_small_and_close and regime.shares_points:  # the maxima are then too sharp for steps of a set length
+        return False
     if regime.k == 1:
         return regime.is_close
     bears_rough_values = parts.ascent is None or parts.ascent.accepts_stacks
