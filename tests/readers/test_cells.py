@@ -3,7 +3,6 @@
 import json
 from unittest import mock
 
-import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +92,8 @@ def test_the_columns_that_cost_the_rows_are_named(tmp_path):
 
 
 def test_anndata_is_refused_with_the_remedy():
+    import anndata  # not at the top, since it fails beside the stand-in for CuPy
+
     with pytest.raises(TypeError, match=r"X\.X"):
         prwkit.prw(anndata.AnnData(np.ones((4, 3))), np.ones((4, 3)))
 

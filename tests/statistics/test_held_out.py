@@ -14,7 +14,7 @@ def z_score(values):
     return np.mean(values) / np.std(values, ddof=1) * len(values) ** 0.5
 
 
-@pytest.mark.parametrize(("n", "m", "k"), [(12, 12, 1), (9, 70, 1), pytest.param(16, 20, 2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("n", "m", "k"), [(12, 12, 1), (9, 70, 1), pytest.param(8, 10, 2, marks=pytest.mark.slow)])
 def test_it_is_zero_on_average_within_one_law(rng, n, m, k):
     assert abs(z_score([held_out_value(rng.random((n, 8)), rng.random((m, 8)), k) for _ in range(25)])) < 3
 

@@ -77,7 +77,7 @@ def read_documents(
     >>> import pathlib, tempfile, prwkit
     >>> with tempfile.TemporaryDirectory() as name:
     ...     folder = pathlib.Path(name)
-    ...     _ = (folder / "words.vec").write_text("2 2\ncat 0 0\ndog 3 4\n")
+    ...     _ = (folder / "words.vec").write_text("2 2\\ncat 0 0\\ndog 3 4\\n")
     ...     _ = (folder / "pets.txt").write_text("Cat, cat, dog and cat.")
     ...     [pets] = prwkit.read_documents([folder / "pets.txt"], folder / "words.vec")
     >>> pets.words, pets.weights, pets.coverage

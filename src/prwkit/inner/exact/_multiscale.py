@@ -25,7 +25,7 @@ from ..._numerics._clouds import ProjectedClouds, reach
 from ..._numerics._line import monotone_plan
 from ..._numerics._sparse_plan import SparsePlan
 from ._block_pricing import by_row_and_cost, cheap_arcs, local_planes, ranks_in_rows
-from ._pot_simplex import HostPlan
+from ._pot_simplex import HostPlan, interruptibly
 from ._pricing import arc_costs, squared_distances
 from ._reduced import solve_matrix, solve_on_listed, union
 from ._sharpening import sharpened
@@ -72,7 +72,7 @@ def _from_cells(clouds: ProjectedClouds) -> HostPlan:
     coarsest, *depths = range(finest, min(_COARSEST_DEPTH - 1, finest - 1), -_DEPTH_STEP)[::-1]
     x = _cells(clouds.x, clouds.a, coarsest)
     y = _cells(clouds.y, clouds.b, coarsest)
-    plan = solve_matrix(x.weights, y.weights, squared_distances(x.points, y.points))
+    plan = interruptibly(lambda: solve_matrix(x.weights, y.weights, squared_distances(x.points, y.points)))
     for depth in depths:
         rows, columns, mass = plan.arcs
         moves = mass[:, None] * (x.points[rows] - y.points[columns])

@@ -36,7 +36,7 @@ def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
     def call() -> Any:
         return ot.emd(a, b, cost, numItermax=2**62, log=True, check_marginals=False, center_dual=False)
 
-    plan, log = _interruptibly(call) if a.size * b.size >= _SLOW_FROM else call()
+    plan, log = interruptibly(call) if a.size * b.size >= _SLOW_FROM else call()
     if log["result_code"] != _OPTIMAL:
         raise RuntimeError(f"POT's network simplex failed: {log['warning']}")
     if isinstance(plan, np.ndarray):
@@ -50,7 +50,7 @@ def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
     return HostPlan(arcs, f=unit * (log["u"] + mean_g), g=unit * (log["v"] - mean_g))
 
 
-def _interruptibly(call: Callable[[], Any]) -> Any:
+def interruptibly(call: Callable[[], Any]) -> Any:
     """Run compiled code in a thread, so that Ctrl-C returns at once. The thread finishes in the background."""
     future: Future[Any] = Future()
 
