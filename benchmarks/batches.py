@@ -26,7 +26,7 @@ SHAPES = {"shapes": (64, 2048, 3), "latents": (64, 256, 16), "two modes": (32, 6
 HARDER = {"two modes, wide": (32, 1000, 30)}
 # A module, its constant, the value that takes its effect away, and a batch that shows it.
 WITHOUT = [
-    (_varied, "_POWER_ITERATIONS", 0, "close"),
+    (_varied, "_POWER_ITERATIONS", 0, "latents"),
     (_varied, "_PURSUIT_ITERATIONS", 0, "two modes"),
     (_varied, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
     (_chunks, "_HOST_ENTRIES", 2**30, "shapes"),

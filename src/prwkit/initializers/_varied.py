@@ -92,7 +92,7 @@ def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thoroug
     xp = problem.xp
     d = problem.d
     seeds = iter(np.random.default_rng(seed).integers(2**31, size=8).tolist())
-    found = [_moment_lines(problem, k * max(count // 3, 2), next(seeds))]
+    found = [_moment_lines(problem, k * max(count // 3, 2), next(seeds), _POWER_ITERATIONS)]
     for clouds in _sides(problem):
         n = clouds.points.shape[-2]
         found.append(_far_point_lines(clouds, _noise(problem, k * max(count // 16, 1), next(seeds))))
@@ -109,7 +109,7 @@ def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thoroug
     return xp.concat([*found, widened], axis=-2)
 
 
-def _moment_lines(problem: Problem, count: int, seed: int, iterations: int = _POWER_ITERATIONS) -> Array:
+def _moment_lines(problem: Problem, count: int, seed: int, iterations: int) -> Array:
     """The difference of the means, and lines near those along which the variances differ most."""
     xp = problem.xp
     x, y = _sides(problem)
