@@ -107,7 +107,7 @@ def constants_table(n: int) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny clouds, to check that the script runs")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[100_000], help="a million takes many minutes")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[100_000], help="500,000 take five minutes")
     parser.add_argument("--only", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
     SOLVE(clouds_of("one Gaussian", 400))  # imports are not timed

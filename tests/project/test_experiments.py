@@ -1,4 +1,4 @@
-"""The experiments that read a data folder. `nox -s scripts` runs the others."""
+"""The experiments that read a data folder. test_scripts.py runs the others."""
 
 import re
 
