@@ -206,7 +206,7 @@ class SparseCoupling(Coupling):
         The point of y that it reaches.
     mass : array of float
         What it moves. The marginals must be exact.
-    potential : array, m, optional
+    potential : array of length m, optional
         The dual potential at the points y. It is also the `warm_start`.
     """
 

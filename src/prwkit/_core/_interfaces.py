@@ -230,9 +230,9 @@ class Cost(Part, ABC):
             X @ U, with all the caller's rows, in their order and not centred.
         y : array, m × k
             Y @ U, likewise.
-        a : array, n
+        a : array of length n
             The weights of x. They sum to 1, and may hold zeros.
-        b : array, m
+        b : array of length m
             The weights of y.
 
         Returns

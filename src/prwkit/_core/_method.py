@@ -25,7 +25,7 @@ class Candidate:
         Orthonormal columns.
     stop : Stop
         How the climb to it ended.
-    potential : array, m, optional
+    potential : array of length m, optional
         The `Coupling.potential` at U. It speeds up the evaluation.
     """
 

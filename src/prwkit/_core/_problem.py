@@ -33,11 +33,11 @@ class Problem:
         The caller's first cloud, less its mean. A large one stays in float32 if it came in it.
     Y : array, m × d
         The second cloud, likewise.
-    a : array, n
+    a : array of length n
         Positive weights that sum to 1. They, `shift` and every U are in the widest floating dtype.
-    b : array, m
+    b : array of length m
         The weights of Y, likewise.
-    shift : array, d
+    shift : array of length d
         The mean of the caller's X less that of Y.
     """
 

@@ -130,9 +130,9 @@ def maximize(
         The first cloud, with a row for each point.
     Y : array, m × d
         The second cloud, with the same columns.
-    a : array, n, optional
+    a : array of length n, optional
         The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
-    b : array, m, optional
+    b : array of length m, optional
         The weights or counts of the rows of Y.
     k : int
         The dimension of the subspace, from 1 to d.

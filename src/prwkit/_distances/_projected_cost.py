@@ -51,9 +51,9 @@ def projected_cost(X: Any, Y: Any, U: Any, a: Any = None, b: Any = None, p: floa
         The second cloud, with the same columns.
     U : array
         A d × k matrix with orthonormal columns, or an S × d × k stack of them.
-    a : array, n, optional
+    a : array of length n, optional
         The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
-    b : array, m, optional
+    b : array of length m, optional
         The weights or counts of the rows of Y.
     p : float
         The power of the cost |x − y|ᵖ, at least 1.

@@ -17,9 +17,9 @@ class CostShares:
 
     Attributes
     ----------
-    directions : array, k
+    directions : array of length k
         The share of each column of U.
-    features : array, d
+    features : array of length d
         The share of each original column.
     feature_names : tuple of str, or None
         The names of the columns, if the input had them.

@@ -61,9 +61,9 @@ def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResu
         The first cloud, with a row for each point.
     Y : array, m × d
         The second cloud, with the same columns.
-    a : array, n, optional
+    a : array of length n, optional
         The weights or counts of the rows of X. They are scaled to sum to 1, and are equal by default.
-    b : array, m, optional
+    b : array of length m, optional
         The weights or counts of the rows of Y.
 
     Returns

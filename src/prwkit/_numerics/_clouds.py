@@ -26,9 +26,9 @@ class ProjectedClouds:
         The first cloud, in the data's units.
     y : array, m × k
         The second cloud.
-    a : array, n
+    a : array of length n
         Positive weights of x that sum to 1.
-    b : array, m
+    b : array of length m
         Those of y.
     equal_weights : bool
         True if each cloud's weights are known to be equal, so that a solver of stacks need not look at them.

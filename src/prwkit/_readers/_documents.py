@@ -24,7 +24,7 @@ class Document:
         The distinct words that have a vector.
     vectors : ndarray, n × d
         The vector of each word.
-    weights : ndarray, n
+    weights : ndarray of length n
         The frequency of each word.
     coverage : float
         The share of the running words that have a vector, stop words aside. The others are left out.

@@ -41,7 +41,7 @@ class Diagnosis:
         What differs most plainly. Like U and `row_scores`, it means little unless `pvalue` is small.
     U : array, d × k
         Orthonormal directions in the data's units. The first shows the difference that weighed most.
-    feature_pvalues : ndarray, d
+    feature_pvalues : ndarray of length d
         One for each feature, adjusted for their number: P(any unchanged feature has one ≤ α) ≤ α. A feature is a column
         of numbers, a level of a category, or the gaps of a column.
     row_scores : (ndarray, ndarray), n and m

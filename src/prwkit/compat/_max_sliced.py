@@ -39,9 +39,9 @@ def max_sliced_wasserstein_distance(
         The first cloud.
     X_t : array, m × d
         The second cloud.
-    a : array, n, optional
+    a : array of length n, optional
         The weights of X_s. Their sum scales the distance to the power p.
-    b : array, m, optional
+    b : array of length m, optional
         The weights of X_t, with the same sum.
     n_projections : int
         This many random directions are tried, as in POT, beside the one that the search finds.

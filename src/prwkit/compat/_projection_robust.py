@@ -52,9 +52,9 @@ def projection_robust_wasserstein(
         The first cloud, with a row for each point.
     Y : array, m × d
         The second cloud, with the same columns.
-    a : array, n
+    a : array of length n
         The weights of X.
-    b : array, m
+    b : array of length m
         The weights of Y.
     tau : float
         Not used: a line search chooses each step.

@@ -40,7 +40,7 @@ class Barycenter:
     ----------
     U : array, d × k
         The subspace, with orthonormal columns.
-    weights : array, m
+    weights : array of length m
         The barycenter's mass at each point of the support.
     value : float
         The mean exact cost from the projected measures to those weights. It is an upper bound on the least at U.
