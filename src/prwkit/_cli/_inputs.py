@@ -144,14 +144,14 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def dimension(options: argparse.Namespace, inputs: Inputs) -> int:
-    return min(2, inputs.samples[0].points.shape[1], options.max_features or 2) if options.k is None else options.k
+def dimension(options: argparse.Namespace, n_features: int) -> int:
+    return min(2, n_features, options.max_features or 2) if options.k is None else options.k
 
 
 def search_options(options: argparse.Namespace, inputs: Inputs) -> dict[str, Any]:
     names = "method", "n_starts", "seed", "time_limit", "exact", "max_features"
     return {name: getattr(options, name) for name in names} | {
-        "k": dimension(options, inputs),
+        "k": dimension(options, inputs.samples[0].points.shape[1]),
         "progress": sys.stderr.isatty(),
     }
 

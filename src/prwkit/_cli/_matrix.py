@@ -13,7 +13,7 @@ from .._base._files import atomic_write
 from .._base._words import listing, printable
 from .._matrix._pairwise import pairwise
 from .._readers import Sample
-from ._inputs import FILE_HELP, Inputs, add_options, dimension, read_inputs, say_note, search_options
+from ._inputs import FILE_HELP, Inputs, add_options, read_inputs, say_note, search_options
 from ._outputs import check_outputs, new_figure, printing_last, save_figure
 from ._scales import standardized
 
@@ -62,6 +62,7 @@ def _matrix(options: argparse.Namespace) -> None:
     samples = _scaled(options, inputs, reference_labels)
     measures = {label: (each.points, each.weights) for label, each in zip(inputs.labels, samples, strict=True)}
     references = {label: measures.pop(label) for label in reference_labels}
+    search = search_options(options, inputs)
     matrix = pairwise(
         measures,
         references or None,
@@ -69,7 +70,7 @@ def _matrix(options: argparse.Namespace) -> None:
         n_jobs=options.jobs,
         cache=options.cache,
         held_out=options.held_out,
-        **search_options(options, inputs),
+        **search,
     )
     table = _as_csv(matrix, list(measures), list(references or measures))
     with printing_last(table.removesuffix("\n") if options.output is None else None):
@@ -81,7 +82,7 @@ def _matrix(options: argparse.Namespace) -> None:
 
             figure = new_figure(8, 6.5)
             distance = "squared PRW distance" if options.squared else "PRW distance"
-            quantity = f"{'held-out ' if options.held_out else ''}{distance}, k = {dimension(options, inputs)}"
+            quantity = f"{'held-out ' if options.held_out else ''}{distance}, k = {search['k']}"
             distance_matrix(matrix, measures, references=references or None, quantity=quantity, ax=figure.subplots())
             save_figure(figure, options.plot)
 

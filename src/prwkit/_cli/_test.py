@@ -19,7 +19,7 @@ from .._readers._table import name_key
 from .._statistics._diagnose import Diagnosis, diagnose
 from .._statistics._encoding import Columns, why_no_category
 from .._statistics._report import Wording, describe
-from ._inputs import Inputs, add_pair, add_table_options, pair_of_files, read_pair
+from ._inputs import Inputs, add_pair, add_table_options, dimension, pair_of_files, read_pair
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_records
 
 _ROWS = 10  # of each sample, in JSON
@@ -61,7 +61,7 @@ def _test(options: argparse.Namespace) -> None:
     report = diagnose(
         x_columns,
         y_columns,
-        min(2, len(x_columns.cells), options.max_features or 2) if options.k is None else options.k,
+        dimension(options, len(x_columns.cells)),
         max_features=options.max_features,
         groups=None if options.dependent is None else (x.dependent, y.dependent),
         block=options.block,

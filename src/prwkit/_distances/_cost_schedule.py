@@ -31,9 +31,7 @@ from ._samples import Samples
 
 _CONVERGES = GradientNorm() | Stagnation(1e-4, 10)
 _LEAST_RISE = 1e-3  # of the value, for one more step of the power method
-_NEGLIGIBLE_PREDICTED_GAIN = (
-    0.04  # of the value. The longer search gains about a fifth of the gain that the gradient predicts
-)
+_NEGLIGIBLE_PREDICTED_GAIN = 0.04  # of the value. The longer search gains about a fifth of what is predicted
 _SMALL_PREDICTED_GAIN = 0.01  # with less, the climb has reached the top of its basin
 _MOST_POWER_STEPS = 30
 _KEPT_SHARE = 0.7  # a sample was large enough if the next keeps this share of its value

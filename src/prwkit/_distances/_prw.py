@@ -231,9 +231,8 @@ def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[C
         clouds = precise_projection(problem, candidate.U)
         evaluation = evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
         value = evaluation.cost + problem.shift_cost(candidate.U)
-        if best is None or value > highest * (
-            1 + 1e-13
-        ):  # a later candidate must be better by more than rounding error
+        # A later candidate must be better by more than rounding error.
+        if best is None or value > highest * (1 + 1e-13):
             best = candidate, evaluation
             highest = value
     assert best is not None

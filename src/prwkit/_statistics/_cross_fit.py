@@ -79,7 +79,7 @@ def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.
 
 def _measure(points: np.ndarray, design: Design, rng: np.random.Generator) -> Fold:
     marks = np.vstack([design.first, design.relabellings(_RELABELLINGS, rng)])
-    if points.shape[1] == 1 and np.ptp(marks.sum(axis=1)) == 0:  # one sort serves them all
+    if points.shape[1] == 1 and np.ptp(marks.sum(axis=1)) == 0:  # equal sizes, so they are one stack
         on_line = np.broadcast_to(points[:, 0], marks.shape)
         x, y = (on_line[side].reshape(len(marks), -1) for side in (marks, ~marks))
         costs = stacked_line_costs(x, y, None, None)[0]

@@ -44,7 +44,8 @@ def describe(report: Any, wording: Wording = Wording()) -> str:
     heading = f"{n:,} and {m:,} rows" if report._pairs is None else f"{n:,} pairs of rows"
     if _is_grouped(report):
         heading += " in {:,} and {:,} groups".format(*report._design.counts)
-    heading += f", {len(report.columns):,} {plural('column', len(report.columns))}"
+    n_columns = report._features[-1].column + 1 if report._features else len(report.feature_pvalues)
+    heading += f", {n_columns:,} {plural('column', n_columns)}"
 
     verdict, *details = _verdict(report, wording)
     lines = [heading, "", verdict, *wording.untested, *details, "", _size(report, wording)]

@@ -22,8 +22,6 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vPX*<>h"
 _LEAST_GAP = 1e-12  # of the best value; a smaller one is rounding, and a log scale cannot show 0
 
-Curve = list[dict[str, Any]]
-
 
 def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "value", ax: Axes | None = None) -> Axes:
     """The progress of each method of `compare`. One that raised, or that lacks the numbers asked for, has no line.
@@ -55,7 +53,8 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
     _require_choice("y", y, _QUANTITIES)
     ax = axes_or_new(ax)
     gaps = _Gaps(comparison)
-    numbers = {method: number for number, method in enumerate(_curves_by_method(comparison))}
+    methods = dict.fromkeys(row["method"] for row in comparison.rows)
+    numbers = {method: number for number, method in enumerate(methods)}
     runs = defaultdict(list)
     lines = {}
     for (method, _), curve in itertools.groupby(comparison.curves, lambda row: (row["method"], row["seed"])):
@@ -154,13 +153,6 @@ class _Gaps:
 
     def of(self, row: dict[str, Any]) -> float:
         return max(self.best - row["value"], self._floor)
-
-
-def _curves_by_method(comparison: Comparison) -> dict[Any, list[Curve]]:
-    curves: dict[Any, list[Curve]] = {row["method"]: [] for row in comparison.rows}
-    for (method, _), run in itertools.groupby(comparison.curves, lambda row: (row["method"], row["seed"])):
-        curves[method].append(list(run))
-    return curves
 
 
 def _on_one_grid(runs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
