@@ -149,7 +149,7 @@ def test_the_loss_shares_a_gradient_among_copies_and_spares_a_sentinel():
 
 
 @pytest.mark.slow
-def test_a_rugged_pair_ends_near_a_far_longer_climb(rng):
+def test_a_close_pair_of_thousands_ends_near_a_far_longer_climb(rng):
     X, Y = rng.standard_normal((2, 1450, 12))
     result = prwkit.prw(X, Y, k=4)
     patient = prwkit.Solver(
@@ -157,7 +157,7 @@ def test_a_rugged_pair_ends_near_a_far_longer_climb(rng):
     )
     run = prwkit.Run.new()
     assert result.converged
-    assert result.value >= 0.985 * patient.climb(prwkit.Problem.new(X, Y), result.U, run).best.value
+    assert result.value >= 0.99 * patient.climb(prwkit.Problem.new(X, Y), result.U, run).best.value
 
 
 @pytest.mark.parametrize("seed", range(3))

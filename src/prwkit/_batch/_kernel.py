@@ -71,9 +71,7 @@ def solve(
 
 
 def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) -> Point:
-    count = count_starts(batch, 1, effort.tuning)
-    if effort.thorough:
-        count = max(count, 2 * count_starts(batch, 2, effort.tuning))
+    count = count_starts(batch, 1, effort.tuning, thorough=effort.thorough)
     lines = varied_lines(batch, count, seed, thorough=effort.thorough)
     starts = (lines if warm is None else batch.xp.concat([warm, lines], axis=1))[..., None]
     search = Multistart()
@@ -100,8 +98,14 @@ def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) 
 def _exact_costs(x: Side, y: Side, centre: Array, far: FarRows | None, line: Array) -> tuple[Array, Array, Array]:
     """The cost along each pair's line, and its gradients. The widest dtype also keeps TF32 out of the products."""
     wide = widest_float(line)
-    centre = cast(centre, wide)
-    on_x, on_y = (transpose((cast(side.points, wide) - centre) @ transpose(cast(line, wide))) for side in (x, y))
+
+    def projected(side: Side) -> Array:
+        offsets = namespace(line).astype(side.points, wide, copy=True)
+        offsets -= cast(centre, wide)  # in place, to spare a second wide copy of the batch
+        return cast(line, wide) @ transpose(offsets)
+
+    on_x = projected(x)
+    on_y = projected(y)
     if far is not None:
         on_x, on_y = far.drawn_in(x, y, on_x, on_y)
     costs, x_pulls, y_pulls = stacked_line_costs(on_x, on_y, x.weights, y.weights)

@@ -20,12 +20,18 @@ from prwkit.inner import RoughDivergence, Sorted1D
 from ._parts import Parts
 from ._tuning import Tuning
 
+_FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 
-def count_starts(problem: Problem, k: int, tuning: Tuning) -> int:
+
+def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
+    """On a line, a `thorough` search has twice as many, as a cheap one always has."""
+    count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
+    if k > 1:
+        affordable = tuning.stacked_pairs // math.prod(problem.shape)
+        return min(count, max(affordable, _FEWEST_STARTS))
     n_points = sum(problem.shape)
-    count = min(max(tuning.starts_per_dimension * problem.d, 8), tuning.stacked_starts)
-    is_cheap = k == 1 and n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
-    return 2 * count if is_cheap else count
+    is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
+    return 2 * count if is_cheap or thorough else count
 
 
 def halving_rounds(problem: Problem, k: int, n_starts: int, parts: Parts, tuning: Tuning) -> Iterator[Stage]:

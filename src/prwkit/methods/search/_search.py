@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, cast
 
 from prwkit import (
@@ -55,7 +56,7 @@ class Search(Method):
         if the clouds are close, and small or k = 1:
             climb many starts as one array, and keep the better half after each round
         else if they are close, k > 2, and they have a few thousand points:
-            climb each start on coarse cells, then climb the best on exact transport, and return it
+            do likewise, but take the last round on exact transport, and return its best
         else:
             ε ← the most smoothing that does not hide the difference
             climb each start a few steps at ε, until the starts keep meeting at the same maxima
@@ -150,7 +151,7 @@ class Search(Method):
             _halve(stages, all_at_once(regime, run, given))
             return _finish_halving(stages, of_near_copy, may_add_start=not given)
         if is_free and regime.needs_exact_steps and of_near_copy is None:
-            stages.on_cells(one_by_one(stages, given))
+            _halve(stages, all_at_once(regime, run, given), n_rounds=max(len(self.tuning.rounds) - 1, 1))
             _climb_across_kinks(stages)
             return stages.best, stages.best.stop
 
@@ -181,9 +182,10 @@ def _climb_near_copy(stages: Stages) -> Ascent:
     return stages.best
 
 
-def _halve(stages: Stages, starts: list[Any]) -> None:
+def _halve(stages: Stages, starts: list[Any], n_rounds: int | None = None) -> None:
     regime = stages.regime
-    for stage in halving_rounds(regime.sample, regime.k, len(starts), stages.parts, stages.tuning):
+    rounds = halving_rounds(regime.sample, regime.k, len(starts), stages.parts, stages.tuning)
+    for stage in islice(rounds, n_rounds):
         stages.search.climb(stage, starts)
         starts = []
 
@@ -200,10 +202,10 @@ def _finish_halving(stages: Stages, of_near_copy: Ascent | None, may_add_start: 
 
 
 def _climb_across_kinks(stages: Stages) -> None:
-    """For close clouds of a few thousand points, at k > 2.
+    """The last round for close clouds of a few thousand points, at k > 2.
 
-    There the maximum is made by single points, which any smoothing hides, and it lies among many lower ones. So
-    smoothing has only proposed the subspaces. Exact transport chooses one, and climbs it with long steps.
+    At that size an exact solve costs about two rough ones, and it shows the single points that make the maximum. So
+    exact transport chooses among the starts that are left, and climbs the best.
     """
     tuning = stages.tuning
     stages.exactly(steps=0)

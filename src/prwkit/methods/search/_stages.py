@@ -17,7 +17,7 @@ from prwkit import (
     TransportFunction,
 )
 from prwkit.ascent import LBFGS, Normalized
-from prwkit.inner import Debiased, Quantized
+from prwkit.inner import Debiased
 
 from ._inner import adapted, exact_solver, smoothed_solvers
 from ._parts import Parts
@@ -98,12 +98,6 @@ class Stages:
             starts = ()
             survivors = None
 
-    def on_cells(self, starts: Iterable[Any]) -> None:
-        """Cheap and rough steps, between cells of the clouds."""
-        cells = Quantized(max_iter=self.tuning.cell_iterations)
-        inner = adapted(cells, self._reg(self.tuning.cell_smoothing), self.regime)
-        self.search.climb(self._set_steps(self._function(self.regime.sample, inner), self.tuning.cell_steps), starts)
-
     def exactly(
         self,
         steps: int,
@@ -118,7 +112,9 @@ class Stages:
 
     def exactly_across_kinks(self, steps: Steps) -> None:
         """Climb it from the best start by steps of a set length. A line search would end at the first kink."""
-        self.search.climb(self._set_steps(self._exact, steps, survivors=1))
+        number, first_length, last_length = steps
+        rule = Normalized.between(first_length, last_length, number)
+        self.search.climb(self.parts.stage(self._exact, rule, steps=number, survivors=1))
 
     def _reg(self, smoothing: float) -> float:
         return smoothing * self.variance / self.regime.k or 1.0  # any reg suits clouds of no variance
@@ -138,9 +134,3 @@ class Stages:
             survivors=survivors,
             merge_distance=self.tuning.merge_distance,
         )
-
-    def _set_steps(self, function: TransportFunction, steps: Steps, survivors: int | None = None) -> Stage:
-        number, first_length, last_length = steps
-        rule = Normalized.between(first_length, last_length, number)
-        merge_distance = self.tuning.merge_distance
-        return self.parts.stage(function, rule, steps=number, survivors=survivors, merge_distance=merge_distance)

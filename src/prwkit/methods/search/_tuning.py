@@ -80,6 +80,9 @@ class Tuning:
     starts_per_dimension: int = 3
     """It lowers that number in few dimensions, where there are few maxima. At least 8 starts are left."""
 
+    stacked_pairs: int = 48_000_000
+    """Of all starts together, at k > 1. It lowers their number likewise for large clouds, where each is slow."""
+
     few_points: int = 600
     """Of both clouds. On a line, fewer have more spurious maxima and are quick, so they get twice the starts."""
 
@@ -135,17 +138,8 @@ class Tuning:
 
     # Close clouds of a few thousand points, at k > 2
 
-    cell_smoothing: float = 0.2
-    """On cells. Less would show only their edges."""
-
-    cell_iterations: int = 12
-    """In each solve between cells. The warm start carries the rest from step to step."""
-
-    cell_steps: Steps = (16, 0.7, 0.2)
-    """For each start: enough to reach a basin, and no more."""
-
-    kink_steps: Steps = (76, 0.9, 0.05)
-    """For the best start, on exact transport. They bring the last few percent."""
+    kink_steps: Steps = (30, 0.5, 0.04)
+    """For the best start, on exact transport, in place of the last round. They bring the last few percent."""
 
     kink_convergence: StoppingCriterion = Stagnation(2e-3, 2)
     """Loose, since each step is an exact solve, and the next kink is always near."""
