@@ -6,7 +6,7 @@ import argparse
 import pickle
 import resource
 import sys
-from functools import partial
+from functools import cache, partial
 from typing import Any
 from unittest import mock
 
@@ -81,12 +81,17 @@ def ways_table(shapes: list[tuple[int, int]]) -> str:
 
 
 def constants_table(n: int) -> str:
-    from prwkit.inner.exact import _block_pricing, _multiscale, _sharpening
+    from prwkit.inner.exact import _block_pricing, _multiscale, _pricing, _sharpening
 
-    def total() -> float:
+    @cache
+    def usual(uses_shortlist: bool) -> float:
+        return total(uses_shortlist)
+
+    def total(uses_shortlist: bool) -> float:
+        if uses_shortlist:
+            return seconds(SOLVE, clouds_of("one Gaussian", n // 10, k=6))
         return sum(seconds(SOLVE, clouds_of(kind, n)) for kind in KINDS[2:])
 
-    usual = total()
     rows = []
     for module, constant, value in [
         (_multiscale, "_DEPTH_STEP", 4),
@@ -98,9 +103,11 @@ def constants_table(n: int) -> str:
         (_sharpening, "_SWEEPS", 0),
         (_sharpening, "_OVER_RELAXATION", 0),
         (_block_pricing, "_LEAF", 256),
+        (_pricing, "_GROUPS_PER_ARC", 10**6),
     ]:
+        before = usual(module is _pricing)
         with mock.patch.object(module, constant, value):
-            rows.append([f"`{constant}`", f"{value}", f"{total() / usual:.2f}"])
+            rows.append([f"`{constant}`", f"{value}", f"{total(module is _pricing) / before:.2f}"])
     return markdown(["constant", "changed to", "time"], rows)
 
 
@@ -118,4 +125,4 @@ if __name__ == "__main__":
     print(sizes_table([100] if quick else options.sizes), flush=True)
     print(peers_table(80 if quick else 20_000, with_baseline=not quick), flush=True)
     print(ways_table([(100, 2)] if quick else [(700, 2), (3000, 2), (1500, 3), (5000, 3), (3000, 5), (10_000, 5)]))
-    print(constants_table(20 if quick else 10_000))
+    print(constants_table(40 if quick else 30_000))

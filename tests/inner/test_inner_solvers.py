@@ -6,7 +6,7 @@ from truth import centred, entropic_objective, entropic_plan, ot_cost, random_me
 from prwkit import DenseCoupling, ProjectedClouds
 from prwkit._base._backend import _standard_scatter_add
 from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D
-from prwkit.inner.exact import _shortlist
+from prwkit.inner.exact import _pricing, _shortlist
 
 
 def clouds_on(backend, measures):
@@ -107,6 +107,20 @@ def test_the_shortlist_never_changes_the_value(rng, k, hint, ties):
     potential = None if hint == "none" else 100 * rng.standard_normal(380)
     coupling = NetworkSimplex().solve(ProjectedClouds(*measures), potential)
     assert coupling.objective == pytest.approx(ot_cost(*measures), rel=1e-9)
+
+
+@pytest.mark.parametrize("m", [57, 130, 1001])
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_pricing_lists_the_cheapest_arcs_of_each_row_and_few_others(rng, m, is_sorted):
+    x, y, g = rng.standard_normal((90, 2)), rng.standard_normal((m, 2)), rng.random(m)
+    y = y[np.argsort(y[:, 0])] if is_sorted else y
+    reduced = np.sum((x[:, None] - y) ** 2, axis=2) - g
+    found = _pricing.cheapest_arcs(x, y, g, 14)
+    is_listed = np.zeros(reduced.shape, bool)
+    is_listed[found.rows, found.columns] = True
+    assert np.take_along_axis(is_listed, reduced.argsort(axis=1)[:, :14], axis=1).all()
+    assert is_listed.sum() < 20 * len(x)
+    np.testing.assert_allclose(found.lowest, reduced.min(axis=1), atol=1e-12)
 
 
 def test_a_failed_shortlist_falls_back_on_all_arcs(rng, monkeypatch):

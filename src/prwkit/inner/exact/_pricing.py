@@ -12,8 +12,10 @@ import numpy as np
 
 from ..._base._memory import blocks
 from ..._numerics._clouds import ProjectedClouds
+from ._tree import first_places
 
 _CACHED_ENTRIES = 2**16  # of a block that stays in the processor's cache
+_GROUPS_PER_ARC = 8  # with fewer, cheap arcs share a group and the shortlist grows; with more, partitioning is slow
 
 
 class Cheapest(NamedTuple):
@@ -28,19 +30,28 @@ def cheapest_arcs(x: np.ndarray, y: np.ndarray, g: np.ndarray, count: int) -> Ch
     lowest = []
     first_place = 0
     for block in _reduced_blocks(x, y, g):
-        lowest.append(block.min(axis=1))
-        block -= lowest[-1][:, None]
-        # Partitioning values in float32 is several times faster than partitioning their indices.
-        rough = (block * (1 / (block[0].max() or 1.0))).astype(np.float32)
-        found = np.flatnonzero(rough <= np.partition(rough, count, axis=1)[:, count, None])
+        found = np.flatnonzero(block <= _cutoffs(block, count))
         has_many_ties = len(found) > 3 * count * len(block)
         if has_many_ties:
             row_starts = len(y) * np.arange(len(block))[:, None]
             found = (row_starts + block.argpartition(count, axis=1)[:, :count]).ravel()
+        lowest.append(np.minimum.reduceat(block.take(found), first_places(found // len(y))))
         places.append(first_place + found)
         first_place += block.size
     rows, columns = np.divmod(np.concatenate(places), len(y))
     return Cheapest(rows, columns, np.concatenate(lowest))
+
+
+def _cutoffs(block: np.ndarray, count: int) -> np.ndarray:
+    """For each row, an entry with at least `count` others at or below it, and seldom many more.
+
+    The lowest entries mostly fall into different groups of columns, so only the groups' minima need be partitioned.
+    """
+    n_rows, n_columns = block.shape
+    size = max(n_columns // (_GROUPS_PER_ARC * count), 1)
+    n_groups = n_columns // size
+    minima = block[:, : size * n_groups].reshape(n_rows, size, n_groups).min(axis=1)
+    return np.partition(minima, count, axis=1)[:, count, None]
 
 
 def lowest_unlisted(clouds: ProjectedClouds, g: np.ndarray, listed: np.ndarray, *, by_differences: bool) -> np.ndarray:
