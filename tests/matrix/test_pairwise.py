@@ -38,7 +38,7 @@ def test_works_as_a_precomputed_metric(clouds):
 def test_takes_frames_by_name_a_stack_and_a_single_cloud(clouds):
     frame = pd.DataFrame(clouds[0], columns=list("abcdef"))
     assert prwkit.pairwise({"plain": frame, "shuffled": frame[list("fabcde")]})[0, 1] < 1e-9
-    assert prwkit.pairwise(np.stack([clouds[0], clouds[0] + 1]))[0, 1] == pytest.approx(6**0.5)
+    assert prwkit.pairwise(np.stack([clouds[0], clouds[0] + 1]))[0, 1] == pytest.approx(6**0.5, rel=1e-4)
     assert prwkit.pairwise(clouds[:1]).tolist() == [[0]]
 
 

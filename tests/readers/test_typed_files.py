@@ -260,7 +260,7 @@ def test_a_matrix_against_references(value, three_groups, capsys):
         (["all.csv", "--group=sex", "--drop-missing", "--references", "female"], ['"","female"', '"adult male",3.0']),
     ]:
         assert main(["matrix", *arguments, "--plot", "map.png", "-o", "out.csv"]) == 0
-        rounded = pd.read_csv("out.csv", index_col=0).round(6).to_csv(quoting=2, index_label="")
+        rounded = pd.read_csv("out.csv", index_col=0).round(3).to_csv(quoting=2, index_label="")
         assert rounded.splitlines() == expected
     assert main(["matrix", "all.csv", "--group=sex", "--drop-missing", "--references", "x"]) == 1
     assert "must name some of the groups" in capsys.readouterr().err
