@@ -8,6 +8,7 @@ import pytest
 import prwkit
 from prwkit import held_out_value
 from prwkit._cli import main
+from prwkit._statistics import _cross_fit
 
 
 def z_score(values):
@@ -27,6 +28,16 @@ def test_it_nears_the_laws_value_from_below(rng, unit):
 
     assert 0.3 < mean(60) < mean(1500) < 1.05
     assert mean(1500) > 0.87
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_samples_too_large_for_a_batch_get_what_a_batch_gives(rng, monkeypatch, width):
+    X, Y = rng.standard_normal((2, 2000, 6))
+    Y[:, 0] *= width
+    as_batch = held_out_value(X, Y)
+    monkeypatch.setattr(_cross_fit, "MOST_POINTS", 0)
+    assert held_out_value(X, Y) == pytest.approx(as_batch, abs=0.01)
+    assert as_batch == pytest.approx((width - 1) ** 2, rel=0.15, abs=0.01)
 
 
 def test_rows_that_depend_on_each_other_are_held_out_together(rng):

@@ -16,14 +16,14 @@ from .._distances._prw import prw
 from .._numerics._clouds import ProjectedClouds, equally_weighted
 from .._numerics._line import stacked_line_costs
 from ..inner.exact._dispatch import exact_coupling
-from ..methods import Tuning
+from ..methods import Search, Tuning
 from ._relabel import Design
 
 _RELABELLINGS = 12  # of each fold. They add a twelfth to the variance within one law
 _EXACT_ROWS = 1000  # of each sample, in one exact solve for k > 1
 _MOST_STACKED = 2**24  # entries of all the training sets, which a batch holds at once
-# A short search. More starts and finer steps mostly fit the noise of the training rows.
-_EFFORT = Effort(tuning=Tuning(stacked_starts=8, few_points=0, rounds=(2, 2, 3, 5)))
+# More starts and finer steps mostly fit the noise of the training rows.
+_SHORT_SEARCH = Tuning(stacked_starts=8, few_points=0, rounds=(2, 2, 3, 5), final_steps=5)
 
 
 class Fold(NamedTuple):
@@ -51,8 +51,10 @@ def cross_fit(
 
     training = [[np.flatnonzero(side & ~held) for side in (design.first, ~design.first)] for held in held_out]
     is_small = len(pooled) <= MOST_POINTS and len(training) * pooled.size <= _MOST_STACKED
-    is_batch = is_small and is_default_line_search(options)
-    lines = _lines(pooled, training, rng) if is_batch else [None] * len(training)
+    is_default = is_default_line_search(options)
+    lines = _lines(pooled, training, rng) if is_default and is_small else [None] * len(training)
+    if is_default:
+        options = options | {"method": Search(tuning=_SHORT_SEARCH)}
 
     def fit(place: int, rng: np.random.Generator) -> Fold:
         U = lines[place]
@@ -73,7 +75,8 @@ def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.
     for sets in zip(*training, strict=True):
         size = min(map(len, sets))
         stacks.append(pooled[np.array([rng.permutation(rows)[:size] for rows in sets])].astype(float, copy=False))
-    found = solve_in_chunks(stacks[0], stacks[1], None, None, None, _EFFORT, int(rng.integers(2**32)))
+    seed = int(rng.integers(2**32))
+    found = solve_in_chunks(stacks[0], stacks[1], None, None, None, Effort(tuning=_SHORT_SEARCH), seed)
     return [line[:, None] if value > 0 else None for line, value in zip(found.line, found.value, strict=True)]
 
 
