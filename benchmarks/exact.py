@@ -6,7 +6,7 @@ import argparse
 import pickle
 import resource
 import sys
-from functools import cache, partial
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -31,6 +31,8 @@ def clouds_of(kind: str, n: int, k: int = 2) -> prwkit.ProjectedClouds:
         x, y = (centres[rng.integers(10, size=n)] + cloud / 2 for cloud in (x, y))
     elif kind == "heavy tails, weighted":
         x, a = rng.standard_t(3, (n, k)), rng.lognormal(0, 1, n)
+    elif kind == "ring":
+        x /= np.linalg.norm(x, axis=1, keepdims=True)
     a /= a.sum()
     return prwkit.ProjectedClouds(x - a @ x, y - y.mean(axis=0), a, ot.unif(n))
 
@@ -80,35 +82,43 @@ def ways_table(shapes: list[tuple[int, int]]) -> str:
     return markdown(["points", "k", "coarse to fine / shortlist"], rows)
 
 
+def cold_and_hinted(problems: list[prwkit.ProjectedClouds]) -> np.ndarray:
+    """The seconds of all cold solves, and of all solves with a hint after the points have moved a little."""
+    times = []
+    for clouds in problems:
+        cold, took = timed(partial(SOLVE, clouds), 0)
+        jitter = 0.002 * np.random.default_rng(1).standard_normal(clouds.x.shape)
+        moved = prwkit.ProjectedClouds(clouds.x + jitter, clouds.y, clouds.a, clouds.b)
+        times.append([took, seconds(SOLVE, moved, cold.potential())])
+    return np.sum(times, axis=0)
+
+
 def constants_table(n: int) -> str:
     from prwkit.inner.exact import _block_pricing, _multiscale, _pricing, _sharpening
 
-    @cache
-    def usual(uses_shortlist: bool) -> float:
-        return total(uses_shortlist)
-
-    def total(uses_shortlist: bool) -> float:
-        if uses_shortlist:
-            return seconds(SOLVE, clouds_of("one Gaussian", n // 10, k=6))
-        return sum(seconds(SOLVE, clouds_of(kind, n)) for kind in KINDS[2:])
-
+    problems = {
+        "five kinds": [clouds_of(kind, n) for kind in KINDS],
+        "ring": [clouds_of("ring", n)],
+        "k = 4, 6, 8": [clouds_of("one Gaussian", n // 10, k) for k in (4, 6, 8)],
+    }
+    usual = {name: cold_and_hinted(each) for name, each in problems.items()}
     rows = []
-    for module, constant, value in [
-        (_multiscale, "_DEPTH_STEP", 4),
-        (_multiscale, "_PARTNERS", 3),
-        (_multiscale, "_KEPT", 30),
-        (_multiscale, "_EARLY_ROUNDS", 0),
-        (_multiscale, "_COARSE_ROUNDS", 1),
-        (_multiscale, "_LINEAR_SHARE", 9),
-        (_sharpening, "_SWEEPS", 0),
-        (_sharpening, "_OVER_RELAXATION", 0),
-        (_block_pricing, "_LEAF", 256),
-        (_pricing, "_GROUPS_PER_ARC", 10**6),
+    for module, constant, value, name in [
+        (_multiscale, "_DEPTH_STEP", 4, "five kinds"),
+        (_multiscale, "_PARTNERS", 3, "five kinds"),
+        (_multiscale, "_KEPT", 30, "five kinds"),
+        (_multiscale, "_EARLY_ROUNDS", 0, "five kinds"),
+        (_multiscale, "_COARSE_ROUNDS", 1, "ring"),
+        (_multiscale, "_LINEAR_SHARE", 9, "five kinds"),
+        (_sharpening, "_SWEEPS", 0, "five kinds"),
+        (_sharpening, "_OVER_RELAXATION", 0, "ring"),
+        (_block_pricing, "_LEAF", 256, "five kinds"),
+        (_pricing, "_GROUPS_PER_ARC", 10**6, "k = 4, 6, 8"),
     ]:
-        before = usual(module is _pricing)
         with mock.patch.object(module, constant, value):
-            rows.append([f"`{constant}`", f"{value}", f"{total(module is _pricing) / before:.2f}"])
-    return markdown(["constant", "changed to", "time"], rows)
+            ratios = cold_and_hinted(problems[name]) / usual[name]
+        rows.append([f"`{constant}`", f"{value}", name, *(f"{ratio:.2f}" for ratio in ratios)])
+    return markdown(["constant", "changed to", "clouds", "cold", "hinted"], rows)
 
 
 if __name__ == "__main__":
@@ -125,4 +135,4 @@ if __name__ == "__main__":
     print(sizes_table([100] if quick else options.sizes), flush=True)
     print(peers_table(80 if quick else 20_000, with_baseline=not quick), flush=True)
     print(ways_table([(100, 2)] if quick else [(700, 2), (3000, 2), (1500, 3), (5000, 3), (3000, 5), (10_000, 5)]))
-    print(constants_table(40 if quick else 30_000))
+    print(constants_table(40 if quick else 20_000))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import time
+from collections.abc import Callable
 
 import numpy as np
 import ot
@@ -44,6 +45,27 @@ def train(k: int, steps: int | None, batch: int, rounds: int) -> tuple[float, fl
     return ours / rounds, theirs / rounds, prwkit.wasserstein(fake, real_points(2000)).value
 
 
+def wide_step(batch: int, rounds: int) -> list[str]:
+    """The median time of a warm step at k = 1 on 512-d features, forward and backward, and that of POT's loss."""
+    torch.manual_seed(0)
+    features = torch.relu(torch.randn(4000, 64) @ torch.randn(64, 512))
+    even = torch.full((batch,), 1 / batch)
+    warm_start = prwkit.WarmStart(steps=1)
+
+    def milliseconds(loss: Callable[[torch.Tensor, torch.Tensor], torch.Tensor]) -> float:
+        times = []
+        for _ in range(rounds):
+            fake, real = features[torch.randint(len(features), (2, batch))]
+            began = time.perf_counter()
+            loss(fake.requires_grad_(), real).backward()
+            times.append(time.perf_counter() - began)
+        return 1000 * float(np.median(times))
+
+    ours = milliseconds(lambda X, Y: prwkit.prw_loss(X, Y, k=1, warm_start=warm_start))
+    theirs = milliseconds(lambda X, Y: ot.emd2(even, even, ot.dist(X, Y), numItermax=10**8))
+    return [f"{batch}", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}"]
+
+
 def max_sliced(d: int, n: int) -> list[str]:
     """The share of the squared distance along a planted direction that each finds."""
     X, Y = np.random.default_rng(0).standard_normal((2, n, d), dtype=np.float32)
@@ -74,5 +96,7 @@ if __name__ == "__main__":
         markdown(["k", "batch", "ms, steps=1", "ms, POT", "ratio", "W² at the end", "ms, full search", "its W²"], rows)
     )
     print(f"W² between two real samples: {prwkit.wasserstein(real_points(2000), real_points(2000)).value:.3f}\n")
+    batches = [16] if quick else [64, 128, 256, 1024]
+    print(markdown(["batch", "ms, steps=1", "ms, POT", "ratio"], [wide_step(batch, rounds) for batch in batches]))
     sizes = [(20, 200)] if quick else [(256, 10_000), (2048, 10_000)]
     print(markdown(["d", "POT, 1000 directions", "prwkit.compat"], [max_sliced(*size) for size in sizes]))
