@@ -123,7 +123,7 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("smooth_convergence", STRICT, "plain digits, k = 2"),
     ("exact_convergence", STRICT, "far points, reweighted"),
     ("stacked_pairs", 10**9, KINKED),
-    ("kink_steps", (1, 0.01, 0.01), KINKED),
+    ("kink_steps", (1, 0.02, 0.01), KINKED),
     ("kink_convergence", STRICT, KINKED),
     ("sample_size", 10**9, "close, n = 400,000, k = 1"),
     ("max_exact_pairs", 0, "far points, reweighted"),

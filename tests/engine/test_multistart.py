@@ -77,14 +77,41 @@ def test_the_reason_for_an_ending_survives_storage(tmp_path, options, reason):
     assert {each.reason for each in (result, *copies)} == {reason}
 
 
-def test_tuning_reaches_the_search_and_is_checked():
+def test_tuning_reaches_the_search():
     method = prwkit.Search(tuning=prwkit.methods.Tuning(stacked_starts=8, few_points=0))
     close = X, X[::-1] * [1, -1, 1, 1, 1, 1]
     counts = [len({climb.start for climb in prwkit.prw(*close, k=1, method=each).climbs}) for each in (method, "auto")]
     assert counts[0] < counts[1]
     assert pickle.loads(pickle.dumps(method)) == method
-    with pytest.raises(ValueError, match="max_starts must"):
-        prwkit.methods.Tuning(max_starts=0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "bad", "good"),
+    [
+        ("max_starts", 0.5, 1),
+        ("merge_distance", np.inf, 0),
+        ("rounds", (0, 0), (3,)),
+        ("rounds", (4.5, 6), (1, 2, 3, 4, 5, 6)),
+        ("round_lengths", (0.5, 0.5), (1, 0.5)),
+        ("round_smoothings", (0.25,), (0.1, 0.1)),
+        ("round_sweeps", (0, 4), (1, 1)),
+        ("kink_steps", (0.04, 0.5, 30), (1, 0.02, 0.01)),
+        ("momentum", 1, 0),
+        ("debiased_tol", 0, 1e-6),
+    ],
+)
+def test_a_tuning_that_cannot_run_is_refused_at_once_by_name(name, bad, good):
+    with pytest.raises(ValueError, match=f"^{name} must"):
+        prwkit.methods.Tuning(**{name: bad})
+    method = prwkit.Search(tuning=prwkit.methods.Tuning(**{name: good}))
+    assert prwkit.prw(X, X[::-1] * [1, -1, 1, 1, 1, 1], method=method).value > 0
+
+
+def test_steps_between_two_lengths_must_shrink():
+    rule = Normalized.between(0.8, 0.1, steps=3)
+    assert (rule.length, rule.decay) == pytest.approx((0.8, 0.5))
+    with pytest.raises(ValueError, match="last must be below first"):
+        Normalized.between(0.1, 0.1, steps=3)
 
 
 @pytest.mark.parametrize("kind", ["retraction", "ascent_rule", "inner_solver", "stopping_criterion"])

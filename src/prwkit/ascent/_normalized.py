@@ -43,14 +43,29 @@ class Normalized(AscentRule):
 
         Parameters
         ----------
-        first, last : float
+        first : float
+            The length of the first step.
+        last : float
+            The length after `steps` steps. It must be smaller.
         steps : int
+            The number of steps over which the length falls, geometrically.
         momentum : float
+            The share of the last direction in the next.
 
         Returns
         -------
         Normalized
+            With the `decay` that does so.
+
+        Raises
+        ------
+        ValueError
+            If the length does not fall.
         """
+        check_number("first", first)
+        check_number("last", last)
+        if last >= first:
+            raise ValueError(f"last must be below first, or the steps never settle; got {last!r} and {first!r}.")
         return cls(first, (last / first) ** (1 / max(steps, 1)), momentum=momentum)
 
     def init(self, objective: Objective, point: Point) -> tuple[float, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
@@ -169,23 +170,31 @@ class Tuning:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            if not _is_like(getattr(self, each.name), each.default):
-                raise ValueError(
-                    f"{each.name} must be of the kind of its default, {each.default!r}, and no number may be negative; "
-                    f"got {getattr(self, each.name)!r}."
-                )
-        for name in ("max_starts", "halving_factor", "sample_size"):
-            if getattr(self, name) < 1:
-                raise ValueError(f"{name} must be at least 1; got {getattr(self, name)!r}.")
-        if self.scaling_factor <= 1:
-            raise ValueError(
-                f"scaling_factor must be above 1, or the smoothing never falls; got {self.scaling_factor}."
+            value = getattr(self, each.name)
+            has_free_length = each.name == "rounds" and isinstance(value, tuple) and len(value) > 0
+            self._require(
+                each.name,
+                _is_like(value, (1,) * len(value) if has_free_length else each.default),
+                f"be of the kind of its default, {each.default!r}: finite, not negative, and above 0 within a tuple",
             )
+        for name in ("max_starts", "halving_factor", "sample_size", "debiased_tol", "max_inner_iterations"):
+            self._require(name, getattr(self, name) > 0, "be above 0")
+        for name in ("round_lengths", "kink_steps"):
+            *_, first, last = getattr(self, name)
+            self._require(name, last < first, "have a last length below the first, or the steps never settle")
+        self._require("scaling_factor", self.scaling_factor > 1, "be above 1, or the smoothing never falls")
+        self._require("momentum", self.momentum < 1, "be below 1")
+
+    def _require(self, name: str, holds: bool, demand: str) -> None:
+        if not holds:
+            raise ValueError(f"{name} must {demand}; got {getattr(self, name)!r}.")
 
 
 def _is_like(value: object, default: object) -> bool:
     if isinstance(default, StoppingCriterion):
         return isinstance(value, StoppingCriterion)
     if isinstance(default, tuple):
-        return isinstance(value, tuple) and len(value) > 0 and all(_is_like(item, 1.0) for item in value)
-    return isinstance(value, Integral if isinstance(default, int) else Real) and float(value) >= 0
+        if not isinstance(value, tuple) or len(value) != len(default):
+            return False
+        return all(map(_is_like, value, default)) and min(value) > 0
+    return isinstance(value, Integral if isinstance(default, int) else Real) and 0 <= float(value) < math.inf
