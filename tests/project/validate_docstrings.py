@@ -27,11 +27,14 @@ def public_objects():
         for path, each in members.items():
             yield path, each
             own = vars(each).items() if inspect.isclass(each) else ()
-            yield from ((f"{path}.{key}", method) for key, method in own if is_abstract(key, method))
+            yield from ((f"{path}.{key}", method) for key, method in own if is_described_in_full(key, method))
 
 
-def is_abstract(name, method):
-    return inspect.isfunction(method) and getattr(method, "__isabstractmethod__", False) and name[0] != "_"
+def is_described_in_full(name, method):
+    """An abstract method must be. Another may have a summary alone, but a section that it begins must be whole."""
+    if name.startswith("_") or not inspect.isfunction(method):
+        return False
+    return getattr(method, "__isabstractmethod__", False) or "Parameters\n" in (method.__doc__ or "")
 
 
 def describes_fields_elsewhere(member, sections):

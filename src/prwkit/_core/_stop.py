@@ -74,5 +74,6 @@ class Stop:
         Returns
         -------
         Stop
+            A copy, with the same `reason` and `converged`.
         """
         return replace(self, message=f"{self.message}; {note}") if note else self

@@ -122,6 +122,16 @@ class Result:
         values : array, m × p
             One row for each point of Y, such as Y itself or Y @ U.
 
+        Returns
+        -------
+        array, n × p
+            One row for each point of X.
+
+        Raises
+        ------
+        ValueError
+            If `values` has another number of rows than Y.
+
         Examples
         --------
         >>> import prwkit

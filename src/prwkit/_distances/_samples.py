@@ -31,6 +31,7 @@ class Samples:
     Parameters
     ----------
     whole : CostFunction
+        The function on all the points.
     near, problem
         The clouds without the far points that both share, from which the samples are drawn.
     """

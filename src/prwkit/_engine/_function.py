@@ -115,10 +115,12 @@ class Function(ABC):
         Parameters
         ----------
         point : Point
+            The iterate that the move starts from.
 
         Returns
         -------
         float
+            The accuracy that `evaluate` is then asked for.
         """
         # An error of ε in the marginals moves the gradient by up to about ε times the spread.
         return min(TOL_PER_GRADIENT * point.gradient_norm / (point.scale or 1.0), LOOSEST_TOL) or 1e-15
@@ -129,10 +131,12 @@ class Function(ABC):
         Parameters
         ----------
         point : Point
+            The best iterate of one start.
 
         Returns
         -------
         float
+            The higher, the better.
         """
         return point.value
 
@@ -142,10 +146,12 @@ class Function(ABC):
         Parameters
         ----------
         point : Point
+            That stage's best iterate, with its coupling if it has one.
 
         Returns
         -------
         object
+            The `warm_start` of the first call of `evaluate`.
         """
         return None
 
@@ -155,10 +161,12 @@ class Function(ABC):
         Parameters
         ----------
         reason : StopReason
+            Why the climb ended.
 
         Returns
         -------
         str or None
+            A clause in lower case, or None for no advice.
         """
         return {
             StopReason.ITERATIONS: "raise the limit, or change the step",

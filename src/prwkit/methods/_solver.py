@@ -104,6 +104,7 @@ class Solver(Method):
         Parameters
         ----------
         problem : Problem
+            The two clouds, from `Problem.new`.
         k : int, optional
             With it, a missing `reg` is derived as `prw` derives it. Without it, from the first U that is evaluated.
 

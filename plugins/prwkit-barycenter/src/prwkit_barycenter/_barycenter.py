@@ -95,6 +95,7 @@ def barycenter(
     Returns
     -------
     Barycenter
+        The subspace `U`, the barycenter's `weights` on the support, and its mean cost, `value`.
 
     Raises
     ------
