@@ -25,5 +25,5 @@ for name, values in distances.items():
     ax.plot(scales, np.divide(values, min(values)), marker="o", label=name)
 ax.axvline(1, color="grey", linestyle=":", label="the true scale")
 ax.set(xlabel="scale of the model", ylabel="squared distance, over its minimum")
-ax.legend()
+ax.legend(loc="upper center")
 plt.show()

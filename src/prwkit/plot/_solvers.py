@@ -19,7 +19,8 @@ from ._style import axes_or_new, plain, require
 _WORK = {"seconds": "seconds", "inner_iterations": "inner iterations", "iteration": "steps"}
 _QUANTITIES = {"gap": "gap to the best value", "gradient_norm": "norm of the gradient", "value": "squared distance"}
 _DASHES = ("-", "--", "-.", ":")
-_MARKERS = "osD^vPX*<>h"
+_MARKERS = "osD^vPX*<>hpd"
+_COLOURS = (*(f"C{number}" for number in range(10)), "black")
 _LEAST_GAP = 1e-12  # of the best value; a smaller one is rounding, and a log scale cannot show 0
 
 
@@ -178,8 +179,8 @@ def _ratio(work: dict[Any, float], method: Any) -> float:
 
 def _style(number: int) -> dict[str, Any]:
     """The three cycles have different lengths, so that neighbours differ in all three."""
-    dashes = _DASHES[number % len(_DASHES)]
-    return {"color": f"C{number % 10}", "linestyle": dashes, "marker": _MARKERS[number % len(_MARKERS)]}
+    cycles = {"color": _COLOURS, "linestyle": _DASHES, "marker": _MARKERS}
+    return {name: cycle[number % len(cycle)] for name, cycle in cycles.items()}
 
 
 def _legend_beside(ax: Axes, lines: dict[Any, Any]) -> None:
