@@ -39,8 +39,9 @@ def all_at_once(regime: Regime, run: Run, given: tuple[Initializer, ...]) -> lis
 
     starts = [] if run.init is None else [run.init]
     starts.append(regime.from_moments)
-    if run.interrupted:
-        return starts
+    has_enough = run.n_starts is not None and len(starts) >= run.n_starts
+    if has_enough or run.interrupted:
+        return starts[: run.n_starts]
     if sum(problem.shape) >= regime.tuning.pursuit_points * min(problem.d, regime.tuning.pursuit_dimensions):
         starts += islice(Pursuit().starts(problem, k, run.rng), 2)
     total = run.n_starts or len(starts) + count
