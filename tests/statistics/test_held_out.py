@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import prwkit
@@ -85,3 +86,24 @@ def test_the_commands_give_it(rng, tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["held_out_value"] == held_out_value(X, Y + 1)
     main(["matrix", *files, "-k", "1", "--held-out", "--squared"])
     assert str(held_out_value(X, Y + 1))[:8] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (["--block=5", "--exclude=site"], {"block": 5}),
+        (["--dependent=site"], {"groups": (np.arange(40) // 5,) * 2}),
+        (["--paired", "--exclude=site"], {"paired": True}),
+    ],
+)
+def test_the_command_keeps_dependent_rows_together(rng, tmp_path, capsys, flags, options):
+    X, Y = np.repeat(rng.standard_normal((2, 8, 4)), 5, axis=1) + 0.1 * rng.standard_normal((2, 40, 4))
+    files = [str(tmp_path / f"{name}.csv") for name in "ab"]
+    for file, rows in zip(files, (X, Y), strict=True):
+        pd.DataFrame(rows, columns=list("pqrs")).assign(site=np.arange(40) // 5).to_csv(file, index=False)
+    assert main(["distance", *files, "-k", "1", "--held-out", "--json", *flags]) == 0
+    found = json.loads(capsys.readouterr().out)["held_out_value"]
+    assert found == pytest.approx(held_out_value(X, Y, **options))
+    assert found != pytest.approx(held_out_value(X, Y))
+    assert main(["distance", *files, *flags]) != 0
+    assert "Pass --held-out too" in capsys.readouterr().err

@@ -13,6 +13,7 @@ from .._distances._result import WIDE, Result, is_wide
 from .._distances._shares import cost_shares
 from .._readers._documents import Document
 from .._statistics._held_out import held_out_value
+from ._dependence import add_dependence, check_dependence, dependence_options, names_dependence
 from ._inputs import Inputs, add_options, add_pair, pair_of_files, read_pair, search_options
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_lines, share_records
 
@@ -37,15 +38,20 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--save", metavar="FILE", help="write the result as .npz, for prwkit.load_result")
     parser.add_argument("--plot", metavar="FILE", help="draw the projected clouds, or the word map")
     add_options(parser)
+    add_dependence(parser, "dependent rows, for --held-out")
     parser.set_defaults(command=_distance)
 
 
 def _distance(options: argparse.Namespace) -> None:
+    if names_dependence(options) and not options.held_out:
+        raise ValueError("--dependent, --block and --paired matter only to the held-out value. Pass --held-out too.")
+    check_dependence(options)
     options.files = pair_of_files(options)
     check_outputs(options, "save", "plot")
     inputs = read_pair(options)
     x, y = inputs.samples
     search = search_options(options, inputs)
+    dependence = dependence_options(options, inputs)
     result = prw(x.points, y.points, x.weights, y.weights, **search)
     result = dataclasses.replace(result, feature_names=inputs.features)
     if inputs.documents is None:
@@ -53,7 +59,7 @@ def _distance(options: argparse.Namespace) -> None:
     else:
         drivers = _word_shares(result, *inputs.documents)
     del search["progress"]
-    held_out = held_out_value(x.points, y.points, **search) if options.held_out else None
+    held_out = held_out_value(x.points, y.points, **search, **dependence) if options.held_out else None
     with printing_last((_as_json if options.json else _as_text)(result, inputs, drivers, held_out)):
         if options.save is not None:
             result.save(options.save)

@@ -19,6 +19,7 @@ from .._readers._table import name_key
 from .._statistics._diagnose import Diagnosis, diagnose
 from .._statistics._encoding import Columns, why_no_category
 from .._statistics._report import Wording, describe
+from ._dependence import add_dependence, check_dependence, dependence_options
 from ._inputs import Inputs, add_pair, add_table_options, dimension, pair_of_files, read_pair
 from ._outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_records
 
@@ -30,9 +31,7 @@ def add_commands(commands: Any) -> None:
     parser = commands.add_parser("test", help=about, description=f"Test {about}.")
     add_pair(parser)
     parser.add_argument("--interval", action="store_true", help="also give a 95%% interval for the laws' distance")
-    parser.add_argument("--dependent", metavar="COLUMN", help="rows that share its value depend on each other")
-    parser.add_argument("--block", type=int, metavar="N", help="runs of N consecutive rows depend on each other")
-    parser.add_argument("--paired", action="store_true", help="the i-th rows of the two samples are one subject")
+    add_dependence(parser, "dependent rows")
     parser.add_argument("--categories", action="store_true", help="also test the columns of text with few levels")
     parser.add_argument("--missing", choices=["error", "feature"], default="error", help="feature also tests the gaps")
     parser.add_argument("--plot", metavar="FILE", help="draw both samples along the direction that differs most")
@@ -45,31 +44,24 @@ def add_commands(commands: Any) -> None:
 
 
 def _test(options: argparse.Namespace) -> None:
-    if options.dependent is not None and options.block is not None:
-        raise ValueError("--dependent and --block both say which rows depend on each other. Give one of them.")
+    check_dependence(options)
     if options.drop_missing and options.missing == "feature":
         raise ValueError("--drop-missing drops the gaps that --missing feature tests. Give one of them.")
     options.files = pair_of_files(options)
     check_outputs(options, "plot")
     inputs = read_pair(options)
     x, y = inputs.samples
-    if options.paired and x.dependent != y.dependent:
-        raise ValueError(
-            "--paired matches the rows in their order, but their --dependent values differ. Sort both alike."
-        )
     x_columns, y_columns, untested = _columns(options, inputs)
     report = diagnose(
         x_columns,
         y_columns,
         dimension(options, len(x_columns.cells)),
         max_features=options.max_features,
-        groups=None if options.dependent is None else (x.dependent, y.dependent),
-        block=options.block,
-        paired=options.paired,
         missing=options.missing,
         n_permutations=options.permutations,
         seed=options.seed,
         progress=sys.stderr.isatty(),
+        **dependence_options(options, inputs),
     )
     interval = report.interval if options.interval else None
     wording = Wording(
