@@ -98,11 +98,13 @@ def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) 
 def _exact_costs(x: Side, y: Side, centre: Array, far: FarRows | None, line: Array) -> tuple[Array, Array, Array]:
     """The cost along each pair's line, and its gradients. The widest dtype also keeps TF32 out of the products."""
     wide = widest_float(line)
+    centre = cast(centre, wide)
+    line = cast(line, wide)
 
     def projected(side: Side) -> Array:
         offsets = namespace(line).astype(side.points, wide, copy=True)
-        offsets -= cast(centre, wide)  # in place, to spare a second wide copy of the batch
-        return cast(line, wide) @ transpose(offsets)
+        offsets -= centre  # in place, to spare a second wide copy of the batch
+        return line @ transpose(offsets)
 
     on_x = projected(x)
     on_y = projected(y)

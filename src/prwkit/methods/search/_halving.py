@@ -20,15 +20,15 @@ from prwkit.inner import RoughDivergence, Sorted1D
 from ._parts import Parts
 from ._tuning import Tuning
 
-_FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
+FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 
 
 def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
     """On a line, a `thorough` search has twice as many, as a cheap one always has."""
-    count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
+    count = min(max(tuning.starts_per_dimension * problem.d, FEWEST_STARTS), tuning.stacked_starts)
     if k > 1:
         affordable = tuning.stacked_pairs // math.prod(problem.shape)
-        return min(count, max(affordable, _FEWEST_STARTS))
+        return min(count, max(affordable, FEWEST_STARTS))
     n_points = sum(problem.shape)
     is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
     return 2 * count if is_cheap or thorough else count

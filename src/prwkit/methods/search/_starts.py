@@ -9,7 +9,7 @@ from typing import Any
 from prwkit import Initializer, Run
 from prwkit.initializers import Gaussian, HigherMoments, Principal, Pursuit, Sliced, Transport, Varied
 
-from ._halving import count_starts
+from ._halving import FEWEST_STARTS, count_starts
 from ._regime import Regime
 from ._stages import Stages
 
@@ -36,17 +36,22 @@ def all_at_once(regime: Regime, run: Run, given: tuple[Initializer, ...]) -> lis
     count = count_starts(problem, k, regime.tuning)
     if given or run.initializer is not None:
         return list(islice(run.starts(problem, k, *given), run.n_starts or max(count, len(given))))
+    return list(islice(_default_stack(regime, run, count), run.n_starts))
 
-    starts = [] if run.init is None else [run.init]
-    starts.append(regime.from_moments)
-    has_enough = run.n_starts is not None and len(starts) >= run.n_starts
-    if has_enough or run.interrupted:
-        return starts[: run.n_starts]
+
+def _default_stack(regime: Regime, run: Run, count: int) -> Iterator[Any]:
+    """The likeliest starts first, and then `count` varied ones, or as many as `n_starts` asks for."""
+    problem = regime.problem
+    k = regime.k
+    if run.init is not None:
+        yield run.init
+    yield regime.from_moments
+    if run.interrupted:
+        return
     if sum(problem.shape) >= regime.tuning.pursuit_points * min(problem.d, regime.tuning.pursuit_dimensions):
-        starts += islice(Pursuit().starts(problem, k, run.rng), 2)
-    total = run.n_starts or len(starts) + count
-    starts += islice(Varied(max(count, 8)).starts(regime.sample, k, run.rng), max(total - len(starts), 0))
-    return starts[:total]
+        yield from islice(Pursuit().starts(problem, k, run.rng), 2)
+    varied = Varied(max(count, FEWEST_STARTS)).starts(regime.sample, k, run.rng)
+    yield from islice(varied, run.n_starts or count)
 
 
 def _default_starts(stages: Stages) -> Iterator[Any]:
