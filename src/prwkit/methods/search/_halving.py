@@ -38,7 +38,7 @@ def halving_rounds(problem: Problem, k: int, n_starts: int, parts: Parts, tuning
     """The problem may be a batch of pairs."""
     on_a_line = TransportFunction(problem, parts.inner or Sorted1D(rough=True))
     first_length, last_length = tuning.round_lengths
-    decay = (last_length / first_length) ** (1 / sum(tuning.rounds))
+    decay = Normalized.between(first_length, last_length, sum(tuning.rounds)).decay
     length = first_length * math.sqrt(k)
     for number, steps in enumerate(tuning.rounds):
         progress = number / max(len(tuning.rounds) - 1, 1)
