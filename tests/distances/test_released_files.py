@@ -91,6 +91,7 @@ WRITER = runpy.run_path(str(FIXTURES / "write.py"))
 METHODS = {"40d69c1": WRITER["FIRST_METHODS"], "ce9410e": WRITER["FIRST_METHODS"] | WRITER["LATER_METHODS"]}
 METHODS["8e462a0"] = METHODS["ce9410e"] | WRITER["THIRD_METHODS"]
 METHODS["45663f3"] = METHODS["8e462a0"] | WRITER["FOURTH_METHODS"]
+METHODS["72366dd"] = METHODS["45663f3"] | WRITER["FIFTH_METHODS"]
 ALIKE = {"auto": prwkit.Search, "rgas": prwkit.RGAS, "irbbs": prwkit.IRBBS, "RAGAS()": lambda: "ragas"}
 ALIKE |= {"RSGAN()": lambda: "rsgan", "ReALM()": lambda: "realm"}
 
@@ -165,3 +166,25 @@ def test_pairs_that_were_solved_as_a_batch_stay_hits(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="from an older search"):
         matrix = prwkit.pairwise([X + shift for shift in range(5)], k=1, cache=tmp_path / "pairs")
     np.testing.assert_allclose(matrix[0], 3**0.5 * np.arange(5), rtol=1e-3)
+
+
+def test_what_the_fifth_release_added_is_whole():
+    old = written_by("72366dd")
+    clouds = old["problem"].project(np.eye(3, 1))
+    for solver, coupling in old["couplings"]:
+        assert solver.solve(clouds, coupling.warm_start).objective == pytest.approx(coupling.objective, rel=0.05)
+    for search in old["searches"]:
+        search.climb(prwkit.Stage(prwkit.TransportFunction(old["problem"], "network_simplex")))
+        assert search.best.best.value == pytest.approx(FULL_COST, rel=1e-3)
+    assert old["objective"].evaluate(np.eye(3, 2)).value == pytest.approx(ot_cost(X, Y, U=np.eye(3, 2)))
+    assert prwkit.prw(X, Y, method=prwkit.Search(tuning=old["tuning"])).value == pytest.approx(FULL_COST, rel=1e-3)
+    assert len(old["table_diagnosis"].feature_names) == 5
+    assert "p" in str(old["table_diagnosis"])
+    assert np.count_nonzero(old["few_features"].U.any(axis=1)) == 2
+
+
+def test_held_out_pairs_stay_hits(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "72366dd" / "pairs", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "_solve", lambda *args: pytest.fail("the pair was solved again"))
+    with pytest.warns(UserWarning, match="from an older search"):
+        assert prwkit.pairwise([X, Y], k=1, held_out=True, cache=tmp_path / "pairs")[0, 1] > 0

@@ -15,7 +15,7 @@ import numpy as np
 from .._base._backend import Array, to_host
 from .._base._files import atomic_write, require_writable
 
-SEARCH = 5  # raise it when a release finds other values, so that users hear of pairs that an older one made
+SEARCH = 6  # raise it when a release finds other values, so that users hear of pairs that an older one made
 
 
 class Outcome(NamedTuple):
