@@ -2,7 +2,7 @@
 
 DENSE_PAIRS = 25_000_000  # n · m, up to which a call may visit every pair of points unasked: a few seconds
 DENSE_POINTS = 30_000  # n + m, up to which the simplex on all those pairs is as quick
-MULTISCALE_DIMENSIONS = 5  # up to which large exact solves go from coarse to fine, in linear memory
-QUICK_MULTISCALE = 40_000  # (n + m)(k − 1), up to which such a solve takes a few seconds
-MULTISCALE_POINTS = 1_000_000  # n + m, beyond which even such a solve is refused. At this size it takes five minutes
+COMPILED_DIMENSIONS = 5  # up to which exact solves of any size go from coarse to fine, in linear memory
+QUICK_COMPILED = {2: 100_000, 3: 30_000, 4: 16_000, 5: 12_000}  # n + m by k, up to which that takes a few seconds
+COMPILED_POINTS = 2_000_000  # n + m, beyond which even such a solve is refused. At this size it takes minutes
 FAR_GAP = 8.0  # a row that both clouds share is set aside at this many times the radius of the others

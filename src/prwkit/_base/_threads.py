@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -33,6 +34,17 @@ def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threa
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
+
+
+def allowed_threads() -> int:
+    """The threads that the caller's limits leave to this task: the least of those on BLAS, OpenMP and Numba."""
+    if _holders:
+        return 1
+    limits = [pool.num_threads for pool in _thread_pools(len(sys.modules)).lib_controllers]
+    variables = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
+    limits += [int(text) for text in variables if text.isdecimal()]
+    limits.append(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+    return min(filter(None, limits), default=1)
 
 
 def raise_if_cancelled() -> None:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._base._backend import Array, full, index_range, namespace
-from .._base._limits import DENSE_PAIRS, DENSE_POINTS, QUICK_MULTISCALE
+from .._base._limits import DENSE_PAIRS, DENSE_POINTS, QUICK_COMPILED
 from .._core._coupling import SparseCoupling
 from .._numerics._clouds import ProjectedClouds
 from ..inner.exact._dispatch import exact_coupling
-from ..inner.exact._host_simplex import is_multiscale
 from ._plan import Plan
 
 
@@ -29,9 +28,7 @@ class Evaluation:
 def exact_is_affordable(n: int, m: int, k: int) -> bool:
     if k == 1 or min(n, m) == 1:
         return True
-    if is_multiscale(n, m, k) and (n + m) * (k - 1) <= QUICK_MULTISCALE:
-        return True
-    return n * m <= DENSE_PAIRS and n + m <= DENSE_POINTS
+    return n + m <= QUICK_COMPILED.get(k, 0) or (n * m <= DENSE_PAIRS and n + m <= DENSE_POINTS)
 
 
 def evaluate_exactly(clouds: ProjectedClouds, potential: Array | None = None) -> Evaluation:

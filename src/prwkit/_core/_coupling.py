@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from .._base._backend import Array, at_least, at_most, cast, dot, eye, full, scatter_add, smallest, with_ones
+from .._base._backend import Array, asarray_like, at_least, at_most, cast, dot, eye, full, scatter_add, smallest, with_ones
 from .._base._memory import require_dense
 from .._numerics._clouds import ProjectedClouds
 from .._numerics._sparse_plan import SparsePlan
@@ -271,3 +271,16 @@ class PlanlessCoupling(Coupling):
 
     def potential(self) -> Array | None:
         return self._potential
+
+
+class StackedCoupling(PlanlessCoupling):
+    """The solves of a stack, which were made one by one. Each start keeps its plan and its warm start."""
+
+    def __init__(self, clouds: ProjectedClouds, members: list[Coupling]) -> None:
+        objectives = [asarray_like(each.objective, clouds.x) for each in members]
+        super().__init__(clouds, clouds.xp.stack(objectives), warm_start=[each.warm_start for each in members])
+        self.members = members
+
+    def displacements(self) -> tuple[Array, Array]:
+        x_moves, y_moves = zip(*(each.displacements() for each in self.members), strict=True)
+        return self.clouds.xp.stack(x_moves), self.clouds.xp.stack(y_moves)

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._base._backend import Array, epsilon, eye
+from .._base._backend import Array, at_least, epsilon, eye, smallest, transpose
 from .._base._linalg import svd
 from ._clouds import ProjectedClouds
 from ._spectral import matrix_root
@@ -25,16 +25,18 @@ class BuresPreconditioner(NamedTuple):
 
     @classmethod
     def fit(cls, clouds: ProjectedClouds, ridge: float) -> BuresPreconditioner:
-        """`ridge` is added to each variance, so that a flat cloud is not stretched without limit."""
-        ridge = max(ridge, epsilon(clouds.x) ** 0.5 * clouds.spread) or 1.0
-
-        def covariance_root(points: Array, weights: Array) -> Array:
-            return matrix_root((weights[:, None] * points).T @ points / ridge + eye(clouds.k, points))
-
-        x_root = covariance_root(clouds.x, clouds.a)
-        y_root = covariance_root(clouds.y, clouds.b)
+        """`ridge` is added to each variance, so that a flat cloud is not stretched without limit. Stacks work too."""
+        xp = clouds.xp
+        identity = eye(clouds.k, clouds.x)
+        sides = (clouds.x, clouds.a), (clouds.y, clouds.b)
+        covariances = xp.stack([transpose(weights[..., None] * points) @ points for points, weights in sides])
+        spread = xp.sum(covariances * identity, axis=(0, -2, -1))[..., None, None]
+        unit = at_least(epsilon(clouds.x) ** 0.5 * spread, ridge or smallest(spread))
+        roots = matrix_root(covariances / unit + identity)
+        x_root, y_root = roots[0, ...], roots[1, ...]
         left, variances, right = svd(x_root @ y_root)
-        return cls(P=y_root @ right.T / variances**0.5, Q=x_root @ left / variances**0.5)
+        deviations = variances[..., None, :] ** 0.5
+        return cls(P=y_root @ transpose(right) / deviations, Q=x_root @ left / deviations)
 
     @classmethod
     def identity(cls, clouds: ProjectedClouds) -> BuresPreconditioner:
@@ -47,11 +49,11 @@ class BuresPreconditioner(NamedTuple):
         """`Coupling.displacements` of the original clouds, from each preconditioned point's offset from its target."""
         P, Q = self
         identity = eye(clouds.k, clouds.x)
-        x_displacements = clouds.x @ (identity - P @ P.T) + x_offsets @ P.T
-        y_displacements = clouds.y @ (identity - Q @ Q.T) + y_offsets @ Q.T
-        return clouds.a[:, None] * x_displacements, clouds.b[:, None] * y_displacements
+        x_displacements = clouds.x @ (identity - P @ transpose(P)) + x_offsets @ transpose(P)
+        y_displacements = clouds.y @ (identity - Q @ transpose(Q)) + y_offsets @ transpose(Q)
+        return clouds.a[..., None] * x_displacements, clouds.b[..., None] * y_displacements
 
     def potential(self, clouds: ProjectedClouds, preconditioned_potential: Array) -> Array:
         """The potential at the original points y."""
         mapped = clouds.y @ self.Q
-        return preconditioned_potential + clouds.xp.sum(clouds.y * clouds.y - mapped * mapped, axis=1)
+        return preconditioned_potential + clouds.xp.sum(clouds.y * clouds.y - mapped * mapped, axis=-1)

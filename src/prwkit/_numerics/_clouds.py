@@ -108,6 +108,12 @@ def reach(clouds: ProjectedClouds) -> float:
     return clouds._sizes[1]
 
 
+def one_of(stack: ProjectedClouds, place: int) -> ProjectedClouds:
+    """One problem of a stack, or one pair of a batch."""
+    a, b = (each if each.ndim == 1 else each[place, 0, :] for each in (stack.a, stack.b))
+    return ProjectedClouds(stack.x[place, ...], stack.y[place, ...], a, b)
+
+
 def equally_weighted(x: Array, y: Array) -> ProjectedClouds:
     n = x.shape[0]
     m = y.shape[0]

@@ -1,64 +1,117 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from ..._base._backend import Array, asarray_like, cast, to_host
-from ..._base._limits import MULTISCALE_POINTS
+from ..._base._backend import Array, asarray_like, cast, is_array, to_host
+from ..._base._limits import COMPILED_DIMENSIONS, COMPILED_POINTS
 from ..._base._memory import memory_limit, require_dense
-from ..._core._coupling import SparseCoupling
+from ..._base._settings import check_count
+from ..._core._coupling import PlanlessCoupling, SparseCoupling, StackedCoupling
 from ..._core._interfaces import InnerOTSolver
-from ..._numerics._clouds import ProjectedClouds
-from ._host_simplex import is_multiscale, solve_exactly
+from ..._numerics._clouds import ProjectedClouds, one_of
+from ..._transport.simplex.solve import Exact, solve_between_cells, solve_exactly
+from ._shortlist import solve_in_many_dimensions
 
 BYTES_PER_ENTRY = 48  # costs, plan and arcs, should the shortlist fail
-_BYTES_PER_POINT = 4000  # from coarse to fine
+_BYTES_PER_POINT = 1500  # of the compiled simplex, with its list of arcs at its longest
+_SMALL_DIMENSIONS = 32  # up to which the compiled simplex also takes small clouds. Importing POT would cost more
+_SMALL_WORK = 150_000_000  # n · m · k, for such clouds
 _ESTIMATE = "Use method='auto' without exact=True, which gives an estimate, or take a sample of the points."
 
 
 @dataclass(frozen=True)
 class NetworkSimplex(InnerOTSolver):
-    """`network_simplex`: exact OT by POT's network simplex. This is the one solver that moves data to the host.
+    """`network_simplex`: exact OT by the network simplex. This is the one solver that moves data to the host.
 
-    In up to five dimensions, large clouds are solved from coarse to fine, in memory that is linear in the points.
-    The warm start is the potential at the points y. It changes the time, never the value.
+    In up to five dimensions it is compiled, goes from coarse cells to points, and needs memory that is linear in the
+    points. The problems of a stack are then solved on threads. Large clouds of more dimensions go to POT's simplex.
+
+    The warm start is the last basis, which is used if the points have moved little. A potential at the points y is
+    accepted too, and helps POT's simplex. Neither changes the value.
+
+    Parameters
+    ----------
+    cells : int, optional
+        Stop at the first level that has this many cells in a cloud, or at the points, without proving the result. That
+        gives a rough value and a gradient for exploring many starts, and no plan.
     """
+
+    cells: int | None = field(default=None, kw_only=True, repr=False)
+
+    accepts_stacks = True
+
+    def __post_init__(self) -> None:
+        check_count("cells", self.cells, optional=True)
+
+    @property
+    def approximate(self) -> bool:  # type: ignore[override]
+        """Whether it stops at cells."""
+        return self.cells is not None
 
     def warm_start_at(self, potential: Array) -> Array:
         return potential
 
-    def solve(self, clouds: ProjectedClouds, warm_start: Array | None = None, tol: float = 1e-6) -> SparseCoupling:
+    def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> Any:
+        if clouds.x.ndim > 3:  # a batch, whose pairs have weights of their own
+            return StackedCoupling(clouds, [self.solve(one_of(clouds, i)) for i in range(clouds.x.shape[0])])
+        if self.cells is not None:
+            costs, displacements = solve_between_cells(_on_host(clouds), self.cells)
+            return _planless(clouds, costs, displacements)
+
         require_exact_fits(*clouds.shape, clouds.k)
-        plan = solve_exactly(*_on_host(clouds, warm_start))
-        return SparseCoupling(clouds, *plan.arcs.like(clouds.x), potential=asarray_like(plan.g, clouds.x))
+        if clouds.x.ndim == 2:
+            return _coupling(clouds, _solve(_on_host(clouds), [warm_start])[0])
+        count = clouds.x.shape[0]
+        solved = _solve(_on_host(clouds), [None if warm_start is None else warm_start[i] for i in range(count)])
+        return StackedCoupling(clouds, [_coupling(one_of(clouds, i), each) for i, each in enumerate(solved)])
 
 
-def _on_host(clouds: ProjectedClouds, potential: Array | None) -> tuple[ProjectedClouds, np.ndarray | None]:
-    """Both in float64, by one transfer from the device."""
+def is_compiled(n: int, m: int, k: int) -> bool:
+    """benchmarks/exact.py shows where each solver wins."""
+    return k <= COMPILED_DIMENSIONS or (k <= _SMALL_DIMENSIONS and n * m * k <= _SMALL_WORK)
+
+
+def _solve(stack: ProjectedClouds, warm_starts: list[Any]) -> list[Exact]:
+    if is_compiled(*stack.shape, stack.k):
+        return solve_exactly(stack, warm_starts)
+    hints = (np.array(to_host(each), float) if is_array(each) else None for each in warm_starts)
+    plans = [solve_in_many_dimensions(one_of(stack, i), hint) for i, hint in enumerate(hints)]
+    return [Exact(plan.arcs, plan.g, warm_start=plan.g) for plan in plans]
+
+
+def _on_host(clouds: ProjectedClouds) -> ProjectedClouds:
+    """As a stack in float64, by one transfer from the device."""
     xp = clouds.xp
     n, m = clouds.shape
-    arrays = [clouds.x, clouds.y, clouds.a, clouds.b]
-    if potential is not None:
-        arrays.append(_like(potential, clouds.x))
+    arrays = clouds.a, clouds.b, clouds.x, clouds.y
     packed = to_host(xp.concat([xp.reshape(cast(each, clouds.x.dtype), (-1,)) for each in arrays]))
-    x, y, a, b, g = np.split(packed.astype(np.float64), np.cumsum([n * clouds.k, m * clouds.k, n, m]))
-    on_host = ProjectedClouds(x.reshape(n, clouds.k), y.reshape(m, clouds.k), a / a.sum(), b / b.sum())
-    return on_host, None if potential is None else g
+    a, b, x, y = np.split(packed.astype(float, copy=False), [n, n + m, n + m + math.prod(clouds.x.shape)])
+    return ProjectedClouds(x.reshape(-1, n, clouds.k), y.reshape(-1, m, clouds.k), a / a.sum(), b / b.sum())
 
 
-def _like(potential: Array, points: Array) -> Array:
-    """A method may hand over a potential from the host."""
-    return potential if type(potential) is type(points) else asarray_like(np.array(to_host(potential)), points)
+def _coupling(clouds: ProjectedClouds, solved: Exact) -> SparseCoupling:
+    coupling = SparseCoupling(clouds, *solved.plan.like(clouds.x), potential=asarray_like(solved.potential, clouds.x))
+    coupling.warm_start = solved.warm_start
+    return coupling
+
+
+def _planless(clouds: ProjectedClouds, costs: np.ndarray, moves: tuple[np.ndarray, np.ndarray]) -> PlanlessCoupling:
+    place = slice(None) if clouds.x.ndim > 2 else 0
+    costs, x_moves, y_moves = (asarray_like(each[place], clouds.x) for each in (costs, *moves))
+    return PlanlessCoupling(clouds, costs, displacements=(x_moves, y_moves))
 
 
 def require_exact_fits(n: int, m: int, k: int, instead: str = _ESTIMATE) -> None:
-    if not is_multiscale(n, m, k):
+    if not is_compiled(n, m, k):
         require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", instead)
-        return
-    most = min(MULTISCALE_POINTS, memory_limit() // _BYTES_PER_POINT)
-    if n + m > most:
-        raise MemoryError(
-            f"Exact optimal transport needs {(n + m) * _BYTES_PER_POINT / 1e9:,.1f} GB for {n:,} × {m:,} points, and "
-            f"takes at most {most:,} in both clouds together on this machine. {instead}"
-        )
+    elif n + m > 100_000:  # fewer fit anywhere
+        most = min(COMPILED_POINTS, memory_limit() // _BYTES_PER_POINT)
+        if n + m > most:
+            raise MemoryError(
+                f"Exact optimal transport needs {(n + m) * _BYTES_PER_POINT / 1e9:,.1f} GB for {n:,} × {m:,} points, "
+                f"and takes at most {most:,} in both clouds together on this machine. {instead}"
+            )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class PowerPlan(NamedTuple):
     entries: SparsePlan
     potential: Array | None = None  # at the points y
     unit: float | None = None  # the length whose cost is 1 in the potential; None if the clouds were centred
+    basis: Any = None  # the warm start of `NetworkSimplex`, in that case
 
 
 def optimal_plan(clouds: ProjectedClouds, p: float, mass: float, warm_start: PowerPlan | None) -> PowerPlan:
@@ -44,10 +45,10 @@ def _squared_plan(clouds: ProjectedClouds, warm_start: PowerPlan | None) -> Powe
     if clouds.xp.min(a) <= 0 or clouds.xp.min(b) <= 0:
         return None
     centred = ProjectedClouds(x - a @ x, y - b @ y, a, b)
-    coupling = NetworkSimplex().solve(centred, None if warm_start is None else warm_start.potential)
+    coupling = NetworkSimplex().solve(centred, None if warm_start is None else warm_start.basis)
     if reach(centred) > _CENTRING_RANGE * coupling.objective:
         return None
-    return PowerPlan(SparsePlan(coupling.rows, coupling.columns, coupling.mass), coupling.potential())
+    return PowerPlan(SparsePlan(coupling.rows, coupling.columns, coupling.mass), coupling.potential(), basis=coupling.warm_start)
 
 
 def _plan_from_matrix(clouds: ProjectedClouds, p: float, mass: float, warm_start: PowerPlan | None) -> PowerPlan:

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._base._memory import blocks
 from ..._numerics._clouds import ProjectedClouds
-from ._tree import first_places
 
 _CACHED_ENTRIES = 2**16  # of a block that stays in the processor's cache
 _GROUPS_PER_ARC = 8  # with fewer, cheap arcs share a group and the shortlist grows; with more, partitioning is slow
@@ -35,7 +34,7 @@ def cheapest_arcs(x: np.ndarray, y: np.ndarray, g: np.ndarray, count: int) -> Ch
         if has_many_ties:
             row_starts = len(y) * np.arange(len(block))[:, None]
             found = (row_starts + block.argpartition(count, axis=1)[:, :count]).ravel()
-        lowest.append(np.minimum.reduceat(block.take(found), first_places(found // len(y))))
+        lowest.append(np.minimum.reduceat(block.take(found), np.flatnonzero(np.diff(found // len(y), prepend=-1))))
         places.append(first_place + found)
         first_place += block.size
     rows, columns = np.divmod(np.concatenate(places), len(y))

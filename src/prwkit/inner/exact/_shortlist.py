@@ -1,4 +1,4 @@
-"""Exact OT by column generation on all n · m arcs, in a form that is prwkit's own:
+"""Exact OT in many dimensions, by POT's simplex. Large clouds get column generation, in a form that is prwkit's own:
 
 1. A few Sinkhorn iterations give approximate potentials f and g.
 2. The simplex runs on a shortlist: each point's few arcs of lowest reduced cost Cᵢⱼ − fᵢ − gⱼ.
@@ -16,29 +16,41 @@ from ..._numerics._clouds import ProjectedClouds, reach
 from ..._numerics._line import monotone_plan
 from ..entropic._sinkhorn import Sinkhorn
 from ._pot_simplex import HostPlan
-from ._pricing import arc_costs, cheapest_arcs, lowest_unlisted
-from ._reduced import solve_on_listed, union
+from ._pricing import arc_costs, cheapest_arcs, lowest_unlisted, squared_distances
+from ._reduced import RESOLVED_RANGE, solve_matrix, solve_on_listed, union
 
-SHORTLIST_LENGTH = 14  # arcs for each point, in each round
+_SHORTLIST_LENGTH = 14  # arcs for each point, in each round
 _SHORTLIST_ROUNDS = 8
+_SHORTLIST_FROM = 90_000  # entries of the cost matrix
+_WIDE_FROM = 300  # dimensions, from which it is cheaper to store the costs than to compute them in each pass
 
 
-def sharp_potential(clouds: ProjectedClouds, g: np.ndarray | None) -> np.ndarray:
-    """Potentials that resolve single points. Their few Sinkhorn iterations save whole rounds of the simplex."""
-    # The squared distance between neighbouring points falls as n^(−2/k).
-    finest = clouds.default_reg * min(200 * max(clouds.shape) ** (-2 / clouds.k), 0.5)
-    schedule = []
-    if g is None and clouds.k <= 4:
-        schedule.append(clouds.default_reg)
-    if 7 * finest < clouds.default_reg:
-        schedule.append(3.5 * finest)
-    for reg in [*schedule, finest]:
-        g = Sinkhorn(reg=reg, max_iter=60).solve(clouds, g, tol=3e-3).potential()
-    assert g is not None
-    return g
+def solve_in_many_dimensions(clouds: ProjectedClouds, hint: np.ndarray | None) -> HostPlan:
+    """`hint` is a potential at the points y. It changes the time, never the value."""
+    n, m = clouds.shape
+    if n * m >= _SHORTLIST_FROM and min(n, m) > 4 * _SHORTLIST_LENGTH and clouds.k <= _WIDE_FROM:
+        hint = _sharp_potential(clouds, hint)
+        plan = _solve_by_shortlist(clouds, hint)
+        if plan is not None:
+            return plan
+    return solve_matrix(clouds.a, clouds.b, _accurate_costs(clouds), hint)
 
 
-def solve_by_shortlist(clouds: ProjectedClouds, g: np.ndarray) -> HostPlan | None:
+def _accurate_costs(clouds: ProjectedClouds) -> np.ndarray:
+    """A matrix product is far faster in many dimensions, but it rounds small costs away."""
+    if clouds.k > _WIDE_FROM:
+        cost = clouds.cost_matrix()
+        if cost.min(axis=1).mean() >= cost.max() / RESOLVED_RANGE:
+            return cost
+    return squared_distances(clouds.x, clouds.y)
+
+
+def _sharp_potential(clouds: ProjectedClouds, hint: np.ndarray | None) -> np.ndarray:
+    """A few Sinkhorn iterations save whole rounds of the simplex. In many dimensions, one `reg` resolves the points."""
+    return Sinkhorn(reg=clouds.default_reg / 2, max_iter=60).solve(clouds, hint, tol=3e-3).potential()
+
+
+def _solve_by_shortlist(clouds: ProjectedClouds, g: np.ndarray) -> HostPlan | None:
     """None if column generation does not converge."""
     n, m = clouds.shape
     feasible = monotone_plan(clouds.x[:, 0], clouds.y[:, 0], clouds.a, clouds.b)  # so that the shortlist holds a plan
@@ -47,10 +59,10 @@ def solve_by_shortlist(clouds: ProjectedClouds, g: np.ndarray) -> HostPlan | Non
     f = None
     previous_cost = math.inf
     for _ in range(_SHORTLIST_ROUNDS):
-        from_x = cheapest_arcs(clouds.x[doubtful_rows], clouds.y, g, SHORTLIST_LENGTH)
+        from_x = cheapest_arcs(clouds.x[doubtful_rows], clouds.y, g, _SHORTLIST_LENGTH)
         if f is None:
             f = from_x.lowest
-        from_y = cheapest_arcs(clouds.y, clouds.x, f, SHORTLIST_LENGTH)
+        from_y = cheapest_arcs(clouds.y, clouds.x, f, _SHORTLIST_LENGTH)
         listed = union(listed, doubtful_rows[from_x.rows] * m + from_x.columns, from_y.columns * m + from_y.rows)
 
         plan, largest_cost = solve_on_listed(clouds, listed, f, g, reach(clouds))

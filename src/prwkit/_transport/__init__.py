@@ -1,0 +1,1 @@
+"""Numerics of optimal transport that know nothing of U."""

@@ -1,0 +1,68 @@
+"""How Numba compiles the simplex: once for an install, and with little more than the loops themselves."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Products may fuse with sums, but no sum is reordered: small costs beside huge ones depend on that.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, "no_cfunc_wrapper": True}
+
+
+def compiled(function: _F) -> _F:
+    """For a function that only other compiled functions call. Wrappers for Python would double the time to compile."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=True)
+
+
+def loop(function: _F) -> _F:
+    """Likewise, for one that makes no array. It then counts no references to its arguments, and a call is free."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def step(function: _F) -> _F:
+    """Likewise, for a step of an inner loop, which is written out where it is called."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def inlined(function: _F) -> _F:
+    """For a step that calls many others. As a function of its own, it would have them all optimised once more."""
+    return _jit(function, inline="always")
+
+
+def entry_point(function: _F) -> _F:
+    """For the function that Python calls. It releases the GIL, and is kept on disk if any folder can be written to."""
+    # Numba names its cache after the function, and would not notice a change in another file, or of its own checks.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources + bytes(bool(numba.config.BOUNDSCHECK))).hexdigest()[:8]
+    dispatcher = _jit(function, nogil=True)
+    with suppress(RuntimeError, AttributeError):  # no such folder, or NUMBA_DISABLE_JIT
+        dispatcher.enable_caching()
+    event.register("numba:compile", _Announcer(dispatcher))
+    return dispatcher
+
+
+def _jit(function: Any, **options: Any) -> Any:
+    return numba.njit(**_OPTIONS, **options)(function)
+
+
+class _Announcer(event.Listener):
+    """Explains the wait, on a terminal."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._dispatcher and sys.stderr is not None and sys.stderr.isatty():
+            print("prwkit: compiling the exact solver, which takes some seconds, once.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
