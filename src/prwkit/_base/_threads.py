@@ -40,6 +40,8 @@ def allowed_threads() -> int:
     """The threads that the caller's limits leave to this task: the least of those on BLAS, OpenMP and Numba."""
     if _holders:
         return 1
+    if getattr(_this_thread, "taken_from_blas", None):
+        return _this_thread.taken_from_blas
     limits = [pool.num_threads for pool in _thread_pools(len(sys.modules)).lib_controllers]
     variables = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
     limits += [int(text) for text in variables if text.isdecimal()]
@@ -79,6 +81,17 @@ def one_blas_thread() -> Iterator[None]:
             stack.callback(_lock.release)
             stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"))
         yield
+
+
+@contextmanager
+def threads_taken_from_blas() -> Iterator[None]:
+    """For a block whose compiled code runs on threads. Those of BLAS spin long after a product, and would hold the cores."""
+    _this_thread.taken_from_blas = allowed_threads()
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _this_thread.taken_from_blas = None
 
 
 @lru_cache(maxsize=1)

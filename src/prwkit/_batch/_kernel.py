@@ -13,7 +13,7 @@ from .._numerics._spectral import unit_rows
 from ..initializers._varied import relative_lines, varied_lines
 from ..inner import Sorted1D
 from ..methods._warm_steps import step_ahead, warm_stage
-from ..methods.search._halving import count_starts, halving_rounds
+from ..methods.search._halving import count_starts, rounds_on_a_line
 from ..methods.search._parts import Parts
 from ..methods.search._tuning import Tuning
 from ._far_rows import FarRows, far_rows, may_share_rows
@@ -75,7 +75,7 @@ def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) ->
     lines = varied_lines(batch, count, seed, thorough=effort.thorough)
     starts = (lines if warm is None else batch.xp.concat([warm, lines], axis=1))[..., None]
     search = Multistart()
-    for stage in halving_rounds(batch, 1, starts.shape[1], effort.parts, effort.tuning):
+    for stage in rounds_on_a_line(batch, starts.shape[1], effort.parts, effort.tuning):
         search.climb(stage, starts)
         starts = ()
     return search.best.best

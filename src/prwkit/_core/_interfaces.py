@@ -92,6 +92,7 @@ class InnerOTSolver(Part, ABC):
     """
 
     approximate: bool = False
+    _starts_threads: ClassVar[bool] = False  # for the problems of a stack
 
     _can_see_columns = False
 

@@ -10,11 +10,13 @@ where V = Σ πᵢⱼ (xᵢ − yⱼ)(xᵢ − yⱼ)ᵀ at the optimal plan π.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from numbers import Real
 from typing import Any, NamedTuple
 
 from .._base._backend import Array, namespace
 from .._base._settings import check_number
+from .._base._threads import threads_taken_from_blas
 from .._core._coupling import Coupling
 from .._core._interfaces import InnerOTSolver, Point
 from .._core._problem import Problem
@@ -198,6 +200,10 @@ class TransportFunction(Function):
         return f"{type(self).__name__}({self.inner!r})"
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> FunctionValue:
+        with threads_taken_from_blas() if self.inner._starts_threads and U.ndim > 2 else nullcontext():
+            return self._evaluate(U, warm_start, tol)
+
+    def _evaluate(self, U: Array, warm_start: Any, tol: float | None) -> FunctionValue:
         clouds = self.problem.project(U)
         if not self._is_calibrated:
             self.inner = self.inner.calibrate(clouds)

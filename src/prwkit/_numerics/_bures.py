@@ -49,9 +49,9 @@ class BuresPreconditioner(NamedTuple):
         """`Coupling.displacements` of the original clouds, from each preconditioned point's offset from its target."""
         P, Q = self
         identity = eye(clouds.k, clouds.x)
-        x_displacements = clouds.x @ (identity - P @ transpose(P)) + x_offsets @ transpose(P)
-        y_displacements = clouds.y @ (identity - Q @ transpose(Q)) + y_offsets @ transpose(Q)
-        return clouds.a[..., None] * x_displacements, clouds.b[..., None] * y_displacements
+        x_displacements = clouds.x @ (identity - P @ P.T) + x_offsets @ P.T
+        y_displacements = clouds.y @ (identity - Q @ Q.T) + y_offsets @ Q.T
+        return clouds.a[:, None] * x_displacements, clouds.b[:, None] * y_displacements
 
     def potential(self, clouds: ProjectedClouds, preconditioned_potential: Array) -> Array:
         """The potential at the original points y."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._base._backend import Array
 from .._core._interfaces import Initializer
-from .._core._moments import sparse_moment
+from .._core._moments import plan_moment
 from .._core._problem import Problem
 from .._core._reductions import importance_sample
-from ..inner import NetworkSimplex
+from .._transport.simplex.solve import solve_exactly
+from ..inner.exact._network_simplex import on_host
 from ._spectra import Spectrum, summarise
 
 _PLAN_POINTS = 5000  # of each cloud
@@ -25,5 +26,6 @@ class Transport(Initializer):
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
         summary = summarise(problem, k)
         sample = importance_sample(summary.problem, _PLAN_POINTS, rng)
-        coupling = NetworkSimplex().solve(sample.unprojected())
-        return Spectrum(sparse_moment(sample, coupling), summary.basis).starts(k, rng)
+        # The compiled simplex is slower than POT's in many dimensions, but not on the near copies that need this start.
+        (solved,) = solve_exactly(on_host(sample.unprojected()), [None])
+        return Spectrum(plan_moment(sample, solved.plan.like(sample.a)), summary.basis).starts(k, rng)

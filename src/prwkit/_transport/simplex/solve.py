@@ -72,13 +72,12 @@ def solve_exactly(clouds: ProjectedClouds, warm_starts: Sequence[Any]) -> list[E
 
 def solve_between_cells(clouds: ProjectedClouds, n_cells: int) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """Nearly the least costs between at least so many cells of each cloud, and `Coupling.displacements`."""
-    aligned = _Aligned(clouds)
-    nodes = _Nodes(aligned.clouds)
+    nodes = _Nodes(clouds)
     depth = min(_depth(n_cells), nodes.depth)
     tasks = [partial(nodes.solve, points, depth=depth, max_rounds=1) for points in nodes.points]
     solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells))
-    costs = aligned.affine_cost + [each.cost for each in solved]
-    return costs, aligned.displacements(*nodes.split(np.stack([each.moves for each in solved])))
+    moves = np.stack([each.moves for each in solved])
+    return np.array([each.cost for each in solved]), nodes.split(nodes.mass[:, None] * moves)
 
 
 class _Aligned:
@@ -93,7 +92,6 @@ class _Aligned:
         affine_cost = spread - _spreads(maps.apply(centred)) + np.sum((means[0] - means[1]) ** 2, axis=(1, 2))
 
         pays = affine_cost > _LINEAR_SHARE * spread
-        self.affine_cost = np.where(pays, affine_cost, 0.0)
         self._x_mean, self._y_mean = means * pays[:, None, None]
         self._maps = BuresPreconditioner(*(np.where(pays[:, None, None], each, np.eye(clouds.k)) for each in maps))
         self._centred = ProjectedClouds(x - self._x_mean, y - self._y_mean, a, b)
@@ -104,11 +102,6 @@ class _Aligned:
         shift_term = 2 * (self._centred.y @ (self._y_mean - self._x_mean).mT)[..., 0]
         potential = self._maps.potential(self._centred, at_y) + shift_term
         return potential - (potential @ self.clouds.b)[:, None]
-
-    def displacements(self, x_moves: np.ndarray, y_moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x_part, y_part = self._maps.displacements(self._centred, x_moves, y_moves)
-        shift = self._x_mean - self._y_mean
-        return x_part + self.clouds.a[:, None] * shift, y_part - self.clouds.b[:, None] * shift
 
 
 def _spreads(clouds: ProjectedClouds) -> np.ndarray:

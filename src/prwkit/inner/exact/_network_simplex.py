@@ -43,6 +43,7 @@ class NetworkSimplex(InnerOTSolver):
     cells: int | None = field(default=None, kw_only=True, repr=False)
 
     accepts_stacks = True
+    _starts_threads = True
 
     def __post_init__(self) -> None:
         check_count("cells", self.cells, optional=True)
@@ -59,14 +60,14 @@ class NetworkSimplex(InnerOTSolver):
         if clouds.x.ndim > 3:  # a batch, whose pairs have weights of their own
             return StackedCoupling(clouds, [self.solve(one_of(clouds, i)) for i in range(clouds.x.shape[0])])
         if self.cells is not None:
-            costs, displacements = solve_between_cells(_on_host(clouds), self.cells)
+            costs, displacements = solve_between_cells(on_host(clouds), self.cells)
             return _planless(clouds, costs, displacements)
 
         require_exact_fits(*clouds.shape, clouds.k)
         if clouds.x.ndim == 2:
-            return _coupling(clouds, _solve(_on_host(clouds), [warm_start])[0])
+            return _coupling(clouds, _solve(on_host(clouds), [warm_start])[0])
         count = clouds.x.shape[0]
-        solved = _solve(_on_host(clouds), [None if warm_start is None else warm_start[i] for i in range(count)])
+        solved = _solve(on_host(clouds), [None if warm_start is None else warm_start[i] for i in range(count)])
         return StackedCoupling(clouds, [_coupling(one_of(clouds, i), each) for i, each in enumerate(solved)])
 
 
@@ -83,7 +84,7 @@ def _solve(stack: ProjectedClouds, warm_starts: list[Any]) -> list[Exact]:
     return [Exact(plan.arcs, plan.g, warm_start=plan.g) for plan in plans]
 
 
-def _on_host(clouds: ProjectedClouds) -> ProjectedClouds:
+def on_host(clouds: ProjectedClouds) -> ProjectedClouds:
     """As a stack in float64, by one transfer from the device."""
     xp = clouds.xp
     n, m = clouds.shape

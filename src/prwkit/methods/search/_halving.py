@@ -1,56 +1,129 @@
-"""Successive halving of many starts, which climb as one array if all parts accept stacks. It is prwkit's own.
+"""Close pairs: successive halving of many starts, on exact transport between cells and then points.
 
-    for each round:
-        every start takes a few steps of a set length, with momentum
-        keep the better half, shorten the steps, and at k > 1 lower the smoothing
-
-The cost has a kink wherever two points change partners. Long steps with momentum cross the small maxima between the
-kinks, and need no line search, which would branch on a value.
+The cost has a kink wherever two points change partners, and many small maxima between the kinks. Long steps with
+momentum cross them, and need no line search, so that all starts can climb as one array. The schedule is prwkit's own.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
 
-from prwkit import Problem, Stage, TransportFunction
-from prwkit.ascent import Normalized
-from prwkit.inner import RoughDivergence, Sorted1D
+from prwkit import Initializer, Multistart, Problem, Run, Stage, TransportFunction
+from prwkit.ascent import LBFGS, Normalized
+from prwkit.initializers import HigherMoments, Pursuit, Transport, Varied
+from prwkit.inner import Debiased, NetworkSimplex, Sorted1D
 
+from ._pair import Pair, refines_init
 from ._parts import Parts
 from ._tuning import Tuning
 
-FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
+_FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
+_FINALISTS = 2  # starts. Cells hide the single points that tell so few apart, and they are few enough for all the rows
+
+
+class _Round(NamedTuple):
+    rule: Normalized
+    steps: int
+    survivors: int
+    cell_size: float  # in points
+    smoothing: float  # in place of cells, for a caller's own inner solver
+
+
+def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Multistart:
+    """`given` are the caller's initializers."""
+    search = Multistart(run)
+    starts = _starts(pair, given, run, tuning)
+    rounds = list(_rounds(pair.k, len(starts), tuning))
+
+    def function_of(problem: Problem, each: _Round, *, is_rough: bool = True) -> TransportFunction:
+        if parts.inner is not None:
+            smoothed = parts.inner.annealed(each.smoothing * pair.variance / pair.k or 1.0)
+            return TransportFunction(problem, _debiased(smoothed) if smoothed else parts.inner, tuning.debiased_tol)
+        if pair.k == 1:
+            return TransportFunction(problem, Sorted1D(rough=is_rough))
+        n = max(problem.shape)
+        cells = min(max(math.ceil(n / each.cell_size), tuning.fewest_cells), tuning.most_cells)
+        return TransportFunction(problem, NetworkSimplex(cells=cells if is_rough or n > cells else None))
+
+    # Long steps would carry the caller's own start out of its basin.
+    for each in [] if refines_init(run) else rounds:
+        is_late = pair.k > 1 and each.survivors <= _FINALISTS
+        problem = pair.problem if is_late else pair.sample
+        if is_late and len(search.maxima) > each.survivors:
+            search.climb(parts.stage(function_of(problem, rounds[-1]), each.rule, steps=0))
+        search.climb(parts.stage(function_of(problem, each), each.rule, steps=each.steps, survivors=each.survivors), starts)
+        starts = []
+
+    # Unlike steps of a set length, line searches can test convergence. After the rounds, they have little left to gain.
+    if not (given or run.interrupted) and pair.problem.fits_dense and pair.problem.near_copy:
+        starts.append(next(Transport().starts(pair.problem, pair.k, run.rng)))  # it pairs each point with its copy
+    converges = tuning.after_rounds_convergence if pair.k > 1 and not starts else tuning.exact_convergence
+    function = function_of(pair.problem, rounds[-1], is_rough=False)
+    search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps), starts)
+    return search
+
+
+def _debiased(smoothed: Any) -> Debiased:
+    return smoothed if isinstance(smoothed, Debiased) else Debiased(smoothed)
+
+
+def rounds_on_a_line(problem: Problem, n_starts: int, parts: Parts, tuning: Tuning) -> Iterator[Stage]:
+    """The rounds at k = 1, for a problem that may be a batch of pairs."""
+    function = TransportFunction(problem, parts.inner or Sorted1D(rough=True))
+    for each in _rounds(1, n_starts, tuning):
+        yield parts.stage(function, each.rule, steps=each.steps, survivors=each.survivors)
+
+
+def _rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
+    """The steps shorten throughout, and the cells and the smoothing shrink from round to round, all geometrically."""
+    first_length, last_length = tuning.round_lengths
+    if k > 1:
+        last_length = min(tuning.last_length_factor * last_length, math.sqrt(first_length * last_length))
+    decay = Normalized.between(first_length, last_length, sum(tuning.rounds)).decay
+    length = first_length * math.sqrt(k)
+    first_smoothing, last_smoothing = tuning.round_smoothings
+    for number, steps in enumerate(tuning.rounds):
+        to_go = 1 - (number / (len(tuning.rounds) - 1) if len(tuning.rounds) > 1 else 1)
+        yield _Round(
+            rule=Normalized(length, decay, momentum=tuning.momentum),
+            steps=steps,
+            survivors=max(n_starts >> number, 1),
+            cell_size=tuning.first_cell_size**to_go,
+            smoothing=last_smoothing * (first_smoothing / last_smoothing) ** to_go,
+        )
+        length *= decay**steps
 
 
 def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
     """On a line, a `thorough` search has twice as many, as a cheap one always has."""
-    count = min(max(tuning.starts_per_dimension * problem.d, FEWEST_STARTS), tuning.stacked_starts)
-    if k > 1:
-        affordable = tuning.stacked_pairs // math.prod(problem.shape)
-        return min(count, max(affordable, FEWEST_STARTS))
+    count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
     n_points = sum(problem.shape)
     is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
-    return 2 * count if is_cheap or thorough else count
+    return 2 * count if k == 1 and (is_cheap or thorough) else count
 
 
-def halving_rounds(problem: Problem, k: int, n_starts: int, parts: Parts, tuning: Tuning) -> Iterator[Stage]:
-    """The problem may be a batch of pairs."""
-    on_a_line = TransportFunction(problem, parts.inner or Sorted1D(rough=True))
-    first_length, last_length = tuning.round_lengths
-    decay = Normalized.between(first_length, last_length, sum(tuning.rounds)).decay
-    length = first_length * math.sqrt(k)
-    for number, steps in enumerate(tuning.rounds):
-        progress = number / max(len(tuning.rounds) - 1, 1)
-        function = on_a_line if k == 1 else TransportFunction(problem, _divergence(progress, tuning))
-        rule = Normalized(length, decay, momentum=tuning.momentum)
-        yield parts.stage(function, rule, steps=steps, survivors=max(n_starts >> number, 1))
-        length *= decay**steps
+def _starts(pair: Pair, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> list[Any]:
+    count = count_starts(pair.problem, pair.k, tuning)
+    if given or run.initializer is not None:
+        return list(islice(run.starts(pair.problem, pair.k, *given), run.n_starts or max(count, len(given))))
+    return list(islice(_default_starts(pair, run, count, tuning), run.n_starts))
 
 
-def _divergence(progress: float, tuning: Tuning) -> RoughDivergence:
-    """The smoothing falls geometrically, and the sweeps rise evenly, as `progress` goes from 0 to 1."""
-    first_smoothing, last_smoothing = tuning.round_smoothings
-    first_sweeps, last_sweeps = tuning.round_sweeps
-    smoothing = first_smoothing * (last_smoothing / first_smoothing) ** progress
-    return RoughDivergence(smoothing, sweeps=round(first_sweeps + progress * (last_sweeps - first_sweeps)))
+def _default_starts(pair: Pair, run: Run, count: int, tuning: Tuning) -> Iterator[Any]:
+    """The likeliest first, and then `count` varied ones, or as many as `n_starts` asks for."""
+    problem = pair.problem
+    k = pair.k
+    if run.init is not None:
+        yield run.init
+    yield pair.from_moments
+    if run.interrupted:
+        return
+    if sum(problem.shape) >= tuning.pursuit_points * min(problem.d, tuning.pursuit_dimensions):
+        yield from islice(Pursuit().starts(problem, k, run.rng), 2)
+        if k > 1:
+            yield next(HigherMoments().starts(problem, k, run.rng))
+    varied = Varied(max(count, _FEWEST_STARTS)).starts(pair.sample, k, run.rng)
+    yield from islice(varied, run.n_starts or count)

@@ -40,3 +40,7 @@ class Parts(NamedTuple):
         if steps is not None and not (is_last and self.stop):
             stop = MaxIterations(steps) if stop is None else stop | MaxIterations(steps)
         return Stage(function, self.ascent or ascent, self.retraction, stop, survivors, merge_distance)
+
+    def last_stage(self, function: Function, ascent: AscentRule, converges: StoppingCriterion, steps: int) -> Stage:
+        """The stage in which the best start climbs until it converges."""
+        return self.stage(function, ascent, converges=converges, steps=steps, is_last=True, survivors=1)

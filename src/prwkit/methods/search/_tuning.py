@@ -168,6 +168,11 @@ class Tuning:
     max_inner_iterations: int = 300
     """A rough gradient is worth more than a long solve, as with a few outliers."""
 
+    last_length_factor: float = 2.7
+    first_cell_size: float = 8.0
+    fewest_cells: int = 256
+    most_cells: int = 4096
+
     def __post_init__(self) -> None:
         for each in fields(self):
             value = getattr(self, each.name)
