@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, namespace
+from .._base._backend import Array, asarray_like, at_least, cast, epsilon, namespace, smallest
+from .._base._linalg import eigh
 from .._core._moments import covariance
 from .._core._problem import Problem
 from .._core._reductions import in_basis, principal_basis
@@ -42,7 +43,8 @@ class Summary:
 
         That is V for the optimal plan between two Gaussians whose covariances commute.
         """
-        difference = matrix_root(self.x_covariance) - matrix_root(self.y_covariance)
+        problem = self.problem
+        difference = _root(self.x_covariance, problem.X, problem.a) - _root(self.y_covariance, problem.Y, problem.b)
         return Spectrum(difference @ difference + self.shift_moment, self.basis)
 
     @cached_property
@@ -52,6 +54,17 @@ class Summary:
 
     def lift(self, U: Array) -> Array:
         return U if self.basis is None else self.basis @ U
+
+
+def _root(covariance: Array, points: Array, weights: Array) -> Array:
+    """The root of the covariance Zᵀ Z. With fewer points than dimensions it is Zᵀ (Z Zᵀ)^(−½) Z, a smaller problem."""
+    if points.shape[0] >= points.shape[1]:
+        return matrix_root(covariance)
+    rooted = weights[:, None] ** 0.5 * cast(points, weights.dtype)
+    values, vectors = eigh(rooted @ rooted.T)
+    floor = epsilon(values) * values[-1] + smallest(values)
+    half = (vectors.T @ rooted) * (at_least(values, 0.0) + floor)[:, None] ** -0.25
+    return half.T @ half
 
 
 def summarise(problem: Problem, k: int) -> Summary:

@@ -74,7 +74,7 @@ def solve_between_cells(clouds: ProjectedClouds, n_cells: int) -> tuple[np.ndarr
     """Nearly the least costs between at least so many cells of each cloud, and `Coupling.displacements`."""
     nodes = _Nodes(clouds)
     depth = min(_depth(n_cells), nodes.depth)
-    tasks = [partial(nodes.solve, points, depth=depth, max_rounds=1) for points in nodes.points]
+    tasks = [partial(nodes.solve, points, depth=depth, max_rounds=int(depth == nodes.depth)) for points in nodes.points]
     solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells))
     moves = np.stack([each.moves for each in solved])
     return np.array([each.cost for each in solved]), nodes.split(nodes.mass[:, None] * moves)

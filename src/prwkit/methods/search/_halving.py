@@ -28,7 +28,7 @@ class _Round(NamedTuple):
     rule: Normalized
     steps: int
     survivors: int
-    cell_size: float  # in points
+    cell_size: int  # in points
     smoothing: float  # in place of cells, for a caller's own inner solver
 
 
@@ -45,7 +45,7 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
         if pair.k == 1:
             return TransportFunction(problem, Sorted1D(rough=is_rough))
         n = max(problem.shape)
-        cells = min(max(math.ceil(n / each.cell_size), tuning.fewest_cells), tuning.most_cells)
+        cells = max(math.ceil(min(n, tuning.most_cells) / each.cell_size), tuning.fewest_cells)
         return TransportFunction(problem, NetworkSimplex(cells=cells if is_rough or n > cells else None))
 
     # Long steps would carry the caller's own start out of its basin.
@@ -86,13 +86,13 @@ def _rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
     length = first_length * math.sqrt(k)
     first_smoothing, last_smoothing = tuning.round_smoothings
     for number, steps in enumerate(tuning.rounds):
-        to_go = 1 - (number / (len(tuning.rounds) - 1) if len(tuning.rounds) > 1 else 1)
+        rounds_left = len(tuning.rounds) - 1 - number
         yield _Round(
             rule=Normalized(length, decay, momentum=tuning.momentum),
             steps=steps,
             survivors=max(n_starts >> number, 1),
-            cell_size=tuning.first_cell_size**to_go,
-            smoothing=last_smoothing * (first_smoothing / last_smoothing) ** to_go,
+            cell_size=min(2**rounds_left, tuning.largest_cell),
+            smoothing=last_smoothing * (first_smoothing / last_smoothing) ** (rounds_left / max(len(tuning.rounds) - 1, 1)),
         )
         length *= decay**steps
 

@@ -169,7 +169,7 @@ class Tuning:
     """A rough gradient is worth more than a long solve, as with a few outliers."""
 
     last_length_factor: float = 2.7
-    first_cell_size: float = 8.0
+    largest_cell: int = 8
     fewest_cells: int = 256
     most_cells: int = 4096
 
