@@ -24,15 +24,16 @@ import ot
 from ot.dr import projection_robust_wasserstein
 
 REFEREE_PAIRS = 25_000_000
-BASELINE = "45663f3"
+BASELINE = "72366dd"
 
 
-def at_baseline(script: str, *arguments: str) -> Any:
-    """What the script pickles to its output, when it runs on the source of the baseline."""
+def at_baseline(script: str, *arguments: str, source: str | Path | None = None) -> Any:
+    """What the script pickles to its output, when it runs on the source of the baseline, or on that in a folder."""
     with TemporaryDirectory() as folder:
-        source = subprocess.check_output(["git", "archive", BASELINE, "src"], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "x", "-C", folder], input=source, check=True)
-        environment = os.environ | {"PYTHONPATH": f"{folder}/src"}
+        if source is None:
+            archive = subprocess.check_output(["git", "archive", BASELINE, "src"], cwd=Path(__file__).parents[1])
+            subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        environment = os.environ | {"PYTHONPATH": str(source or f"{folder}/src")}
         return pickle.loads(subprocess.check_output([sys.executable, script, *arguments], env=environment))
 
 

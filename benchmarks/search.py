@@ -75,6 +75,7 @@ PROBLEMS = {
     "close, n = 400,000, k = 1": lambda: close(400_000, 10, 1, 3),
     "hypercube, n = 200,000": lambda: [(fragmented_hypercube(200_000, 10), 2)],
     "hypercube, n = 7,000, k = 3": lambda: [(fragmented_hypercube(7000, 10, 3), 3)],
+    "own inner solver": lambda: close(200, 30, 2, 3),
     "far points, reweighted": lambda: [far_points(np.random.default_rng(seed)) for seed in range(3)],
     **{
         kind: lambda kind=kind: odd(kind)
@@ -82,82 +83,77 @@ PROBLEMS = {
     },
 }
 STRICT = GradientNorm(1e-5) | MaxIterations(100)
+SMALL = "close, n = 200, k = 4"
 FALLING = "close, n = 1,500, falling spectrum"
-KINKED = "close, n = 2,000, k = 4"
+LARGE = "close, n = 50,000, k = 2"
+DIGITS = "plain digits, k = 2"
+SHAPE = "shape beside a shift"
+
 # A field of `Tuning` or a constant of `Problem`, the value that takes its effect away, and a problem that shows it.
 WITHOUT: list[tuple[str, Any, str]] = [
     ("debias_below", 0.0, FALLING),
-    ("debias_below", 9.0, "plain digits, k = 2"),
-    ("smoothing_per_separation", 1e9, FALLING),
-    ("min_first_smoothing", 1e-4, FALLING),
-    ("max_smoothing", 2.0, "shape beside a shift"),
-    ("max_debiased_smoothing", 0.02, FALLING),
-    ("scaling_factor", 1.1, FALLING),
-    ("finest_smoothing", 0.05, FALLING),
-    ("finest_smoothing_of_cells", 0.001, "close, n = 50,000, k = 2"),
-    ("min_gain", 0.0, "hypercube"),
-    ("resolution", 0.0, "tight clusters"),
-    ("max_starts", 1, FALLING),
-    ("starts_per_maximum", 99, "plain digits, k = 2"),
-    ("halving_factor", 1, FALLING),
-    ("merge_distance", 0.0, "plain digits, k = 2"),
-    ("max_shape_cost", 0.0, "shape beside a shift"),
-    ("max_direction_cost", 1e9, "hypercube"),
+    ("debias_below", 9.0, DIGITS),
+    ("sample_size", 10**9, "close, n = 400,000, k = 1"),
+    ("final_steps", 1, "far points, reweighted"),
+    ("exact_convergence", STRICT, "far points, reweighted"),
     ("stacked_starts", 8, "close, n = 60, k = 2"),
     ("starts_per_dimension", 99, "close, n = 300, d = 3"),
-    ("few_points", 0, "close, n = 60, k = 1"),
-    ("few_entries", 0, "close, n = 60, k = 1"),
     ("pursuit_points", 0, "close, n = 200, k = 2"),
     ("pursuit_dimensions", 0, "close, n = 200, k = 2"),
-    ("rounds", (2, 3, 5, 8, 12), "close, n = 200, k = 4"),
-    ("round_lengths", (0.2, 0.015), "close, n = 200, k = 4"),
-    ("momentum", 0.0, "close, n = 200, k = 4"),
-    ("round_smoothings", (0.25, 0.1), "close, n = 200, k = 2"),
-    ("round_sweeps", (2, 2), "close, n = 200, k = 2"),
-    ("far_point", 1e9, "far points, reweighted"),
-    ("after_rounds_convergence", STRICT, "close, n = 200, k = 2"),
-    ("first_steps", 299, FALLING),
-    ("final_steps", 3, FALLING),
-    ("exact_steps", 0, "far points, reweighted"),
-    ("slow_exact_steps", 0, "tight clusters"),
-    ("smooth_convergence", STRICT, "plain digits, k = 2"),
-    ("exact_convergence", STRICT, "far points, reweighted"),
-    ("stacked_pairs", 10**9, KINKED),
-    ("kink_steps", (1, 0.02, 0.01), KINKED),
-    ("kink_convergence", STRICT, KINKED),
-    ("sample_size", 10**9, "close, n = 400,000, k = 1"),
-    ("max_exact_pairs", 0, "far points, reweighted"),
-    ("max_halving_pairs", 10**9, KINKED),
-    ("max_grid_work", 0, "hypercube, n = 200,000"),
-    ("min_sorting_pairs", 10**9, "plain digits, k = 1"),
-    ("debiased_tol", 1e-6, FALLING),
+    ("rounds", (2, 3, 5, 8, 12), SMALL),
+    ("round_lengths", (0.2, 0.015), SMALL),
+    ("last_length_factor", 0.3, SMALL),
+    ("momentum", 0.0, SMALL),
+    ("largest_cell", 1, FALLING),
+    ("fewest_cells", 8, SMALL),
+    ("most_cells", 512, LARGE),
+    ("after_rounds_convergence", STRICT, FALLING),
+    ("round_smoothings", (0.25, 0.2), "own inner solver"),
+    ("debiased_tol", 1e-6, "own inner solver"),
+    ("max_starts", 1, SHAPE),
+    ("starts_per_maximum", 99, DIGITS),
+    ("merge_distance", 0.0, DIGITS),
+    ("max_shape_cost", 0.0, SHAPE),
+    ("max_direction_cost", 1e9, "hypercube"),
+    ("max_smoothing", 2.0, SHAPE),
+    ("scaling_factor", 1.1, "plain digits, k = 5"),
+    ("finest_smoothing", 0.05, "plain digits, k = 5"),
+    ("min_gain", 0.0, "hypercube"),
+    ("first_steps", 1, SHAPE),
+    ("halving_factor", 1, SHAPE),
+    ("smooth_convergence", STRICT, DIGITS),
+    ("max_halving_pairs", 10**9, "hypercube, n = 7,000, k = 3"),
     ("max_inner_iterations", 20_000, "a few outliers"),
     ("_COPY_COST", -1.0, "jittered copy"),
     ("_COPY_WEIGHT", 9.0, "far points, reweighted"),
-    ("_COPY_PROBES", 10**9, FALLING),
 ]
 
 
 def run_with(constant: str, value: Any, name: str) -> np.ndarray:
     if hasattr(_problem, constant):
         with mock.patch.object(_problem, constant, value):
-            return run(PROBLEMS[name]())
-    return run(PROBLEMS[name](), prwkit.Search(tuning=prwkit.methods.Tuning(**{constant: value})))
+            return run(name)
+    return run(name, tuning=prwkit.methods.Tuning(**{constant: value}))
 
 
-def run(pairs: list[Pair], method: Any = "auto") -> np.ndarray:
-    """The value and the seconds of each pair."""
+def run(name: str, **options: Any) -> np.ndarray:
+    """The value and the seconds of each pair. Up to 50,000 points, an estimate is replaced by the exact value."""
+    method = prwkit.Search(inner="sinkhorn" if name == "own inner solver" else None, **options)
     prwkit.prw(*fragmented_hypercube(400))  # imports are not timed
     found = []
-    for measures, k in pairs:
+    for measures, k in PROBLEMS[name]():
         began = time.perf_counter()
-        found.append((prwkit.prw(*measures, k=k, method=method).value, time.perf_counter() - began))
+        result = prwkit.prw(*measures, k=k, method=method)
+        seconds = time.perf_counter() - began
+        if not result.exact and len(measures[0]) <= 50_000:
+            result = prwkit.wasserstein(*(cloud @ result.U for cloud in measures))
+        found.append((result.value, seconds))
     return np.array(found)
 
 
 @cache
 def today(name: str) -> np.ndarray:
-    return run(PROBLEMS[name]())
+    return run(name)
 
 
 def ratios(ours: np.ndarray, theirs: np.ndarray) -> list[str]:

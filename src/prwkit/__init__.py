@@ -57,6 +57,7 @@ from ._distances._result import Result, load_result
 from ._distances._shares import CostShares, cost_shares
 from ._distances._srw import SRWResult, srw
 from ._distances._wasserstein import WassersteinResult, wasserstein
+from ._legacy._tuning import keep_retired_fields as _keep_retired_fields
 from ._loss import WarmStart as _WarmStart
 from ._loss import prw_loss
 from ._matrix._pairwise import pairwise
@@ -177,6 +178,7 @@ class WarmStart(_WarmStart):
 for _module in ("", ".ascent", ".initializers", ".inner", ".methods", ".retractions", ".stopping"):
     _paths.publish(__name__ + _module)
 _paths.keep_old_paths()
+_keep_retired_fields()
 
 # These load on first use, since some need an extra.
 if _typing.TYPE_CHECKING:

@@ -55,7 +55,7 @@ def test_only_the_exact_solver_moves_arrays_to_the_host(backend, monkeypatch):
     prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=1)
     assert shapes == []
     prwkit.prw(*map(backend, fragmented_hypercube(300, 10)), k=2)
-    assert {tuple(shape) for shape in shapes} == {(2 * 300 * 2 + 3 * 300,)}  # projected points, weights and a potential
+    assert {tuple(shape) for shape in shapes} == {(2 * 300 * 2 + 2 * 300,)}  # the projected points and their weights
 
 
 @pytest.mark.parametrize(("n", "k"), [(200, 1), (200, 2), (200, 3), (600, 2)])

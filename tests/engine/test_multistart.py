@@ -1,6 +1,7 @@
 """The driver, through public names alone."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -94,8 +95,9 @@ def test_tuning_reaches_the_search():
         ("rounds", (4.5, 6), (1, 2, 3, 4, 5, 6)),
         ("round_lengths", (0.5, 0.5), (1, 0.5)),
         ("round_smoothings", (0.25,), (0.1, 0.1)),
-        ("round_sweeps", (0, 4), (1, 1)),
-        ("kink_steps", (0.04, 0.5, 30), (1, 0.02, 0.01)),
+        ("largest_cell", 0, 1000),
+        ("most_cells", 0, 2),
+        ("last_length_factor", 0, 1e9),
         ("momentum", 1, 0),
         ("debiased_tol", 0, 1e-6),
     ],
@@ -105,6 +107,16 @@ def test_a_tuning_that_cannot_run_is_refused_at_once_by_name(name, bad, good):
         prwkit.methods.Tuning(**{name: bad})
     method = prwkit.Search(tuning=prwkit.methods.Tuning(**{name: good}))
     assert prwkit.prw(X, X[::-1] * [1, -1, 1, 1, 1, 1], method=method).value > 0
+
+
+def test_a_retired_field_is_accepted_by_name_or_place_with_a_warning():
+    Tuning = prwkit.methods.Tuning
+    with pytest.warns(DeprecationWarning, match="no longer uses far_point"):
+        assert Tuning(far_point=5.0, max_starts=3).far_point == 5.0
+    with pytest.warns(DeprecationWarning, match="smoothing_per_separation, min_first_smoothing"):
+        assert Tuning(0.3, 1.5, 0.02, 0.2) == Tuning(debias_below=0.3, max_smoothing=0.2)
+    with warnings.catch_warnings(action="error"):
+        assert Tuning(0.3).kink_steps == (30, 0.5, 0.04)
 
 
 def test_steps_between_two_lengths_must_shrink():
@@ -128,7 +140,7 @@ def test_the_kit_catches_a_part_that_mixes_the_matrices_of_a_stack(kind):
         def step(self, objective, point, state):
             return objective.move(point, 0.05 * point.gradient / np.linalg.norm(point.gradient)), None
 
-    class Inner(prwkit.inner.NetworkSimplex):
+    class Inner(prwkit.inner.Sinkhorn):
         accepts_stacks = True
 
     class Criterion(GradientNorm):

@@ -119,8 +119,7 @@ def test_starts_beyond_n_starts_are_never_computed(monkeypatch, rng):
     monkeypatch.setattr(prwkit.initializers.Pursuit, "starts", lambda *_: pytest.fail("a start that is not used"))
     close = rng.standard_normal((2, 100, 4))
     assert {climb.start for climb in prwkit.prw(*close, k=1, n_starts=1).climbs} == {0}
-    large = prwkit.Search(tuning=prwkit.methods.Tuning(max_exact_pairs=0, max_halving_pairs=0))
-    assert {climb.start for climb in prwkit.prw(*close, k=3, method=large, n_starts=1).climbs} == {0}
+    assert {climb.start for climb in prwkit.prw(*close, k=3, n_starts=1).climbs} == {0}
 
 
 def test_a_stacking_part_gets_all_starts_of_all_pairs_at_once():

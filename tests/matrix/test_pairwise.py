@@ -84,6 +84,7 @@ def test_doubtful_pairs_are_named(clouds, monkeypatch):
     with pytest.warns(prwkit.ConvergenceWarning, match=r"\('x', 'y'\)"):
         prwkit.pairwise({"x": clouds[0], "y": clouds[1]}, time_limit=0)
     monkeypatch.setattr(prwkit._bracket._evaluation, "DENSE_PAIRS", 10)
+    monkeypatch.setattr(prwkit._bracket._evaluation, "QUICK_COMPILED", {})
     with pytest.warns(UserWarning, match=r"an estimate for \(0, 1\)"):
         prwkit.pairwise(clouds[:2])
 

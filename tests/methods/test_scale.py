@@ -80,6 +80,7 @@ def test_an_estimates_plan_is_feasible_and_gives_its_bound(rng):
 
 def test_the_caller_can_insist_on_exact(monkeypatch):
     monkeypatch.setattr(prwkit._bracket._evaluation, "DENSE_PAIRS", 1000)
+    monkeypatch.setattr(prwkit._bracket._evaluation, "QUICK_COMPILED", {})
     X, Y = fragmented_hypercube(200, 5)
     result = prwkit.prw(X, Y, exact=True)
     assert (prwkit.prw(X, Y).exact, result.exact) == (False, True)
@@ -130,8 +131,8 @@ def test_large_identical_clouds(rng):
     [{"method": "rgas"}, {"method": "rsgan"}, {"exact": True}, {"method": prwkit.Solver(inner="regularized")}],
 )
 def test_dense_work_that_cannot_fit_is_refused(options):
-    with pytest.raises(MemoryError, match=r"GB for 1,000,000 × 1,000,000 points.*method='auto'"):
-        prwkit.prw(*fragmented_hypercube(10**6, 3), **options)
+    with pytest.raises(MemoryError, match=r"GB for 1,100,000 × 1,100,000 points.*method='auto'"):
+        prwkit.prw(*fragmented_hypercube(1_100_000, 3), **options)
 
 
 def test_a_dense_plan_that_cannot_fit_is_refused(monkeypatch):
@@ -156,7 +157,7 @@ def test_time_limit_returns_the_best_so_far(monkeypatch, rng, method):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.slow
-def test_ctrl_c_does_not_wait_for_the_simplex():
+def test_ctrl_c_does_not_wait_for_pots_simplex():
     """The simplex is replaced by a call that, like it, cannot be interrupted. Here it never returns."""
     code = """if True:
         import signal, time, ot, prwkit
@@ -166,7 +167,7 @@ def test_ctrl_c_does_not_wait_for_the_simplex():
             time.sleep(3600)
         ot.emd = deaf
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        prwkit.prw(*prwkit.datasets.fragmented_hypercube(2000, 3))
+        prwkit.wasserstein(*prwkit.datasets.fragmented_hypercube(2000, 50))
     """
     with subprocess.Popen(
         [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True

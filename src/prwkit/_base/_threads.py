@@ -8,8 +8,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
+
+_WATCH_EVERY = 0.1  # seconds
 
 _lock = threading.RLock()
 _holders = 0
@@ -18,22 +20,58 @@ _this_thread = threading.local()
 
 
 def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threads: int) -> list[Any]:
-    """The function of each item. After an error or Ctrl-C, the other tasks end at their next `raise_if_cancelled`."""
+    """The function of each item, with one BLAS thread for each, since more would compete with these."""
     if n_threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
+    with single_threaded():
+        return share_among_threads([partial(function, item) for item in items], lambda: None, n_threads)
+
+
+def share_among_threads(
+    tasks: Sequence[Callable[[], Any]], watch: Callable[[], None] | None, n_threads: int | None = None
+) -> list[Any]:
+    """What each task returns. By default there are as many threads as are allowed, and none outlives its tasks.
+
+    With `watch`, this thread only waits, and calls it now and then. Without, it takes tasks too, which saves a thread's
+    start. After an error or Ctrl-C, the other tasks end at their next `raise_if_cancelled`.
+    """
+    results: list[Any] = [None] * len(tasks)
+    errors: list[BaseException] = []
+    waiting = iter(enumerate(tasks))
     cancelled = threading.Event()
 
-    def work(item: Any) -> Any:
-        _this_thread.cancelled = cancelled
-        return function(item)
+    def work() -> None:
+        for place, task in waiting:
+            raise_if_cancelled()
+            results[place] = task()
 
-    with single_threaded():  # BLAS's own threads would compete with these
-        pool = ThreadPoolExecutor(n_threads)
+    def work_beside() -> None:
+        _this_thread.cancelled = cancelled
         try:
-            return list(pool.map(work, items))
-        finally:
+            work()
+        except BaseException as error:
+            errors.append(error)
             cancelled.set()
-            pool.shutdown(cancel_futures=True)
+
+    n_threads = min(n_threads or allowed_threads(), len(tasks)) if len(tasks) > 1 else 1
+    threads = [threading.Thread(target=work_beside) for _ in range(n_threads - (watch is None))]
+    try:
+        for thread in threads:
+            thread.start()
+        if watch is None:
+            work()
+        for thread in threads:
+            thread.join(_WATCH_EVERY)
+            while thread.is_alive():
+                raise_if_cancelled()
+                if watch is not None:
+                    watch()
+                thread.join(_WATCH_EVERY)
+    finally:
+        cancelled.set()
+    if errors:
+        raise errors[0]
+    return results
 
 
 def allowed_threads() -> int:
@@ -85,7 +123,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def threads_taken_from_blas() -> Iterator[None]:
-    """For a block whose compiled code runs on threads. Those of BLAS spin long after a product, and would hold the cores."""
+    """For compiled code that runs on threads. Those of BLAS spin long after a product, and would hold the cores."""
     _this_thread.taken_from_blas = allowed_threads()
     try:
         with one_blas_thread():

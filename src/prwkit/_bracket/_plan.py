@@ -84,12 +84,12 @@ class Plan:
         return SparsePlan(sources[plan.rows], targets[plan.columns], plan.mass)
 
     def between_points(self) -> SparsePlan:
-        """A plan in which each point of a cell takes its own part of the cell's entries."""
+        """A plan on the host, in which each point of a cell takes its own part of the cell's entries."""
         plan = self.on_host()
         x_mass, y_mass = plan.marginals()
         rows, entries, mass = split_among_points(plan.x_cells, x_mass, plan.rows, plan.mass)
         columns, parts, mass = split_among_points(plan.y_cells, y_mass, plan.columns[entries], mass)
-        return SparsePlan(rows[parts], columns, mass).like(self.mass)
+        return SparsePlan(rows[parts], columns, mass)
 
     def with_weightless_rows(self, a: Array, b: Array) -> Plan:
         """The plan for all the points that `a` and `b` weigh, of which this one covers those that have weight."""

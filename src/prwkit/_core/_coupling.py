@@ -7,7 +7,19 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from .._base._backend import Array, asarray_like, at_least, at_most, cast, dot, eye, full, scatter_add, smallest, with_ones
+from .._base._backend import (
+    Array,
+    asarray_like,
+    at_least,
+    at_most,
+    cast,
+    dot,
+    eye,
+    full,
+    scatter_add,
+    smallest,
+    with_ones,
+)
 from .._base._memory import require_dense
 from .._numerics._clouds import ProjectedClouds
 from .._numerics._sparse_plan import SparsePlan

@@ -34,10 +34,10 @@ from .._engine._function import Function, FunctionValue, TransportFunction
 from .._engine._multistart import Multistart
 from .._numerics._spectral import descending_eigh, fix_signs
 from ..ascent import LBFGS
+from ..inner.exact._dispatch import exact_solver
 from ..methods._columns import Columns
 from ..methods._few_features import ColumnChooser, row_sizes
 from ..methods._named import parts_of, resolve_method
-from ..methods.search._inner import exact_solver
 from ..methods.search._parts import Parts
 from ..stiefel import orthonormalize
 from ..stopping import GradientNorm, Stagnation

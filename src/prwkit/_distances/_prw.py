@@ -87,9 +87,9 @@ def prw(
     seed : int, numpy.random.Generator or None
         The same seed gives the same result. Global random state is not touched.
     exact : bool, optional
-        By default `value` is exact for k = 1, up to 20,000 points a cloud at k = 2, 10,000 at k = 3, and about 5,000 at
-        any k. It is an estimate beyond that. True insists on exact OT, which takes up to 500,000 points a cloud at k ≤
-        5, and otherwise what fits in memory. False allows the estimate at any size.
+        By default `value` is exact for k = 1, up to 50,000 points a cloud at k = 2, 15,000 at k = 3, and about 5,000 at
+        any k. It is an estimate beyond that. True insists on exact OT, which takes up to a million points a cloud at
+        k ≤ 5, and otherwise what fits in memory. False allows the estimate at any size.
     time_limit : float, optional
         Seconds after which the search ends with its best subspace so far. The step under way and the final evaluation
         of `value` come on top.

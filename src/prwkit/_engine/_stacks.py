@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from .._base._backend import Array, namespace, to_host
 from .._base._sorting import take_rows
-from .._core._coupling import PlanlessCoupling, StackedCoupling
+from .._core._coupling import Coupling, PlanlessCoupling, StackedCoupling
 from .._core._interfaces import Point
 
 
@@ -25,9 +25,9 @@ def higher(best: Point, point: Point) -> Point:
     def winner(new: Array, old: Array) -> Array:
         return xp.where(xp.reshape(wins, (*wins.shape, *[1] * (new.ndim - wins.ndim))), new, old)
 
-    if not _has_members(point):
+    if not _members(point):
         return _combined(winner, point, best)
-    pairs = zip(to_host(wins).tolist(), point.coupling.members, best.coupling.members, strict=True)
+    pairs = zip(to_host(wins).tolist(), _members(point), _members(best), strict=True)
     members = [new if has_won else old for has_won, new, old in pairs]
     return replace(_combined(winner, point, best), coupling=StackedCoupling(point.coupling.clouds, members))
 
@@ -45,17 +45,17 @@ def taken(stack: Point, places: Array) -> Point:
     clouds = stack.coupling.clouds
     if clouds is not None:
         point.coupling.clouds = replace(clouds, x=take_rows(clouds.x, places), y=take_rows(clouds.y, places))
-    if not _has_members(stack):
+    if not _members(stack):
         return point
-    members = [stack.coupling.members[place] for place in to_host(places).tolist()]
+    members = [_members(stack)[place] for place in to_host(places).tolist()]
     return replace(point, coupling=StackedCoupling(point.coupling.clouds, members))
 
 
 def unstacked(stack: Point, place: int, value: float) -> Point:
     """One start of a single pair, whose value has been read."""
     point = _combined(lambda array: array[place, ...], stack)
-    if _has_members(stack):
-        return replace(point, value=value, coupling=stack.coupling.members[place])
+    if _members(stack):
+        return replace(point, value=value, coupling=_members(stack)[place])
     clouds = stack.coupling.clouds  # of the last step, which is near enough to tell their spread
     if clouds is not None:
         clouds = replace(clouds, x=clouds.x[place, ...], y=clouds.y[place, ...])
@@ -63,8 +63,9 @@ def unstacked(stack: Point, place: int, value: float) -> Point:
     return replace(point, value=value, coupling=coupling, _scale=abs(value) if clouds is None else None)
 
 
-def _has_members(stack: Point) -> bool:
-    return isinstance(stack.coupling, StackedCoupling) and stack.U.ndim == 3
+def _members(stack: Point) -> list[Coupling]:
+    """The starts' own couplings, if they have any."""
+    return stack.coupling.members if isinstance(stack.coupling, StackedCoupling) and stack.U.ndim == 3 else []
 
 
 def _combined(combine: Callable[..., Array], *points: Point) -> Point:

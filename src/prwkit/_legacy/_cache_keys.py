@@ -15,17 +15,19 @@ from typing import Any
 from joblib.hashing import NumpyHasher
 
 from ..ascent import Adaptive, Fixed, Normalized
-from ..inner import Sinkhorn, Sorted1D
-from ..methods import Search, Solver
+from ..inner import NetworkSimplex, Sinkhorn, Sorted1D
+from ..methods import Search, Solver, Tuning
 from ..methods._named import BUILT_IN
 from ..stopping import GradientNorm, Stagnation
 from ._paths import MOVED
+from ._tuning import as_first_released
 
 _FIRST_MODULE = {f"prwkit.{new}": f"prwkit.{old}" for old, new in reversed(MOVED.items())}
 
 # Fields that a class gained after its first release. They are left out while they have their defaults.
 _LATER_FIELDS: dict[type, list[str]] = {Sinkhorn: ["accelerate"], Solver: ["smoothing"]}
 _LATER_FIELDS_OF_SUBCLASSES_TOO: dict[type, list[str]] = {
+    NetworkSimplex: ["cells"],
     Normalized: ["momentum"],
     Search: ["stop", "tuning"],
     Sorted1D: ["rough"],
@@ -34,6 +36,14 @@ _LATER_FIELDS_OF_SUBCLASSES_TOO: dict[type, list[str]] = {
 
 def _is_ours(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "prwkit"
+
+
+def _state_of(obj: Any) -> dict[str, Any]:
+    return as_first_released(obj) if isinstance(obj, Tuning) else dict(vars(obj))
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    return bool(value == default) and (not isinstance(value, Tuning) or _state_of(value) == _state_of(default))
 
 
 class _StableHasher(NumpyHasher):  # type: ignore[misc]
@@ -55,9 +65,9 @@ class _StableHasher(NumpyHasher):  # type: ignore[misc]
         ]
         if not (_is_ours(cls) or later) or isinstance(obj, tuple):
             return NotImplemented
-        state = dict(vars(obj))
+        state = _state_of(obj)
         for base, name in later + [(cls, name) for name in _LATER_FIELDS.get(cls, [])]:
-            if name in state and state[name] == getattr(base, name):
+            if name in state and _is_same(state[name], getattr(base, name)):
                 del state[name]
         return copyreg.__newobj__, (cls,), state or None  # type: ignore[attr-defined]
 

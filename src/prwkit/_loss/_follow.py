@@ -13,8 +13,7 @@ from .._engine._function import TransportFunction
 from .._engine._multistart import Multistart
 from ..initializers import Gaussian, Principal, Pursuit, Sliced
 from ..initializers._lines import line_costs
-from ..inner import NetworkSimplex, Sorted1D
-from ..inner.exact._dispatch import exact_coupling
+from ..inner.exact._dispatch import exact_coupling, exact_solver
 from ..methods._warm_steps import step_ahead, warm_stage
 from ..methods.search._parts import Parts
 from ._warm_start import RESTART_EVERY
@@ -34,7 +33,7 @@ def follow(
     problem: Problem, k: int, U: Array | None, steps: int, calls: int, parts: Parts, rng: np.random.Generator
 ) -> Followed:
     """`steps` solves, and a few more on the calls that try fresh starts. The last plan gives the next call's start."""
-    function = TransportFunction(problem, parts.inner or (Sorted1D() if k == 1 else NetworkSimplex()))
+    function = TransportFunction(problem, parts.inner or exact_solver(k))
     search = Multistart()
     search.climb(warm_stage(function, parts, steps=0), _starts(problem, k, U, calls, rng))
     search.climb(warm_stage(function, parts, steps - 1, survivors=1))

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
 
-from .._base._backend import Array, cast, scatter_add
+from .._base._backend import Array, asarray_like, cast, scatter_add, to_host, widest_float
+from .._base._threads import one_blas_thread
 from .._batch._kernel import Effort
 from .._bracket._evaluation import point_plan
 from .._bracket._plan import Plan
@@ -91,15 +94,24 @@ def _step(X: Array, Y: Array, a: Any, b: Any, k: int, state: WarmStart, options:
         start = check_init(start, measures.X, k, "warm_start.U")
     calls = int(state._calls)
     rng = np.random.default_rng([int(check_seed(options.get("seed", 0)).integers(2**32)), calls])
-    support = Support(measures, GAPS[0])
-    found = follow(support.problem, k, start, state.steps or 1, calls, chosen_parts(options).seeded(rng), rng)
-    state._advance(cast(found.U, measures.dtype), found.next_U)
+    parts = chosen_parts(options).seeded(rng)
+    like = measures.a
+    if X.device.type == "cpu" and type(X) is torch.Tensor and "method" not in options:
+        # A step is many small operations, which NumPy runs several times faster on views of the same memory.
+        X, Y, a, b = map(to_host, (measures.X, measures.Y, measures.a, measures.b))
+        measures = replace(measures, X=X, Y=Y, a=a, b=b)
+        start = None if start is None else to_host(start)
+
+    with one_blas_thread():  # its idle threads would spin against those of PyTorch
+        support = Support(measures, GAPS[0])
+        found = follow(support.problem, k, start, state.steps or 1, calls, parts, rng)
+    state._advance(asarray_like(found.U, like, measures.dtype), asarray_like(found.next_U, like))
     return support.whole_plan(point_plan(found.coupling))
 
 
 def _along_plan(X: Array, Y: Array, U: Array, plan: Plan) -> Solution:
     """The cost of a plan in the subspace U, and its gradient in the projected points."""
-    rows, columns, mass = plan.between_points()  # so that equal rows are pulled apart
+    rows, columns, mass = plan.between_points().like(cast(U, widest_float(U)))  # so that equal rows are pulled apart
     # Differences come before the projection, so no offset can cancel.
     displacements = (X[rows].to(mass.dtype) - Y[columns].to(mass.dtype)) @ U.to(mass.dtype)
     slopes = 2 * mass[:, None] * displacements

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base._memory import blocks
+from .._base._threads import single_threaded
 from .._base._warnings import mute_unconverged
 from .._batch._chunks import solve_in_chunks
 from .._batch._kernel import Effort
@@ -66,7 +68,8 @@ def cross_fit(
         return _measure(projected(pooled[rows], U), design.take(rows), rng)
 
     tasks = (delayed(fit)(*each) for each in enumerate(rng.spawn(len(training))))
-    return Parallel(n_jobs or 1, backend="threading")(tasks)
+    with single_threaded() if n_jobs else nullcontext():  # or each job's solver would start threads of its own
+        return Parallel(n_jobs or 1, backend="threading")(tasks)
 
 
 def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.Generator) -> list[np.ndarray | None]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .compiler import compiled, loop, step
-from .tree import COLUMN, ROW, Basis, Index, Nodes, ends_at_nodes
+from .tree import COLUMN, ROW, Basis, Index, Nodes, Signed, ends_at_nodes
 
 
 @step
@@ -126,7 +126,7 @@ def halved(basis: Basis, firsts: np.ndarray, n_coarse_rows: int, fine: Nodes) ->
     for cell in range(len(firsts) - 1):
         if cell == n_coarse_rows:  # the rows have added arcs at the columns
             starts, ends = ends_at_nodes(finer.arcs[:n_arcs], count)
-        child = np.int64(firsts[cell])
+        child = Signed(firsts[cell])
         if firsts[cell + 1] - child == 2:
             _share_arcs(finer, n_arcs, fine, child, ends[starts[child] : starts[child + 1]], keys)
             n_arcs += 1
@@ -149,7 +149,7 @@ def _share_arcs(basis: Basis, new_arc: int, nodes: Nodes, child: int, ends: np.n
 
     # Bisect for the arc at which the lighter child is full.
     room = nodes.mass[light]
-    low, high = np.int64(0), len(ends)
+    low, high = Signed(0), len(ends)
     while high - low > 1:
         middle = (low + high) >> 1
         _partition(keys, ends, low, high, middle)

@@ -10,12 +10,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import entrypoints, event
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Products may fuse with sums, but no sum is reordered: small costs beside huge ones depend on that.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, "no_cfunc_wrapper": True}
+
+with suppress(TypeError, ValueError):  # any package with broken metadata fails this, and Numba then skips it for good
+    entrypoints.init_all()
 
 
 def compiled(function: _F) -> _F:
@@ -54,7 +57,7 @@ def _jit(function: Any, **options: Any) -> Any:
     return numba.njit(**_OPTIONS, **options)(function)
 
 
-class _Announcer(event.Listener):
+class _Announcer(event.Listener):  # type: ignore[misc]
     """Explains the wait, on a terminal."""
 
     def __init__(self, dispatcher: Any) -> None:

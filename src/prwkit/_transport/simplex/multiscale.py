@@ -19,7 +19,7 @@ import numpy as np
 from .cells import arcs_of_children, cells_at, first_children, halved, members_of, sort_along_tree
 from .compiler import compiled, entry_point, inlined, loop
 from .pricing import cheapest_listed, costs_of, with_cheap_arcs
-from .tree import COLUMN, ROW, Basis, Index, Nodes, Tree, basis_of, optimise, renew_potential, spanning_tree
+from .tree import COLUMN, ROW, Basis, Index, Nodes, Signed, Tree, basis_of, optimise, renew_potential, spanning_tree
 
 CANCELLED, LEVEL, ROUND = 0, 1, 2  # the entries of `signals`, which another thread may read and write
 _GAP = 1e-11  # of the cost: an arc whose reduced cost is not below minus this cannot save enough to count
@@ -45,7 +45,7 @@ def transport(
     """
     nodes = Nodes(points, mass, n_rows, cap)
     order = _tree_order(nodes, depth)
-    first_level = depth if len(warm_flow) else np.int64(0)
+    first_level = depth if len(warm_flow) else Signed(0)
     cells = cells_at(nodes, order, first_level)
     basis = _first_basis(cells, order, Basis(warm_arcs, warm_flow))
     listed = basis.arcs
@@ -119,7 +119,9 @@ def _first_basis(cells: Nodes, order: np.ndarray, warm: Basis) -> Basis:
 
 
 @compiled
-def _at_points(basis: Basis, tree: Tree, cells: Nodes, nodes: Nodes, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_points(
+    basis: Basis, tree: Tree, cells: Nodes, nodes: Nodes, order: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For each point, the potential of its cell, and the mean offset of that cell from its partners."""
     count, k = nodes.points.shape
     pulls = np.zeros((len(cells.mass), k))
@@ -145,4 +147,4 @@ def _rename(basis: Basis, cells: Nodes, nodes: Nodes, order: np.ndarray) -> None
     """Call each cell by the caller's number of its first point."""
     for arc in range(len(basis.flow)):
         for side in range(2):
-            basis.arcs[arc, side] = order[members_of(np.int64(basis.arcs[arc, side]), cells, nodes)[0]]
+            basis.arcs[arc, side] = order[members_of(Signed(basis.arcs[arc, side]), cells, nodes)[0]]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiler import compiled, loop, step
-from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Tree, cost_of
+from .compiler import compiled, step
+from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Signed, Tree, cost_of
 
 _INHERITED = 5  # arcs of each node that stay listed for the next level. With too few, its first pivots go astray
 _ADDED = 8  # arcs of each row, in one round of pricing
@@ -36,7 +36,7 @@ class Boxes(NamedTuple):
 def costs_of(nodes: Nodes, arcs: np.ndarray) -> np.ndarray:
     costs = np.zeros(len(arcs))
     for arc in range(len(arcs)):
-        costs[arc] = cost_of(nodes, np.int64(arcs[arc, ROW]), np.int64(arcs[arc, COLUMN]))
+        costs[arc] = cost_of(nodes, Signed(arcs[arc, ROW]), Signed(arcs[arc, COLUMN]))
     return costs
 
 
@@ -65,7 +65,9 @@ def cheapest_listed(tree: Tree, arcs: np.ndarray, costs: np.ndarray, tolerance: 
 
 
 @compiled
-def with_cheap_arcs(tree: Tree, nodes: Nodes, arcs: np.ndarray, tolerance: float, is_cancelled: np.ndarray) -> np.ndarray:
+def with_cheap_arcs(
+    tree: Tree, nodes: Nodes, arcs: np.ndarray, tolerance: float, is_cancelled: np.ndarray
+) -> np.ndarray:
     """These arcs, and each row's few cheapest among all whose reduced cost is clearly negative."""
     count, k = nodes.points.shape
     n, m = nodes.n_rows, count - nodes.n_rows
@@ -81,9 +83,9 @@ def with_cheap_arcs(tree: Tree, nodes: Nodes, arcs: np.ndarray, tolerance: float
         for axis in range(k):
             moves[node, axis] = nodes.points[node, axis] - nodes.points[partner, axis]
 
-    row_depth, column_depth = _depth(n, np.int64(_ROW_LEAF)), _depth(m, np.int64(column_leaf))
+    row_depth, column_depth = _depth(n, Signed(_ROW_LEAF)), _depth(m, Signed(column_leaf))
     row_boxes = _boxes(nodes.points[:n], duals[:n], moves[:n], row_depth, row_depth)
-    column_boxes = _boxes(nodes.points[n:], duals[n:], moves[n:], np.int64(0), column_depth)
+    column_boxes = _boxes(nodes.points[n:], duals[n:], moves[n:], Signed(0), column_depth)
     leaves = _by_axis(nodes.points[n:], duals[n:], column_depth)
 
     longer = np.zeros((len(arcs) + n * _ADDED, 2), Index)
@@ -101,7 +103,7 @@ def with_cheap_arcs(tree: Tree, nodes: Nodes, arcs: np.ndarray, tolerance: float
                 best[row - low, rank], partners[row - low, rank] = duals[row], 0
 
         # Walk the boxes of the columns in preorder, and enter those that the bound does not rule out.
-        box = np.int64(1)
+        box = Signed(1)
         while box and not is_cancelled[0]:
             if _bound(row_boxes, (1 << row_depth) + cell, column_boxes, box) < 0:
                 leaf = box - (1 << column_depth)
@@ -232,5 +234,5 @@ def _keep_lowest(line: np.ndarray, first_column: int, best: np.ndarray, partners
             while rank and best[rank - 1] > line[j]:
                 best[rank], partners[rank] = best[rank - 1], partners[rank - 1]
                 rank -= 1
-            best[rank], partners[rank] = line[j], first_column + np.int64(j)
+            best[rank], partners[rank] = line[j], first_column + Signed(j)
             limit = best[-1]

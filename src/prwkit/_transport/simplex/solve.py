@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base._status import report
-from ..._base._threads import allowed_threads, raise_if_cancelled
+from ..._base._threads import share_among_threads
 from ..._numerics._bures import BuresPreconditioner
 from ..._numerics._clouds import ProjectedClouds
 from ..._numerics._sparse_plan import SparsePlan
@@ -74,7 +73,8 @@ def solve_between_cells(clouds: ProjectedClouds, n_cells: int) -> tuple[np.ndarr
     """Nearly the least costs between at least so many cells of each cloud, and `Coupling.displacements`."""
     nodes = _Nodes(clouds)
     depth = min(_depth(n_cells), nodes.depth)
-    tasks = [partial(nodes.solve, points, depth=depth, max_rounds=int(depth == nodes.depth)) for points in nodes.points]
+    needs_pricing = depth == nodes.depth or clouds.k > 2  # in the plane, the inherited arcs do as well for cells
+    tasks = [partial(nodes.solve, points, depth=depth, max_rounds=int(needs_pricing)) for points in nodes.points]
     solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells))
     moves = np.stack([each.moves for each in solved])
     return np.array([each.cost for each in solved]), nodes.split(nodes.mass[:, None] * moves)
@@ -119,7 +119,9 @@ class _Nodes:
         self.points = self.joined(clouds.x, clouds.y)
         self.mass = self.joined(clouds.a[None], clouds.b[None])[0]
         if not np.isfinite(self.points).all() or not np.all(self.mass >= 0):  # compiled code has no such checks
-            raise FloatingPointError("Exact transport needs points whose squares are finite, and weights of at least 0.")
+            raise FloatingPointError(
+                "Exact transport needs points whose squares are finite, and weights of at least 0."
+            )
 
     def joined(self, of_x: np.ndarray, of_y: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(np.concatenate([of_y, of_x] if self.is_swapped else [of_x, of_y], axis=1))
@@ -207,24 +209,21 @@ def _compiled() -> Callable[..., Any]:
     return transport
 
 
-def _on_threads(tasks: list[Callable[[np.ndarray], _Solved]], clouds: ProjectedClouds, n_nodes: int) -> list[_Solved]:
-    """Long solves run beside this thread, which stays free to show progress and to take Ctrl-C."""
+def _on_threads(
+    tasks: Sequence[Callable[[np.ndarray], _Solved]], clouds: ProjectedClouds, n_nodes: int
+) -> list[_Solved]:
+    """This thread takes its share of short solves. Beside long ones it stays free to show progress and take Ctrl-C."""
     _compiled()
     from .multiscale import CANCELLED, LEVEL, ROUND
 
     signals = np.zeros(3, np.int64)
-    n_threads = min(allowed_threads(), len(tasks)) if len(tasks) > 1 else 1
-    if n_threads == 1 and n_nodes * clouds.k < _SLOW_FROM:
-        return [task(signals) for task in tasks]
 
-    n, m = clouds.shape
-    pool = ThreadPoolExecutor(n_threads)
+    def report_progress() -> None:
+        n, m = clouds.shape
+        report(f"exact transport of {n:,} × {m:,} points, level {signals[LEVEL]}, round {signals[ROUND]}")
+
+    is_slow = n_nodes * clouds.k >= _SLOW_FROM
     try:
-        futures = [pool.submit(task, signals) for task in tasks]
-        while wait(futures, timeout=0.1).not_done:
-            raise_if_cancelled()
-            report(f"exact transport of {n:,} × {m:,} points, level {signals[LEVEL]}, round {signals[ROUND]}")
-        return [future.result() for future in futures]
+        return share_among_threads([partial(task, signals) for task in tasks], report_progress if is_slow else None)
     finally:
         signals[CANCELLED] = 1
-        pool.shutdown(wait=False, cancel_futures=True)

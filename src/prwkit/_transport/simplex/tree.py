@@ -13,13 +13,16 @@ network optimization, INFOR 17, 1979.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .compiler import compiled, loop, step
 
 Index = np.uint32  # unsigned, so that Numba adds no test for a negative index
+Signed: Any = (
+    np.int64
+)  # Numba compiles a function anew for each type of integer, and for each literal, that it is given
 ROW, COLUMN = 0, 1  # the two ends of an arc
 HUGE = 1e300
 ROUNDING = 1e-13  # the error of a potential, as a share of its size. It is a sum along a path of the tree
@@ -139,14 +142,14 @@ def renew_potential(tree: Tree, nodes: Nodes) -> tuple[float, float]:
     """Sum the costs from the root down. Returns the cost of the basis, and the potential's mean rounding error."""
     total = magnitude = 0.0
     tree.potential[tree.root] = 0.0
-    node = np.int64(tree.after[tree.root])
+    node = Signed(tree.after[tree.root])
     while node != tree.root:
-        parent = np.int64(tree.parent[node])
+        parent = Signed(tree.parent[node])
         cost = cost_of(nodes, node, parent)
         tree.potential[node] = tree.potential[parent] + (cost if node > parent else -cost)
         total += tree.flow[node] * cost
         magnitude += nodes.mass[node] * abs(tree.potential[node])
-        node = np.int64(tree.after[node])
+        node = Signed(tree.after[node])
     return total, ROUNDING * magnitude
 
 
@@ -155,10 +158,10 @@ def renew_potential(tree: Tree, nodes: Nodes) -> tuple[float, float]:
 
 @compiled
 def optimise(tree: Tree, arcs: np.ndarray, costs: np.ndarray, tolerance: float, is_cancelled: np.ndarray) -> None:
-    """Pivot until no listed arc has a reduced cost below −tolerance. The list is searched block by block, in a circle."""
+    """Pivot until no listed arc has a reduced cost below −tolerance. The list is searched in blocks, in a circle."""
     paths = np.zeros((2, len(tree.parent)), Index)
     pivots_left = _MOST_PIVOTS * len(tree.parent)
-    first = n_quiet = np.int64(0)
+    first = n_quiet = Signed(0)
     while n_quiet < len(arcs) and pivots_left and not is_cancelled[0]:
         end = first + _BLOCK if first + _BLOCK < len(arcs) else len(arcs)
         entering = _cheapest(tree.potential, arcs, costs, first, end, tolerance)
@@ -172,14 +175,16 @@ def optimise(tree: Tree, arcs: np.ndarray, costs: np.ndarray, tolerance: float, 
 
 
 @step
-def _cheapest(potential: np.ndarray, arcs: np.ndarray, costs: np.ndarray, first: int, end: int, tolerance: float) -> int:
+def _cheapest(
+    potential: np.ndarray, arcs: np.ndarray, costs: np.ndarray, first: int, end: int, tolerance: float
+) -> int:
     """The arc of lowest reduced cost in a block, or −1 if none is clearly negative."""
     least = -tolerance
     cheapest = -1
     for arc in range(np.uint64(first), np.uint64(end)):
         at_row, at_column = potential[arcs[arc, ROW]], potential[arcs[arc, COLUMN]]
         reduced = costs[arc] + at_row - at_column + ROUNDING * (abs(at_row) + abs(at_column))
-        cheapest = np.int64(arc) if reduced < least else cheapest
+        cheapest = Signed(arc) if reduced < least else cheapest
         least = reduced if reduced < least else least
     return cheapest
 
@@ -228,12 +233,12 @@ def _find_cycle(tree: Tree, row: Index, column: Index, paths: np.ndarray) -> tup
         row = above_row if row_climbs else row
         column = above_column if column_climbs else column
         n_from_row, n_from_column = Index(n_from_row + row_climbs), Index(n_from_column + column_climbs)
-    return np.int64(n_from_row), np.int64(n_from_column)
+    return Signed(n_from_row), Signed(n_from_column)
 
 
 @step
 def _first_to_run_dry(tree: Tree, path: np.ndarray, length: int) -> tuple[int, float]:
-    """Every other arc of a path loses mass, from its first. Returns the place and the flow of the one that has least."""
+    """Every other arc of a path loses mass, from its first. Returns the place and flow of the one that has least."""
     driest, least = 0, HUGE
     for place in range(0, length, 2):
         flow = tree.flow[path[Index(place)]]
@@ -305,7 +310,7 @@ def _shift_potential(tree: Tree, top: Index, shift: float) -> None:
 
     The stretch is walked from both its ends, so that the processor waits for two loads at once.
     """
-    forward, backward, count = top, tree.last[top], np.int64(tree.size[top])
+    forward, backward, count = top, tree.last[top], Signed(tree.size[top])
     if 2 * count > len(tree.parent):
         forward, backward, count, shift = tree.after[backward], tree.before[top], len(tree.parent) - count, -shift
     for _ in range(count >> 1):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..._base._backend import Array, index_range
 from ..._core._coupling import SparseCoupling
+from ..._core._interfaces import InnerOTSolver
 from ..._numerics._clouds import ProjectedClouds
 from ._network_simplex import NetworkSimplex
 from ._sorted import Sorted1D
@@ -23,3 +24,7 @@ def exact_coupling(clouds: ProjectedClouds, potential: Array | None = None) -> S
     if n == 1:
         return SparseCoupling(clouds, single_point, every_point, clouds.b)
     return SparseCoupling(clouds, every_point, single_point, clouds.a)
+
+
+def exact_solver(k: int) -> InnerOTSolver:
+    return Sorted1D() if k == 1 else NetworkSimplex()

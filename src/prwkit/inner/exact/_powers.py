@@ -48,7 +48,9 @@ def _squared_plan(clouds: ProjectedClouds, warm_start: PowerPlan | None) -> Powe
     coupling = NetworkSimplex().solve(centred, None if warm_start is None else warm_start.basis)
     if reach(centred) > _CENTRING_RANGE * coupling.objective:
         return None
-    return PowerPlan(SparsePlan(coupling.rows, coupling.columns, coupling.mass), coupling.potential(), basis=coupling.warm_start)
+    return PowerPlan(
+        SparsePlan(coupling.rows, coupling.columns, coupling.mass), coupling.potential(), basis=coupling.warm_start
+    )
 
 
 def _plan_from_matrix(clouds: ProjectedClouds, p: float, mass: float, warm_start: PowerPlan | None) -> PowerPlan:

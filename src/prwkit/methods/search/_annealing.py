@@ -20,16 +20,17 @@ from ._parts import Parts
 from ._tuning import Tuning
 
 
-def anneal(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Multistart:
+def anneal(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Ascent:
     """`given` are the caller's initializers."""
     stages = _Stages(pair, parts, run, tuning)
     search = stages.search
-    smoothing = tuning.min_first_smoothing if refines_init(run) else tuning.max_smoothing
+    smoothing = tuning.max_smoothing
+    if refines_init(run):  # much smoothing would carry the caller's own start out of its basin
+        smoothing /= tuning.scaling_factor
     steps = tuning.first_steps
     stages.climb(smoothing, steps, starts=_starts(pair, given, search, run, tuning))
 
-    finest = tuning.finest_smoothing if pair.problem.fits_dense else tuning.finest_smoothing_of_cells
-    while smoothing / tuning.scaling_factor > finest and not run.interrupted:
+    while smoothing / tuning.scaling_factor > tuning.finest_smoothing and not run.interrupted:
         smoothing /= tuning.scaling_factor
         survivors = math.ceil(len(search.maxima) / tuning.halving_factor)
         steps = 2 * steps if survivors > 1 else tuning.final_steps
@@ -39,10 +40,10 @@ def anneal(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, t
 
     if pair.sample is not pair.problem:
         stages.climb(smoothing, tuning.final_steps, survivors=1, problem=pair.problem)
-    elif pair.k == 1 and parts.inner is None:  # sorting is cheap enough to end on the cost that is reported
+    elif pair.k == 1 and parts.inner is None:
         exact = TransportFunction(pair.problem, Sorted1D())
         search.climb(parts.last_stage(exact, LBFGS(), tuning.exact_convergence, tuning.final_steps))
-    return search
+    return search.best
 
 
 def _has_settled(ascent: Ascent, tuning: Tuning) -> bool:
@@ -102,15 +103,15 @@ class _Stages:
         if self._parts.inner is not None:
             return [self._parts.inner.annealed(reg) or self._parts.inner]
 
-        n_pairs = math.prod(problem.shape)
-        if pair.k == 1 and n_pairs > tuning.min_sorting_pairs:
+        if pair.k == 1:  # sorting is cheaper than any smoothing
             return [Sorted1D()]
+        n_pairs = math.prod(problem.shape)
         is_affordable = problem.fits_dense if is_lone else n_pairs <= tuning.max_halving_pairs
         general = (Sinkhorn if is_affordable else Quantized)(reg=reg, max_iter=tuning.max_inner_iterations)
         if pair.k == 2:
             grid = Grid(reg=reg, max_iter=tuning.max_inner_iterations)
             grid_work = grid.nodes_needed(problem.project(pair.from_moments if best is None else best.U)) ** 3
-            if grid_work <= min(n_pairs, tuning.max_grid_work):
+            if grid_work <= n_pairs:
                 return [grid, general]
         return [general]
 

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from prwkit import Initializer, Multistart, Problem, Run, Stage, TransportFunction
+from prwkit import Ascent, Initializer, Multistart, Problem, Run, Stage, Stop, StopReason, TransportFunction
 from prwkit.ascent import LBFGS, Normalized
 from prwkit.initializers import HigherMoments, Pursuit, Transport, Varied
 from prwkit.inner import Debiased, NetworkSimplex, Sorted1D
@@ -22,6 +23,11 @@ from ._tuning import Tuning
 
 _FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 _FINALISTS = 2  # starts. Cells hide the single points that tell so few apart, and they are few enough for all the rows
+_AT_RESOLUTION = Stop(  # the cells change with U, so a line search meets their noise before the gradient is spent
+    True,
+    "no step raises the cost between cells further; the distance is small beside their size, so U is rough",
+    reason=StopReason.NO_ASCENT,
+)
 
 
 class _Round(NamedTuple):
@@ -32,7 +38,7 @@ class _Round(NamedTuple):
     smoothing: float  # in place of cells, for a caller's own inner solver
 
 
-def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Multistart:
+def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Ascent:
     """`given` are the caller's initializers."""
     search = Multistart(run)
     starts = _starts(pair, given, run, tuning)
@@ -54,16 +60,22 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
         problem = pair.problem if is_late else pair.sample
         if is_late and len(search.maxima) > each.survivors:
             search.climb(parts.stage(function_of(problem, rounds[-1]), each.rule, steps=0))
-        search.climb(parts.stage(function_of(problem, each), each.rule, steps=each.steps, survivors=each.survivors), starts)
+        search.climb(
+            parts.stage(function_of(problem, each), each.rule, steps=each.steps, survivors=each.survivors), starts
+        )
         starts = []
 
-    # Unlike steps of a set length, line searches can test convergence. After the rounds, they have little left to gain.
+    # Unlike steps of a set length, line searches can test convergence.
     if not (given or run.interrupted) and pair.problem.fits_dense and pair.problem.near_copy:
         starts.append(next(Transport().starts(pair.problem, pair.k, run.rng)))  # it pairs each point with its copy
-    converges = tuning.after_rounds_convergence if pair.k > 1 and not starts else tuning.exact_convergence
+    is_cheap = pair.k == 1 or max(pair.problem.shape) <= tuning.fewest_cells
+    converges = tuning.exact_convergence if is_cheap or starts else tuning.after_rounds_convergence
     function = function_of(pair.problem, rounds[-1], is_rough=False)
     search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps), starts)
-    return search
+    ends_on_cells = parts.inner is None and function.inner.approximate
+    if ends_on_cells and search.best.stop.reason is StopReason.STUCK:
+        return replace(search.best, stop=_AT_RESOLUTION)
+    return search.best
 
 
 def _debiased(smoothed: Any) -> Debiased:
@@ -92,7 +104,8 @@ def _rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
             steps=steps,
             survivors=max(n_starts >> number, 1),
             cell_size=min(2**rounds_left, tuning.largest_cell),
-            smoothing=last_smoothing * (first_smoothing / last_smoothing) ** (rounds_left / max(len(tuning.rounds) - 1, 1)),
+            smoothing=last_smoothing
+            * (first_smoothing / last_smoothing) ** (rounds_left / max(len(tuning.rounds) - 1, 1)),
         )
         length *= decay**steps
 
@@ -123,7 +136,7 @@ def _default_starts(pair: Pair, run: Run, count: int, tuning: Tuning) -> Iterato
         return
     if sum(problem.shape) >= tuning.pursuit_points * min(problem.d, tuning.pursuit_dimensions):
         yield from islice(Pursuit().starts(problem, k, run.rng), 2)
-        if k > 1:
+        if k > 1:  # a shape that fills several directions
             yield next(HigherMoments().starts(problem, k, run.rng))
     varied = Varied(max(count, _FEWEST_STARTS)).starts(pair.sample, k, run.rng)
     yield from islice(varied, run.n_starts or count)

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, cast
 
 from prwkit import (
-    Ascent,
     AscentRule,
     Candidate,
     Initializer,
@@ -44,30 +41,28 @@ _UNCHOSEN = LBFGS()  # this very object tells a rule that was left out from one 
 
 @dataclass(frozen=True)
 class Search(Method):
-    """The default method: successive halving of many starts, as the smoothing falls. `method="auto"` is `Search()`.
+    """The default method, which chooses its starts and its inner solvers from the data. `method="auto"` is `Search()`.
 
-    It maximises the entropic objective, equation (2.5) of Lin et al. (2020), for a falling smoothing ε. Smoothing makes
-    transport cheap and merges small maxima. The schedule is prwkit's own::
+    The schedule is prwkit's own::
 
-        measure how far the clouds are apart; if they are close, use the Sinkhorn divergence
-        if one cloud is a near copy of the other:
-            climb exact transport from the plan in the full space, and return if that gains nothing
-        if the clouds are close, and small or k = 1:
-            climb many starts as one array, and keep the better half after each round
-        else if they are close, k > 2, and they have a few thousand points:
-            do likewise, but take the last round on exact transport, and return its best
+        start where the means and covariances differ most, and measure how far the clouds are apart there
+        if they are close:
+            take many starts
+            in each round, climb them on exact transport between cells; keep the better half, and halve the cells
         else:
-            ε ← the most smoothing that does not hide the difference
-            climb each start a few steps at ε, until the starts keep meeting at the same maxima
-            until a stage gains nothing: keep the best third of the starts, and climb them at ε ← ε / 4
-        climb the best on all the points, and on exact transport if that is cheap or ε still hides the difference
+            climb one start after another on entropic transport, until they keep meeting at the same maxima
+            until a stage gains nothing, keep the best third, and climb them at a quarter of the smoothing
+        climb the best on all the points, until it converges
+
+    On a line, sorting takes the place of both the cells and the smoothing.
 
     A part that is given is used in every stage.
 
     Parameters
     ----------
     inner : str or InnerOTSolver, optional
-        It is annealed if it can be. By default each stage takes the cheapest built-in solver that resolves it.
+        It is annealed if it can be, and for close clouds also debiased. By default each stage takes the cheapest
+        built-in solver that resolves it.
     ascent : str or AscentRule, optional
         By default `lbfgs`, or `normalized` in the stages that must cross kinks.
     retraction : str or Retraction
@@ -131,7 +126,7 @@ class Search(Method):
             return [Candidate(from_moments, nothing_to_choose)]
         pair = Pair.measure(problem, from_moments, run, self.tuning)
         schedule = halve if pair.is_close else anneal
-        winner = schedule(pair, self._parts, cast(tuple[Initializer, ...], self.initializers or ()), run, self.tuning).best
+        winner = schedule(pair, self._parts, cast(tuple[Initializer, ...], self.initializers or ()), run, self.tuning)
 
         stop = winner.stop if winner.stop.converged else winner.stop.with_note("continue the search with init=result.U")
         coupling = winner.best.coupling
