@@ -17,8 +17,8 @@ import numpy as np
 from .compiler import compiled, step
 from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Signed, Tree, cost_of
 
-_INHERITED = 5  # arcs of each node that stay listed for the next level. With too few, its first pivots go astray
-_ADDED = 8  # arcs of each row, in one round of pricing
+_INHERITED = 4  # arcs of each node that stay listed for the next level. With too few, its first pivots go astray
+_ADDED = 6  # arcs of each row, in one round of pricing
 _ROW_LEAF = 16  # points in the smallest boxes. Smaller ones cost more in bounds than they save in arcs
 _COLUMN_LEAF = 64
 

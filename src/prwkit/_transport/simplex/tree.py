@@ -27,7 +27,7 @@ ROW, COLUMN = 0, 1  # the two ends of an arc
 HUGE = 1e300
 ROUNDING = 1e-13  # the error of a potential, as a share of its size. It is a sum along a path of the tree
 
-_BLOCK = 48  # arcs, among which the cheapest enters. More give better pivots, at a longer search for each
+_BLOCK = 32  # arcs, among which the cheapest enters. More give better pivots, at a longer search for each
 _MOST_PIVOTS = 64  # for each node, after which the caller renews the potential, whose rounding errors add up
 
 

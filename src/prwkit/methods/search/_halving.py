@@ -51,7 +51,7 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
         if pair.k == 1:
             return TransportFunction(problem, Sorted1D(rough=is_rough))
         n = max(problem.shape)
-        cells = max(math.ceil(min(n, tuning.most_cells) / each.cell_size), tuning.fewest_cells)
+        cells = math.ceil(min(max(n, tuning.fewest_cells * tuning.largest_cell), tuning.most_cells) / each.cell_size)
         return TransportFunction(problem, NetworkSimplex(cells=cells if is_rough or n > cells else None))
 
     # Long steps would carry the caller's own start out of its basin.
@@ -68,7 +68,7 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
     # Unlike steps of a set length, line searches can test convergence.
     if not (given or run.interrupted) and pair.problem.fits_dense and pair.problem.near_copy:
         starts.append(next(Transport().starts(pair.problem, pair.k, run.rng)))  # it pairs each point with its copy
-    is_cheap = pair.k == 1 or max(pair.problem.shape) <= tuning.fewest_cells
+    is_cheap = pair.k == 1 or max(pair.problem.shape) <= 2 * tuning.fewest_cells
     converges = tuning.exact_convergence if is_cheap or starts else tuning.after_rounds_convergence
     function = function_of(pair.problem, rounds[-1], is_rough=False)
     search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps), starts)

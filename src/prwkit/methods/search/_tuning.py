@@ -68,8 +68,8 @@ class Tuning:
     """The mean of the gradients on the two sides of a ridge points along it."""
     largest_cell: int = 8
     """Points in a cell of the first rounds. Larger cells lead the starts to maxima that the points do not have."""
-    fewest_cells: int = 256
-    """With fewer, single points are lost, and they make the maxima of small clouds."""
+    fewest_cells: int = 128
+    """In those rounds. With fewer, single points are lost, and they make the maxima of small clouds."""
     most_cells: int = 4096
     """Larger clouds end on this many cells, and not on their points, so that a step stays quick."""
     after_rounds_convergence: StoppingCriterion = Stagnation(1e-3, 2)
