@@ -16,9 +16,9 @@ import torch
 from harness import markdown, timed
 
 import prwkit
-from prwkit._batch import _chunks
-from prwkit._distances import _many_pairs
-from prwkit._loss import _looped
+from prwkit._distances import many_pairs
+from prwkit._distances.batch import chunks
+from prwkit._tools.loss import looped as _looped
 from prwkit.initializers import _varied
 
 # The batch, the points and the dimensions.
@@ -29,7 +29,7 @@ WITHOUT = [
     (_varied, "_POWER_ITERATIONS", 0, "latents"),
     (_varied, "_PURSUIT_ITERATIONS", 0, "two modes"),
     (_varied, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
-    (_chunks, "_HOST_ENTRIES", 2**30, "shapes"),
+    (chunks, "_HOST_ENTRIES", 2**30, "shapes"),
 ]
 MEMORY = """
 import torch, prwkit
@@ -102,7 +102,7 @@ def matrix_table(size: int | None) -> str:
     rows = []
     for name, call in calls.items():
         together, seconds = timed(call)
-        with mock.patch.object(_many_pairs, "_FEWEST_PAIRS", 10**9):
+        with mock.patch.object(many_pairs, "_FEWEST_PAIRS", 10**9):
             singly, single_seconds = timed(call)
         shares = together[singly > 0] / singly[singly > 0]
         rows.append([name, f"{seconds:.1f}", f"{single_seconds:.1f}", f"{shares.mean():.1%}, {shares.min():.1%}"])

@@ -12,19 +12,19 @@ import ot
 from harness import markdown, referee, timed
 
 import prwkit
-from prwkit._distances import _cost_schedule, _samples
+from prwkit._distances import cost_schedule, samples
 from prwkit.costs import Partial, Power
 from prwkit.datasets import fragmented_hypercube
 
 # A module, its constant, the value that takes its effect away, and a problem that shows it.
 WITHOUT = [
-    (_samples, "_FIRST_SIZE", 600, "Power(1)"),
-    (_cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
-    (_cost_schedule, "_NEGLIGIBLE_PREDICTED_GAIN", 0.0, "Power(1)"),
-    (_cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% outliers"),
-    (_cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other outliers"),
-    (_cost_schedule, "_KEPT_SHARE", -1e9, "Power(1), one Gaussian on a line"),
-    (_cost_schedule, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
+    (samples, "_FIRST_SIZE", 600, "Power(1)"),
+    (cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
+    (cost_schedule, "_NEGLIGIBLE_PREDICTED_GAIN", 0.0, "Power(1)"),
+    (cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% outliers"),
+    (cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other outliers"),
+    (cost_schedule, "_KEPT_SHARE", -1e9, "Power(1), one Gaussian on a line"),
+    (cost_schedule, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
 ]
 
 

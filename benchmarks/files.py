@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from harness import markdown, timed
 
-from prwkit._readers import Choice, Format, read_samples
+from prwkit._tools.readers import Choice, Format, read_samples
 
 WRITERS = {
     "17 digits": lambda frame, path: frame.to_csv(path, index=False),

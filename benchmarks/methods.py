@@ -15,7 +15,7 @@ from harness import markdown, timed
 from sklearn.datasets import load_digits
 
 import prwkit
-from prwkit._base import _backend
+from prwkit._utils import backend
 from prwkit.inner import Regularized, Sinkhorn
 
 METHODS = ["auto", "rgas", "ragas", "rsgan", "rbcd", "rabcd", "irbbs", "realm"]
@@ -67,14 +67,14 @@ def reads_in_a_step(method: Any, k: int) -> str:
         plain = getattr(kind, name)
         return lambda *given, **more: reads.append(name) or plain(*given, **more)
 
-    def scatter_add(*arguments: Any, plain: Any = _backend._standard_scatter_add) -> Any:
+    def scatter_add(*arguments: Any, plain: Any = backend._standard_scatter_add) -> Any:
         """Only this test library needs a loop for it, so its reads do not count."""
         before, sums = len(reads), plain(*arguments)
         del reads[before:]
         return sums
 
     with (
-        mock.patch.object(_backend, "_standard_scatter_add", scatter_add),
+        mock.patch.object(backend, "_standard_scatter_add", scatter_add),
         mock.patch.multiple(
             kind, **{name: counted(name) for name in ("__float__", "__int__", "__bool__", "to_device")}
         ),

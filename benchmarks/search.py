@@ -16,8 +16,8 @@ from harness import at_baseline, markdown
 from sklearn.datasets import load_digits
 
 import prwkit
-from prwkit._core import _problem
 from prwkit.datasets import fragmented_hypercube
+from prwkit.interfaces import _problem
 from prwkit.stopping import GradientNorm, MaxIterations
 
 Pair = tuple[tuple[np.ndarray, ...], int]

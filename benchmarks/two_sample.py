@@ -17,8 +17,8 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import pdist, squareform
 
 import prwkit
-from prwkit._statistics import _whole_test
-from prwkit._statistics._scores import SHARES
+from prwkit._tools.statistics import whole_test
+from prwkit._tools.statistics.scores import SHARES
 
 PERMUTATIONS, ALPHA = 119, 0.05
 Draw = Callable[[np.random.Generator], tuple[Any, ...]]
@@ -174,10 +174,10 @@ def pvalues(name: str, trial: int) -> list[float]:
     """Ours, the two rivals', and then ours without each score in turn."""
     rng = np.random.default_rng([1, trial])
     X, Y = ALTERNATIVES[name](rng)
-    seen, score_all = [], _whole_test._score_all
-    with mock.patch.object(_whole_test, "_score_all", lambda *given: seen.append(score_all(*given)) or seen[0]):
+    seen, score_all = [], whole_test._score_all
+    with mock.patch.object(whole_test, "_score_all", lambda *given: seen.append(score_all(*given)) or seen[0]):
         ours = prwkit.diagnose(X, Y, n_permutations=PERMUTATIONS, seed=rng).pvalue
-    evidence = np.array([np.log(share) - _whole_test._log_pvalues(seen[0][score]) for score, share in SHARES.items()])
+    evidence = np.array([np.log(share) - whole_test._log_pvalues(seen[0][score]) for score, share in SHARES.items()])
     fewer = (np.logaddexp.reduce(np.delete(evidence, place, axis=0)) for place in range(len(SHARES)))
     by_column = X.shape[1] * stats.ks_2samp(X, Y, method="asymp").pvalue.min()
     return [ours, mmd_pvalue(X, Y, rng), by_column, *(np.mean(each >= each[0]) for each in fewer)]

@@ -11,7 +11,7 @@ import ot  # noqa: F401  # with all its backends, before `light_children` hides 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from prwkit._base._backend import device, to_host
+from prwkit._utils.backend import device, to_host
 
 matplotlib.use("agg")
 

@@ -3,43 +3,14 @@
 import importlib as _importlib
 import typing as _typing
 
-from ._base._warnings import ConvergenceWarning, PluginError
-from ._core._coupling import Coupling, DenseCoupling, SparseCoupling
-from ._core._interfaces import (
-    AscentRule,
-    Cost,
-    Initializer,
-    InnerOTSolver,
-    Objective,
-    Penalty,
-    Point,
-    Progress,
-    Regularizer,
-    Retraction,
-    StoppingCriterion,
-)
-from ._core._method import Candidate, Method
-from ._core._monitor import Climb, Iterate, Step
-from ._core._part import Part
-from ._core._problem import Problem
-from ._core._registry import available, get_part, register
-from ._core._run import Run
-from ._core._stop import Stop, StopReason
-from ._engine._function import Function, FunctionValue, TransportFunction
-from ._engine._loop import Ascent
-from ._engine._multistart import Multistart, Stage
-from ._legacy import _paths
-from ._legacy._paths import _blank as _blank
-from ._numerics._clouds import ProjectedClouds
-
-# isort: split
-# The default search imports the names above from here, as a plugin would.
 from . import (
     ascent,
     costs,
     datasets,
+    engine,
     initializers,
     inner,
+    interfaces,
     methods,
     penalties,
     regularizers,
@@ -47,26 +18,56 @@ from . import (
     stiefel,
     stopping,
 )
-from ._bench._compare import compare
-from ._bench._comparison import Comparison
-from ._distances._maximize import Maximum, maximize
-from ._distances._profile import Profile, k_profile
-from ._distances._projected_cost import projected_cost
-from ._distances._prw import prw
-from ._distances._result import Result, load_result
-from ._distances._shares import CostShares, cost_shares
-from ._distances._srw import SRWResult, srw
-from ._distances._wasserstein import WassersteinResult, wasserstein
-from ._legacy._tuning import keep_retired_fields as _keep_retired_fields
-from ._loss import WarmStart as _WarmStart
-from ._loss import prw_loss
-from ._matrix._pairwise import pairwise
-from ._readers._documents import Document, read_documents
-from ._statistics._diagnose import Diagnosis, diagnose
-from ._statistics._held_out import held_out_value
-from ._statistics._noise_floor import NoiseFloor, noise_floor
-from ._statistics._two_sample import TwoSampleResult, two_sample_test
+from ._distances.maximize import Maximum, maximize
+from ._distances.profile import Profile, k_profile
+from ._distances.projected_cost import projected_cost
+from ._distances.prw import prw
+from ._distances.result import Result, load_result
+from ._distances.shares import CostShares, cost_shares
+from ._distances.srw import SRWResult, srw
+from ._distances.wasserstein import WassersteinResult, wasserstein
+from ._legacy import paths as _paths
+from ._legacy.paths import _blank as _blank
+from ._legacy.tuning import keep_retired_fields as _keep_retired_fields
+from ._tools.compare.comparison import Comparison
+from ._tools.compare.runs import compare
+from ._tools.loss import WarmStart as _WarmStart
+from ._tools.loss import prw_loss
+from ._tools.pairwise.matrix import pairwise
+from ._tools.readers.documents import Document, read_documents
+from ._tools.statistics.diagnose import Diagnosis, diagnose
+from ._tools.statistics.held_out import held_out_value
+from ._tools.statistics.noise_floor import NoiseFloor, noise_floor
+from ._tools.statistics.two_sample import TwoSampleResult, two_sample_test
+from ._utils.warnings import ConvergenceWarning, PluginError
 from ._version import __version__
+from .engine import Ascent, Climb, Function, FunctionValue, Iterate, Multistart, Run, Stage, Step, TransportFunction
+from .interfaces import (
+    AscentRule,
+    Candidate,
+    Cost,
+    Coupling,
+    DenseCoupling,
+    Initializer,
+    InnerOTSolver,
+    Method,
+    Objective,
+    Part,
+    Penalty,
+    Point,
+    Problem,
+    Progress,
+    ProjectedClouds,
+    Regularizer,
+    Retraction,
+    SparseCoupling,
+    Stop,
+    StoppingCriterion,
+    StopReason,
+    available,
+    get_part,
+    register,
+)
 from .methods import IRBBS, RABCD, RAGAS, RBCD, RGAS, RSGAN, ReALM, Search, Solver, theoretical_solver
 
 __all__ = [
@@ -132,10 +133,12 @@ __all__ = [
     "costs",
     "datasets",
     "diagnose",
+    "engine",
     "get_part",
     "held_out_value",
     "initializers",
     "inner",
+    "interfaces",
     "k_profile",
     "load_result",
     "maximize",

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._base._backend import Array, scatter_add, to_host
-from ._base._gradients import value_and_gradients
-from ._base._settings import check_number
-from ._core._interfaces import Cost
-from ._core._part_errors import not_the_methods_fault
-from ._numerics._clouds import ProjectedClouds
+from ._transport.clouds import ProjectedClouds
+from ._utils.backend import Array, scatter_add, to_host
+from ._utils.gradients import value_and_gradients
+from ._utils.settings import check_number
+from .engine._part_errors import not_the_methods_fault
 from .inner.exact._powers import PowerPlan, cost_and_pulls, optimal_plan
+from .interfaces import Cost
 
 __all__ = ["Autograd", "Partial", "Power"]
 

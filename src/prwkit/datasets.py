@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._base._settings import check_count, check_number
-from ._core._validation import check_seed
+from ._utils.settings import check_count, check_number
+from ._utils.validation import check_seed
 
 __all__ = ["fragmented_hypercube", "wishart_gaussians"]
 

@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._base._backend import Array, cast, indices_like, is_array, namespace, to_host
-from ._base._extras import missing_extra
-from ._base._modes import eager
-from ._base._settings import check_count
-from ._core._method import Method
-from ._core._validation import check_seed, result_dtype
-from ._distances._classes import Separation, separate
-from ._distances._prw import prw
+from ._distances.prw import prw
+from ._tools.classes import Separation, separate
+from ._utils.backend import Array, cast, indices_like, is_array, namespace, to_host
+from ._utils.extras import missing_extra
+from ._utils.modes import eager
+from ._utils.settings import check_count
+from ._utils.validation import check_seed, result_dtype
+from .interfaces import Method
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin

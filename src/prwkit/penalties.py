@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ._base._backend import Array, at_least, namespace, smallest
-from ._base._gradients import value_and_gradients
-from ._base._settings import check_number
-from ._core._interfaces import Penalty
+from ._utils.backend import Array, at_least, namespace, smallest
+from ._utils.gradients import value_and_gradients
+from ._utils.settings import check_number
+from .interfaces import Penalty
 
 __all__ = ["Autograd", "RowNorms"]
 

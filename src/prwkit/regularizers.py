@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ._base._backend import Array, at_least, namespace, smallest
-from ._core._interfaces import Regularizer
+from ._utils.backend import Array, at_least, namespace, smallest
+from .interfaces import Regularizer
 
 __all__ = ["Entropy"]
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ._base._backend import Array, dot, namespace, transpose
-from ._base._linalg import qr
+from ._utils.backend import Array, dot, transpose
+from ._utils.linalg import q_factor
 
 __all__ = ["orthonormalize", "projection", "subspace_distance"]
 
@@ -45,9 +45,7 @@ def orthonormalize(A: Array) -> Array:
     >>> prwkit.stiefel.orthonormalize(np.array([[3.0], [4.0]])).ravel().round(6)
     array([0.6, 0.8])
     """
-    xp = namespace(A)
-    Q, R = qr(A)
-    return xp.where(xp.linalg.diagonal(R)[..., None, :] < 0, -Q, Q)
+    return q_factor(A)
 
 
 def subspace_distance(U: Array, V: Array) -> float:

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from truth import displacement_moment, ot_cost, random_frame, random_measures
 
 import prwkit
-from prwkit._base._backend import to_host
+from prwkit._utils.backend import to_host
 from prwkit.datasets import fragmented_hypercube
 
 

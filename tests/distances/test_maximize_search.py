@@ -12,7 +12,7 @@ from truth import random_measures
 
 import prwkit
 from prwkit import testing
-from prwkit._distances import _samples
+from prwkit._distances import samples
 from prwkit.costs import Autograd, Partial, Power
 from prwkit.stopping import MaxIterations
 
@@ -70,7 +70,7 @@ def test_a_callers_cost_sees_every_row_and_gains_too():
 
 @pytest.mark.parametrize("n", [3000, 20_000])
 def test_too_many_pairs_give_an_estimate_that_is_still_robust(n, monkeypatch, sizes, rng):
-    monkeypatch.setattr(_samples, "DENSE_PAIRS", 100_000)
+    monkeypatch.setattr(samples, "DENSE_PAIRS", 100_000)
     x, y = hypercube(n, 15)
     x[: n // 20] = 30 * rng.standard_normal((n // 20, 15))
     best = prwkit.maximize(x, y, cost=Partial(0.9))
@@ -90,7 +90,7 @@ def test_exact_is_refused_at_once_if_it_cannot_fit(sizes):
 
 @pytest.mark.parametrize("ascent", [None, "lbfgs"])
 def test_no_solve_begins_that_would_overrun_the_limit(ascent, monkeypatch, sizes):
-    monkeypatch.setattr(_samples, "_SIMPLEX_EXPONENT", 10)  # so that any larger sample is foreseen to take days
+    monkeypatch.setattr(samples, "_SIMPLEX_EXPONENT", 10)  # so that any larger sample is foreseen to take days
     with pytest.warns(prwkit.ConvergenceWarning, match="time_limit=600.*sample"):
         best = prwkit.maximize(*hypercube(2000, 5), cost=Power(1), ascent=ascent, time_limit=600)
     assert max(sizes) < 400

@@ -7,9 +7,9 @@ import pytest
 import torch
 
 import prwkit
-from prwkit._base._threads import map_on_threads
-from prwkit._batch import _kernel
-from prwkit._distances import _classes
+from prwkit._distances.batch import lines
+from prwkit._tools import classes
+from prwkit._utils.threads import map_on_threads
 from prwkit.estimator import PRWProjection
 
 
@@ -25,7 +25,7 @@ def test_a_far_row_that_both_clouds_share_only_thins_the_mass_of_a_batch(rng, fa
 def test_the_search_for_far_rows_changes_nothing_where_it_is_skipped(monkeypatch, rng):
     x, y = torch.tensor(rng.standard_t(2, (2, 3, 50, 4)))
     skipped = prwkit.prw_loss(x, y, k=1)
-    monkeypatch.setattr(_kernel, "may_share_rows", lambda *_: True)
+    monkeypatch.setattr(lines, "may_share_rows", lambda *_: True)
     assert torch.equal(prwkit.prw_loss(x, y, k=1), skipped)
 
 
@@ -84,8 +84,8 @@ def test_maximize_spends_no_prw_on_the_start_for_an_unrelated_cost(monkeypatch):
 @pytest.mark.slow
 def test_the_work_for_many_classes_is_bounded(monkeypatch, rng):
     solves = []
-    cost_at = _classes.cost_at
-    monkeypatch.setattr(_classes, "cost_at", lambda *arguments: solves.append(1) or cost_at(*arguments))
+    cost_at = classes.cost_at
+    monkeypatch.setattr(classes, "cost_at", lambda *arguments: solves.append(1) or cost_at(*arguments))
     labels = np.arange(1000) % 100
     rows = rng.standard_normal((1000, 4)) + labels[:, None] * np.eye(4)[0]
     model = PRWProjection(1).fit(rows, labels)
@@ -95,7 +95,7 @@ def test_the_work_for_many_classes_is_bounded(monkeypatch, rng):
 
 
 def test_too_many_pairs_are_refused_before_they_are_listed(monkeypatch):
-    monkeypatch.setattr(prwkit._matrix._pairwise, "memory_limit", lambda: 10**6)
+    monkeypatch.setattr(prwkit._tools.pairwise.matrix, "memory_limit", lambda: 10**6)
     with pytest.raises(MemoryError, match=r"4,950 pairs.* at most 500 .*references="):
         prwkit.pairwise(np.zeros((100, 2, 2)))
 

@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 from truth import centred, entropic_objective, entropic_plan, ot_cost, random_measures
 
 from prwkit import DenseCoupling, ProjectedClouds
-from prwkit._base._backend import _standard_scatter_add
+from prwkit._utils.backend import _standard_scatter_add
 from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D
 from prwkit.inner.exact import _pricing, _shortlist
 

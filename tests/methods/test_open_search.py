@@ -9,10 +9,10 @@ import torch
 import prwkit
 from prwkit import Candidate, Search, Solver, Stop
 from prwkit._cli import main
-from prwkit._core import _registry
 from prwkit.ascent import LBFGS
 from prwkit.estimator import PRWProjection
 from prwkit.inner import Sinkhorn
+from prwkit.interfaces import _registry
 from prwkit.retractions import QR
 
 X, Y = prwkit.datasets.fragmented_hypercube(40, 6)

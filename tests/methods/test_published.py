@@ -28,7 +28,7 @@ def test_rbcd_follows_the_iterates_of_pot(backend, rng):
     prwkit.prw(*map(backend, measures), method=method, init=backend(U), callback=seen.append)
     for steps in (1, 2, 12):
         _, expected = projection_robust_wasserstein(*measures, 0.01, U0=U, reg=0.8, maxiter=steps, stopThr=0)
-        assert subspace_distance(prwkit._base._backend.to_host(seen[steps - 1].U), expected) < backend.tol
+        assert subspace_distance(prwkit._utils.backend.to_host(seen[steps - 1].U), expected) < backend.tol
     assert [step.inner_iterations for step in seen[1:]] == [1] * 11
 
 

@@ -11,8 +11,8 @@ import pytest
 from truth import displacement_moment, ot_cost
 
 import prwkit
-from prwkit._base import _memory
-from prwkit._bracket import _estimate
+from prwkit._distances.bracket import estimate as _estimate
+from prwkit._utils import memory
 from prwkit.datasets import fragmented_hypercube
 from prwkit.stiefel import subspace_distance
 
@@ -79,8 +79,8 @@ def test_an_estimates_plan_is_feasible_and_gives_its_bound(rng):
 
 
 def test_the_caller_can_insist_on_exact(monkeypatch):
-    monkeypatch.setattr(prwkit._bracket._evaluation, "DENSE_PAIRS", 1000)
-    monkeypatch.setattr(prwkit._bracket._evaluation, "QUICK_COMPILED", {})
+    monkeypatch.setattr(prwkit._distances.bracket.evaluation, "DENSE_PAIRS", 1000)
+    monkeypatch.setattr(prwkit._distances.bracket.evaluation, "QUICK_COMPILED", {})
     X, Y = fragmented_hypercube(200, 5)
     result = prwkit.prw(X, Y, exact=True)
     assert (prwkit.prw(X, Y).exact, result.exact) == (False, True)
@@ -136,7 +136,7 @@ def test_dense_work_that_cannot_fit_is_refused(options):
 
 
 def test_a_dense_plan_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 10**9)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 10**9)
     with pytest.raises(MemoryError, match=r"1\.0 GB. Use result.transport"):
         _ = prwkit.prw(*fragmented_hypercube(N, 3), k=1).plan
 
@@ -145,7 +145,7 @@ def test_a_dense_plan_that_cannot_fit_is_refused(monkeypatch):
 def test_time_limit_returns_the_best_so_far(monkeypatch, rng, method):
     X, Y = rng.standard_normal((2, 50, 10))
     clock = [0.0]
-    monkeypatch.setattr(prwkit._core._monitor, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+    monkeypatch.setattr(prwkit.engine._monitor, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
     with pytest.warns(prwkit.ConvergenceWarning, match="time_limit=5"):
         result = prwkit.prw(X, Y, method=method, time_limit=5, callback=lambda _: clock.__setitem__(0, clock[0] + 1))
     with pytest.warns(prwkit.ConvergenceWarning):

@@ -12,7 +12,7 @@ import pytest
 
 import prwkit
 from prwkit._cli import main
-from prwkit._core import _registry
+from prwkit.interfaces import _registry
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]

@@ -5,7 +5,7 @@ import torch
 from fake_device import LOG, on_device
 
 import prwkit
-from prwkit._loss import _looped
+from prwkit._tools.loss import looped
 
 rng = np.random.default_rng(0)
 X, Y = rng.standard_normal((2, 3, 60, 8))
@@ -18,7 +18,7 @@ assert (LOG.reads, LOG.uploads) == (0, 0), "a batch at k = 1 must neither read n
 on_host = prwkit.prw_loss(torch.tensor(X).float(), torch.tensor(2 * Y).float(), k=1)
 np.testing.assert_allclose(values[0].cpu(), on_host, rtol=0.01)
 
-_looped._THREADS_FROM = 0
+looped._THREADS_FROM = 0
 torch.set_num_threads(2)
 prwkit.prw_loss(on_device(X[:, :15]), on_device(2 * Y[:, :15]), k=2, warm_start=prwkit.WarmStart(steps=1))
 assert LOG.threads == {"MainThread"}, "only the caller's thread may call the device"

@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._base._memory import memory_limit
-from .._base._warnings import PluginError
-from .._base._words import printable
+from .._utils.memory import memory_limit
+from .._utils.warnings import PluginError
+from .._utils.words import printable
 from .._version import __version__
-from . import _distance, _info, _matrix, _test
+from . import diagnose, distance, info, matrix
 
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, FloatingPointError, PluginError)
 
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="prwkit", description="The projection robust Wasserstein distance between point clouds.")
     parser.add_argument("--version", action="version", version=f"prwkit {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_distance, _test, _matrix, _info):
+    for module in (distance, diagnose, matrix, info):
         module.add_commands(commands)
     options = parser.parse_args(arguments)
     try:

@@ -3,9 +3,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._base._backend import Array, full, namespace
-from .._base._settings import check_number, one_step
-from .._core._interfaces import Objective, Point
+from .._utils.backend import Array, full, namespace
+from .._utils.settings import check_number, one_step
+from ..interfaces import Objective, Point
 from ..stiefel import projection
 from ._sized import Sized
 

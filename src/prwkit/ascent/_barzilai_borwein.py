@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._base._backend import dot
-from .._base._settings import check_number, one_step
-from .._core._interfaces import Objective, Point
+from .._utils.backend import dot
+from .._utils.settings import check_number, one_step
+from ..interfaces import Objective, Point
 from ._sized import Sized
 
 # The constants are those of the code of Jiang and Liu (2023).

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._core._interfaces import Objective, Point
+from ..interfaces import Objective, Point
 from ._sized import Sized
 
 

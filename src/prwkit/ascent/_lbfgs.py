@@ -3,10 +3,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._base._backend import Array, at_least, dot, inner, read
-from .._base._settings import check_count
-from .._core._interfaces import AscentRule, Objective, Point
-from .._engine._preconditioner import inverse_moment
+from .._utils.backend import Array, at_least, dot, inner, read
+from .._utils.settings import check_count
+from ..engine._preconditioner import inverse_moment
+from ..interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
 
 _LONGEST_STEP = 1.0  # it turns a direction by 45°

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from .._base._backend import Array, matrix_norms
-from .._base._settings import check_number
-from .._core._interfaces import AscentRule, Objective, Point
+from .._utils.backend import Array, matrix_norms
+from .._utils.settings import check_number
+from ..interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
 
 

@@ -2,10 +2,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import at_least, matrix_norms
-from .._base._settings import check_number
-from .._core._interfaces import AscentRule, Objective, Point
-from .._engine._preconditioner import inverse_moment
+from .._utils.backend import at_least, matrix_norms
+from .._utils.settings import check_number
+from ..engine._preconditioner import inverse_moment
+from ..interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
 
 _FLOOR = 0.05  # of the size of UᵀVU. A direction that carries no cost would otherwise get an endless step

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import dot
-from .._base._settings import one_step
-from .._core._interfaces import AscentRule, Point
+from .._utils.backend import dot
+from .._utils.settings import one_step
+from ..interfaces import AscentRule, Point
 
 
 @dataclass(frozen=True, init=False)

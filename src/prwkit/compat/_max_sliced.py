@@ -6,16 +6,16 @@ import math
 from functools import partial
 from typing import Any
 
-from .._base._backend import asarray_like, cast, epsilon, is_array, namespace
-from .._base._modes import eager
-from .._base._settings import check_count
-from .._core._problem import Problem
-from .._core._validation import Measures, as_numbers, check_cloud, check_measures, check_seed, common_array
-from .._distances._maximize import maximize
-from .._distances._projected_cost import costs_at, in_graph
-from .._distances._prw import prw
-from .._numerics._spectral import unit_rows
+from .._distances.maximize import maximize
+from .._distances.projected_cost import costs_at, in_graph
+from .._distances.prw import prw
+from .._utils.backend import asarray_like, cast, epsilon, is_array, namespace
+from .._utils.modes import eager
+from .._utils.settings import check_count
+from .._utils.spectral import unit_rows
+from .._utils.validation import Measures, as_numbers, check_cloud, check_measures, check_seed, common_array
 from ..costs import Power
+from ..interfaces import Problem
 
 
 @eager

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .._base._backend import Array, cast, namespace
-from .._base._modes import eager
-from .._base._settings import check_count, check_number
-from .._base._warnings import warn_unconverged
-from .._core._interfaces import Progress, Stop, StoppingCriterion
-from .._core._monitor import Iterate
-from .._core._problem import Problem, has_weight, restore_weightless
-from .._core._validation import as_numbers, check_measures
-from .._distances._prw import prw
+from .._distances.prw import prw
+from .._utils.backend import Array, cast, namespace
+from .._utils.modes import eager
+from .._utils.settings import check_count, check_number
+from .._utils.validation import as_numbers, check_measures
+from .._utils.warnings import warn_unconverged
+from ..engine import Iterate
 from ..inner import Sinkhorn
+from ..interfaces import Problem, Progress, Stop, StoppingCriterion
+from ..interfaces._problem import has_weight, restore_weightless
 from ..methods._solver import Solver
 from ..stopping import GradientNorm, MaxIterations
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, at_least, cast, largest, namespace
-from .._base._linalg import eigh
-from .._numerics._spectral import fix_signs, unit_rows
+from .._utils.backend import Array, asarray_like, at_least, cast, largest, namespace
+from .._utils.linalg import eigh
+from .._utils.spectral import fix_signs, unit_rows
 
 _FIRST_STEP = 0.3  # a length on the unit sphere, which falls evenly to 0
 _MOMENTUM = 0.7

@@ -7,14 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, cast, indices_like, namespace, to_host
-from .._core._problem import Problem
-from .._engine._function import TransportFunction
-from .._engine._multistart import Multistart, Stage
-from .._numerics._line import systematic_draws
-from .._numerics._spectral import unit_rows
+from .._transport.line import systematic_draws
+from .._utils.backend import Array, asarray_like, cast, indices_like, namespace, to_host
+from .._utils.spectral import unit_rows
 from ..ascent import Normalized
+from ..engine import Multistart, Stage, TransportFunction
 from ..inner import Sorted1D
+from ..interfaces import Problem
 from ..retractions import Polar
 from ..stiefel import orthonormalize
 from ..stopping import MaxIterations

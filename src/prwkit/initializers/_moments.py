@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base._backend import Array, cast, dot
-from .._base._memory import blocks
-from .._core._interfaces import Initializer
-from .._core._problem import Problem
+from .._utils.backend import Array, cast, dot
+from .._utils.memory import blocks
+from ..interfaces import Initializer, Problem
 from ._spectra import Spectrum, summarise
 
 

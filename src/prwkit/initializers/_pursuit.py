@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base._backend import Array, cast, dot
-from .._base._settings import check_count
-from .._core._interfaces import Initializer
-from .._core._moments import covariance
-from .._core._problem import Problem
-from .._core._reductions import importance_sample
-from .._numerics._spectral import unit_rows
+from .._utils.backend import Array, cast, dot
+from .._utils.settings import check_count
+from .._utils.spectral import unit_rows
+from ..engine._moments import covariance
+from ..engine._reductions import importance_sample
+from ..interfaces import Initializer, Problem
 from ._contrasts import default_lines, layers, pursue, unit_variance, whitener
 from ._lines import best_distinct, climb_lines, rough_costs, subspaces_of
 from ._spectra import Summary, summarise

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like
-from .._core._interfaces import Initializer
-from .._core._problem import Problem
+from .._utils.backend import Array, asarray_like
+from ..interfaces import Initializer, Problem
 from ..stiefel import orthonormalize
 
 

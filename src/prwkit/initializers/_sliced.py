@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, cast, namespace
-from .._base._settings import check_count
-from .._core._interfaces import Initializer
-from .._core._problem import Problem
-from .._core._reductions import importance_sample
-from .._numerics._spectral import unit_rows
+from .._utils.backend import Array, asarray_like, cast, namespace
+from .._utils.settings import check_count
+from .._utils.spectral import unit_rows
+from ..engine._reductions import importance_sample
+from ..interfaces import Initializer, Problem
 from ._lines import best_distinct, climb_lines, subspaces_of
 from ._spectra import summarise
 

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, at_least, cast, epsilon, namespace, smallest
-from .._base._linalg import eigh
-from .._core._moments import covariance
-from .._core._problem import Problem
-from .._core._reductions import in_basis, principal_basis
-from .._numerics._spectral import descending_eigh, matrix_root
+from .._utils.backend import Array, asarray_like, at_least, cast, epsilon, namespace, smallest
+from .._utils.linalg import eigh
+from .._utils.spectral import descending_eigh, matrix_root
+from ..engine._moments import covariance
+from ..engine._reductions import in_basis, principal_basis
+from ..interfaces import Problem
 from ..stiefel import orthonormalize
 
 _NARROW = 384  # wider problems take their spectra in a principal subspace of this size

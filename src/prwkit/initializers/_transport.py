@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base._backend import Array
-from .._core._interfaces import Initializer
-from .._core._moments import plan_moment
-from .._core._problem import Problem
-from .._core._reductions import importance_sample
 from .._transport.simplex.solve import solve_exactly
+from .._utils.backend import Array
+from ..engine._moments import plan_moment
+from ..engine._reductions import importance_sample
 from ..inner.exact._network_simplex import on_host
+from ..interfaces import Initializer, Problem
 from ._spectra import Spectrum, summarise
 
 _PLAN_POINTS = 5000  # of each cloud

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base._backend import Array, cast, eye, namespace, smallest, transpose
-from .._base._settings import check_count
-from .._base._sorting import take_rows
-from .._core._interfaces import Initializer
-from .._core._problem import Problem
-from .._numerics._noise import normal_noise
-from .._numerics._spectral import subspace_iteration, unit_rows
+from .._utils.backend import Array, cast, eye, namespace, smallest, transpose
+from .._utils.noise import normal_noise
+from .._utils.settings import check_count
+from .._utils.sorting import take_rows
+from .._utils.spectral import subspace_iteration, unit_rows
+from ..interfaces import Initializer, Problem
 from ..stiefel import orthonormalize
 from ._contrasts import layers
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .._base._backend import epsilon
-from .._base._settings import check_count, check_number
-from .._core._interfaces import InnerOTSolver
-from .._numerics._clouds import ProjectedClouds, reach
+from .._transport.clouds import ProjectedClouds, reach
+from .._utils.backend import epsilon
+from .._utils.settings import check_count, check_number
+from ..interfaces import InnerOTSolver
 
 _EASY_REG = 0.02  # as a share of the spread: a cold start converges quickly from here up
 _EASY_REG_FOR_OUTLIERS = 1e-2  # likewise, as a share of the farthest points' squared norms

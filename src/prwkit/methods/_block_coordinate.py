@@ -6,17 +6,15 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from .._base._backend import Array, cast, largest
-from .._base._settings import check_number
-from .._core._interfaces import Retraction, StoppingCriterion
-from .._core._method import Candidate, Method, start_candidate
-from .._core._problem import Problem
-from .._core._registry import resolve
-from .._core._run import Run
-from .._engine._loop import Ascent
+from .._utils.backend import Array, cast, largest
+from .._utils.settings import check_number
 from ..ascent import Adaptive, BarzilaiBorwein, Fixed
+from ..engine import Ascent, Run
+from ..engine._candidates import start_candidate
 from ..initializers import Gaussian, Principal
 from ..inner import Sweeps
+from ..interfaces import Candidate, Method, Problem, Retraction, StoppingCriterion
+from ..interfaces._registry import resolve
 from ..retractions import QR, Polar
 from ..stopping import MaxIterations, Stationary
 from ._solver import PUBLISHED_SMOOTHING, Solver, derived_reg

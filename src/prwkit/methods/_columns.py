@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base._backend import Array, cast, indices_like, to_host
-from .._core._method import Candidate, Method, checked_candidates
-from .._core._part import relies_on_columns
-from .._core._problem import Problem
-from .._core._run import Run
+from .._utils.backend import Array, cast, indices_like, to_host
+from ..engine import Run
+from ..engine._candidates import checked_candidates
+from ..interfaces import Candidate, Method, Problem
+from ..interfaces._part import relies_on_columns
 from ..stiefel import orthonormalize
 
 

@@ -20,16 +20,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base._backend import Array, cast, indices_like, to_host
-from .._base._memory import blocks
-from .._core._interfaces import InnerOTSolver
-from .._core._method import Candidate, Method, start_candidate
-from .._core._problem import Problem
-from .._core._run import Run
-from .._engine._function import Function, TransportFunction
-from .._engine._objective import FunctionObjective
-from .._numerics._line import systematic_draws
+from .._transport.line import systematic_draws
+from .._utils.backend import Array, cast, indices_like, to_host
+from .._utils.memory import blocks
+from ..engine import Function, Run, TransportFunction
+from ..engine._candidates import start_candidate
+from ..engine._objective import FunctionObjective
 from ..inner import Debiased, NetworkSimplex, Quantized, Sorted1D
+from ..interfaces import Candidate, InnerOTSolver, Method, Problem
 from ..retractions import Polar
 from ._columns import Columns, search_varying
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._base._modes import eager
-from .._base._settings import check_number
-from .._core._interfaces import Retraction, StoppingCriterion
-from .._core._problem import Problem
-from .._core._registry import resolve
-from .._core._validation import check_k, check_measures
+from .._utils.modes import eager
+from .._utils.settings import check_number
+from .._utils.validation import check_k, check_measures
 from ..ascent import Adaptive, Diminishing, Fixed
 from ..inner import NetworkSimplex, Sinkhorn
+from ..interfaces import Problem, Retraction, StoppingCriterion
+from ..interfaces._registry import resolve
 from ..retractions import QR
 from ..stopping import GradientNorm, MaxIterations, Stagnation
 from ._solver import PUBLISHED_SMOOTHING, Solver

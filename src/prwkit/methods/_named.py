@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._base._warnings import warn
-from .._core._method import Method
-from .._core._registry import available, resolve
+from .._utils.warnings import warn
+from ..interfaces import Method, available
+from ..interfaces._registry import resolve
 from ._block_coordinate import IRBBS, RABCD, RBCD, CarriedPotentials
 from ._lin import RAGAS, RGAS, RSGAN
 from ._realm import ReALM

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from .._base._backend import Array, at_most, dot
-from .._base._settings import check_count, check_number
-from .._core._problem import Problem
-from .._core._run import Run
-from .._core._stop import Stop, StopReason
-from .._engine._loop import Ascent
+from .._utils.backend import Array, at_most, dot
+from .._utils.settings import check_count, check_number
 from ..ascent import BarzilaiBorwein
+from ..engine import Ascent, Run
 from ..inner import Sweeps
+from ..interfaces import Problem, Stop, StopReason
 from ._block_coordinate import IRBBS
 from ._solver import Solver
 

@@ -8,22 +8,19 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._base._backend import Array
-from .._base._settings import check_number
-from .._core._interfaces import AscentRule, InnerOTSolver, Objective, Retraction, StoppingCriterion
-from .._core._method import Candidate, Method, start_candidate
-from .._core._part_errors import not_the_methods_fault
-from .._core._problem import Problem
-from .._core._registry import resolve
-from .._core._run import Run
-from .._engine._function import TransportFunction
-from .._engine._loop import Ascent, Recorder, ascend
-from .._engine._multistart import Multistart, Stage
-from .._engine._objective import FunctionObjective
-from .._numerics._clouds import ProjectedClouds
+from .._transport.clouds import ProjectedClouds
+from .._utils.backend import Array
+from .._utils.settings import check_number
 from ..ascent import LBFGS
+from ..engine import Ascent, Multistart, Run, Stage, TransportFunction
+from ..engine._candidates import start_candidate
+from ..engine._loop import Recorder, ascend
+from ..engine._objective import FunctionObjective
+from ..engine._part_errors import not_the_methods_fault
 from ..initializers import Gaussian, Principal
 from ..inner import Sinkhorn
+from ..interfaces import AscentRule, Candidate, InnerOTSolver, Method, Objective, Problem, Retraction, StoppingCriterion
+from ..interfaces._registry import resolve
 from ..retractions import QR
 from ..stopping import GradientNorm
 

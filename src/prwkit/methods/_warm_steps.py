@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._base._backend import Array, namespace
-from .._core._interfaces import Point
-from .._core._problem import Problem
-from .._engine._function import Function, FunctionValue
-from .._engine._multistart import Multistart, Stage
+from .._utils.backend import Array, namespace
 from ..ascent import PowerMethod
+from ..engine import Function, FunctionValue, Multistart, Stage
+from ..interfaces import Point, Problem
 from .search._parts import Parts
 
 _RULE = PowerMethod(fraction=0.5, retry=None)  # a whole step overshoots on noise

@@ -11,7 +11,7 @@ Examples
 
 from importlib.util import find_spec as _find_spec
 
-from .._base._extras import missing_extra as _missing_extra
+from .._utils.extras import missing_extra as _missing_extra
 
 if _find_spec("matplotlib") is None:
     raise _missing_extra("Plotting", "matplotlib", "plot")

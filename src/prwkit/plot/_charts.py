@@ -11,11 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from .._base._backend import is_array, to_host
-from .._base._words import plural
-from .._distances._profile import Profile
-from .._distances._result import Result
-from .._distances._shares import cost_shares
+from .._distances.profile import Profile
+from .._distances.result import Result
+from .._distances.shares import cost_shares
+from .._utils.backend import is_array, to_host
+from .._utils.words import plural
 from ._style import FIRST, GREY, axes_or_new, marked, plain, require
 
 _ANNOTATE_UP_TO = 12  # measures, up to which each cell shows its number

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._base._backend import Array, indices_like, namespace, to_host
-from .._base._modes import eager
-from .._base._settings import check_count
-from .._core._validation import check_measures
-from .._distances._result import Result
+from .._distances.result import Result
+from .._utils.backend import Array, indices_like, namespace, to_host
+from .._utils.modes import eager
+from .._utils.settings import check_count
+from .._utils.validation import check_measures
 from ._style import FIRST, GREY, SECOND, axes_or_new, label_directions, plain, require
 
 

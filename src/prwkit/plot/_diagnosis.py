@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._base._backend import to_host
-from .._statistics._columns import ranked
-from .._statistics._diagnose import Diagnosis
+from .._tools.statistics.columns import ranked
+from .._tools.statistics.diagnose import Diagnosis
+from .._utils.backend import to_host
 from ._style import FIRST, GREY, SECOND, axes_or_new, plain, require
 
 _COLUMNS = 10

@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._statistics._noise_floor import NoiseFloor
+from .._tools.statistics.noise_floor import NoiseFloor
 from ._style import GREY, SECOND, axes_or_new, marked, require
 
 

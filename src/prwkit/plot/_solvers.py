@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from .._base._settings import check_number
-from .._bench._comparison import Comparison
+from .._tools.compare.comparison import Comparison
+from .._utils.settings import check_number
 from ._style import axes_or_new, plain, require
 
 _WORK = {"seconds": "seconds", "inner_iterations": "inner iterations", "iteration": "steps"}

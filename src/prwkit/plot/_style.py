@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 
-from .._base._words import printable
-from .._distances._result import Result
-from .._distances._shares import cost_shares
+from .._distances.result import Result
+from .._distances.shares import cost_shares
+from .._utils.words import printable
 
 FIRST = "#0072b2"
 SECOND = "#d55e00"

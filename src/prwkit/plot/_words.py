@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
-from .._base._backend import to_host
-from .._base._settings import check_count
-from .._distances._result import Result
-from .._readers._documents import Document
+from .._distances.result import Result
+from .._tools.readers.documents import Document
+from .._utils.backend import to_host
+from .._utils.settings import check_count
 from ._style import BOTH, FIRST, GREY, SECOND, axes_or_new, label_directions, plain, require
 
 

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import Array, at_least, eye, matrix_norms, namespace, transpose
-from .._base._linalg import polar_factor, solve
-from .._core._interfaces import Retraction
+from .._utils.backend import Array, at_least, eye, matrix_norms, namespace, transpose
+from .._utils.linalg import polar_factor, solve
+from ..interfaces import Retraction
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from .._base._backend import Array, dot, eye, namespace
-from .._base._linalg import polar_factor, qr
-from .._core._interfaces import Retraction
+from .._utils.backend import Array, dot, eye, namespace
+from .._utils.linalg import polar_factor, qr
+from ..interfaces import Retraction
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import Array
-from .._base._linalg import polar_factor
-from .._core._interfaces import Retraction
+from .._utils.backend import Array
+from .._utils.linalg import polar_factor
+from ..interfaces import Retraction
 
 
 @dataclass(frozen=True)

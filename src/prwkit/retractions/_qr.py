@@ -2,8 +2,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._backend import Array
-from .._core._interfaces import Retraction
+from .._utils.backend import Array
+from ..interfaces import Retraction
 from ..stiefel import orthonormalize
 
 

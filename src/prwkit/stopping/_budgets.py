@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._base._settings import check_count, check_number
-from .._core._interfaces import Progress, StoppingCriterion
-from .._core._stop import Stop, StopReason
+from .._utils.settings import check_count, check_number
+from ..interfaces import Progress, Stop, StoppingCriterion, StopReason
 
 
 @dataclass(frozen=True)

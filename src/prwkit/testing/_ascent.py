@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, to_host
-from .._core._interfaces import AscentRule, Objective, Point, Progress, Stop, StoppingCriterion
-from .._core._problem import Problem
-from .._engine._function import TransportFunction
-from .._engine._objective import FunctionObjective
+from .._utils.backend import Array, to_host
 from ..ascent import Fixed
+from ..engine import TransportFunction
+from ..engine._objective import FunctionObjective
 from ..inner import Sinkhorn
+from ..interfaces import AscentRule, Objective, Point, Problem, Progress, Stop, StoppingCriterion
 from ..retractions import Polar
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, device, epsilon, is_array, library_name, to_host
-from .._core._registry import resolve
+from .._utils.backend import Array, asarray_like, device, epsilon, is_array, library_name, to_host
+from ..interfaces._registry import resolve
 
 
 class Bench:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, is_array, to_host
-from .._core._coupling import Coupling, DenseCoupling
-from .._core._interfaces import InnerOTSolver
-from .._numerics._clouds import ProjectedClouds
+from .._transport.clouds import ProjectedClouds
+from .._utils.backend import Array, is_array, to_host
 from ..inner import NetworkSimplex
+from ..interfaces import Coupling, DenseCoupling, InnerOTSolver
 from ._bench import Bench
 from ._smoothing import (
     OTHER_PROBLEM,

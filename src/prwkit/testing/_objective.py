@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, ignore_overflow, is_array, to_host
-from .._core._interfaces import Cost, Penalty
-from .._core._validation import check_measures
-from .._engine._cost_function import checked_output, checked_plan, defines, evaluate_cost
-from .._numerics._clouds import ProjectedClouds
+from .._distances.cost_function import checked_output, checked_plan, defines, evaluate_cost
+from .._transport.clouds import ProjectedClouds
+from .._utils.backend import Array, asarray_like, ignore_overflow, is_array, to_host
+from .._utils.validation import check_measures
+from ..interfaces import Cost, Penalty
 from ..stiefel import orthonormalize
 from ._bench import Bench
 

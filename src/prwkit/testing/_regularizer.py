@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base._backend import Array, ignore_overflow
-from .._core._interfaces import Regularizer
+from .._utils.backend import Array, ignore_overflow
 from ..inner import Regularized
+from ..interfaces import Regularizer
 from ._bench import Bench
 from ._inner import check_inner_solver
 

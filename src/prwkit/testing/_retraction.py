@@ -2,8 +2,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._base._backend import Array
-from .._core._interfaces import Retraction
+from .._utils.backend import Array
+from ..interfaces import Retraction
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench
 from ._stacks import check_stacked_retraction

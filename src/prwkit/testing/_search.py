@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, asarray_like, to_host
-from .._base._warnings import ConvergenceWarning, PluginError
-from .._core._interfaces import Initializer
-from .._core._method import Method
-from .._core._monitor import Iterate
-from .._core._part_errors import checked_starts
-from .._core._problem import Problem
-from .._core._validation import check_measures
-from .._distances._prw import prw
-from .._distances._result import Result
+from .._distances.prw import prw
+from .._distances.result import Result
+from .._utils.backend import Array, asarray_like, to_host
+from .._utils.validation import check_measures
+from .._utils.warnings import ConvergenceWarning, PluginError
+from ..engine import Iterate
+from ..engine._part_errors import checked_starts
+from ..interfaces import Initializer, Method, Problem
 from ..stiefel import subspace_distance
 from ._bench import Bench
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import ignore_overflow, to_host
-from .._core._coupling import Coupling
-from .._numerics._clouds import ProjectedClouds
+from .._transport.clouds import ProjectedClouds
+from .._utils.backend import ignore_overflow, to_host
 from ..inner import NetworkSimplex
+from ..interfaces import Coupling
 from ._bench import Bench
 
 OTHER_PROBLEM = "for another cost, or partial or unbalanced transport, write a prwkit.Cost and use prwkit.maximize"

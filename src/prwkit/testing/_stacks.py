@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base._backend import Array, to_host
-from .._core._interfaces import Point, Progress
-from .._core._problem import Problem
-from .._engine._function import TransportFunction
-from .._engine._objective import FunctionObjective
-from .._numerics._clouds import ProjectedClouds
+from .._transport.clouds import ProjectedClouds
+from .._utils.backend import Array, to_host
+from ..engine import TransportFunction
+from ..engine._objective import FunctionObjective
 from ..inner import Sorted1D
+from ..interfaces import Point, Problem, Progress
 from ..retractions import Polar
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench

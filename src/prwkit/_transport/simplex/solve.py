@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base._status import report
-from ..._base._threads import share_among_threads
-from ..._numerics._bures import BuresPreconditioner
-from ..._numerics._clouds import ProjectedClouds
-from ..._numerics._sparse_plan import SparsePlan
+from ..._utils.status import report
+from ..._utils.threads import share_among_threads
+from ..bures import BuresPreconditioner
+from ..clouds import ProjectedClouds
+from ..sparse_plan import SparsePlan
 
 _LINEAR_SHARE = 1e-5  # of the spread. Where an affine map explains less cost, new coordinates would round it away
 _WARM_UP_TO = 0.8  # times the spacing of the points. After a longer move, the coarse levels give a better start

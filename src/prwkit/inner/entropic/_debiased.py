@@ -3,11 +3,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
-from ..._base._backend import Array
-from ..._core._coupling import Coupling
-from ..._core._interfaces import InnerOTSolver
-from ..._core._registry import resolve
-from ..._numerics._clouds import ProjectedClouds
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import Array
+from ...interfaces import Coupling, InnerOTSolver
+from ...interfaces._registry import resolve
 from ._sinkhorn import Sinkhorn
 
 

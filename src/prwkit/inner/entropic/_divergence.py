@@ -8,7 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..._base._backend import (
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import (
     Array,
     at_least,
     cast,
@@ -20,12 +21,11 @@ from ..._base._backend import (
     transpose,
     with_ones,
 )
-from ..._base._linalg import eigh
-from ..._base._settings import check_count, check_number
-from ..._core._coupling import Coupling, PlanlessCoupling
-from ..._core._interfaces import InnerOTSolver
-from ..._numerics._clouds import ProjectedClouds
-from ..._numerics._spectral import matrix_root
+from ..._utils.linalg import eigh
+from ..._utils.settings import check_count, check_number
+from ..._utils.spectral import matrix_root
+from ...interfaces import Coupling, InnerOTSolver
+from ...interfaces._coupling import PlanlessCoupling
 
 _OVER_RELAXATION = 0.7  # a sweep steps past its target by this share
 _SELF_SWEEPS = 2  # for a cloud with itself, where each at least halves the error

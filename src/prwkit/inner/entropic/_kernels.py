@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base._backend import Array, cast, floored_exp_, namespace
-from ..._base._memory import require_dense
-from ..._numerics._clouds import DENSE_ALTERNATIVE
+from ..._transport.clouds import DENSE_ALTERNATIVE
+from ..._utils.backend import Array, cast, floored_exp_, namespace
+from ..._utils.memory import require_dense
 
 _SINGLE_PRECISION_FROM = 40_000  # entries; below this, casting costs more than it saves
 _SINGLE_PRECISION_EXPONENT = 1e5  # beyond it, float32 rounds an exponent by more than 0.01

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..._base._backend import Array, at_least, cast, dot, is_array, smallest, with_ones
-from ..._core._coupling import DenseCoupling
-from ..._numerics._clouds import ProjectedClouds, reach
-from ..._numerics._scaling import Scaling, scale_kernel, scale_symmetric
+from ..._transport.clouds import ProjectedClouds, reach
+from ..._transport.scaling import Scaling, scale_kernel, scale_symmetric
+from ..._utils.backend import Array, at_least, cast, dot, is_array, smallest, with_ones
+from ...interfaces import DenseCoupling
 from .._smoothed import SmoothedSolver, scaling_schedule
 from ._kernels import build_kernel
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..._base._backend import Array, at_least, dot, floored_exp_, ignore_overflow, namespace, read, smallest, with_ones
-from ..._base._memory import require_dense
-from ..._core._coupling import DenseCoupling
-from ..._numerics._clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from ..._transport.clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from ..._utils.backend import Array, at_least, dot, floored_exp_, ignore_overflow, namespace, read, smallest, with_ones
+from ..._utils.memory import require_dense
+from ...interfaces import DenseCoupling
 from .._smoothed import SmoothedSolver
 from ._sinkhorn import ScaledCoupling
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from ..._base._backend import Array, index_range
-from ..._core._coupling import SparseCoupling
-from ..._core._interfaces import InnerOTSolver
-from ..._numerics._clouds import ProjectedClouds
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import Array, index_range
+from ...interfaces import InnerOTSolver, SparseCoupling
 from ._network_simplex import NetworkSimplex
 from ._sorted import Sorted1D
 
@@ -16,7 +15,9 @@ def exact_coupling(clouds: ProjectedClouds, potential: Array | None = None) -> S
         return Sorted1D().solve(clouds)
     n, m = clouds.shape
     if min(n, m) > 1:
-        return NetworkSimplex().solve(clouds, potential)
+        coupling = NetworkSimplex().solve(clouds, potential)
+        coupling.warm_start = None  # a result keeps this coupling, and has no use for the basis
+        return coupling
 
     # Against a single point, there is only one plan.
     every_point = index_range(max(n, m), clouds.a)

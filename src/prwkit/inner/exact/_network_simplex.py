@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._base._backend import Array, asarray_like, cast, is_array, to_host
-from ..._base._limits import COMPILED_DIMENSIONS, COMPILED_POINTS
-from ..._base._memory import memory_limit, require_dense
-from ..._base._settings import check_count
-from ..._core._coupling import PlanlessCoupling, SparseCoupling, StackedCoupling
-from ..._core._interfaces import InnerOTSolver
-from ..._numerics._clouds import ProjectedClouds, one_of
+from ..._transport.clouds import ProjectedClouds, one_of
 from ..._transport.simplex.solve import Exact, solve_between_cells, solve_exactly
+from ..._utils.backend import Array, asarray_like, cast, is_array, to_host
+from ..._utils.limits import COMPILED_DIMENSIONS, COMPILED_POINTS
+from ..._utils.memory import memory_limit, require_dense
+from ..._utils.settings import check_count
+from ...interfaces import InnerOTSolver, SparseCoupling
+from ...interfaces._coupling import PlanlessCoupling, StackedCoupling
 from ._shortlist import solve_in_many_dimensions
 
 BYTES_PER_ENTRY = 48  # costs, plan and arcs, should the shortlist fail

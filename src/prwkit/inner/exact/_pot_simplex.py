@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base._extras import import_despite_others
-from ..._numerics._sparse_plan import SparsePlan
+from ..._transport.sparse_plan import SparsePlan
+from ..._utils.extras import import_despite_others
 
 _SLOW_FROM = 2_000_000  # entries; from here a solve can outlast a user's patience for Ctrl-C
 _OPTIMAL = 1  # POT's result code

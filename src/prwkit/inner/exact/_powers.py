@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base._backend import Array, dot, largest, namespace, to_host
-from ..._base._memory import require_dense
-from ..._numerics._clouds import ProjectedClouds, reach
-from ..._numerics._line import monotone_plan
-from ..._numerics._sparse_plan import SparsePlan
+from ..._transport.clouds import ProjectedClouds, reach
+from ..._transport.line import monotone_plan
+from ..._transport.sparse_plan import SparsePlan
+from ..._utils.backend import Array, dot, largest, namespace, to_host
+from ..._utils.memory import require_dense
 from ._network_simplex import BYTES_PER_ENTRY, NetworkSimplex
 from ._reduced import solve_matrix
 

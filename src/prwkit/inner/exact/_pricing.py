@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base._memory import blocks
-from ..._numerics._clouds import ProjectedClouds
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.memory import blocks
 
 _CACHED_ENTRIES = 2**16  # of a block that stays in the processor's cache
 _GROUPS_PER_ARC = 8  # with fewer, cheap arcs share a group and the shortlist grows; with more, partitioning is slow

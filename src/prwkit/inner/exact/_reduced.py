@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._numerics._clouds import ProjectedClouds
+from ..._transport.clouds import ProjectedClouds
 from ._pot_simplex import HostPlan, simplex
 from ._pricing import arc_costs
 

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from ..._numerics._clouds import ProjectedClouds, reach
-from ..._numerics._line import monotone_plan
+from ..._transport.clouds import ProjectedClouds, reach
+from ..._transport.line import monotone_plan
 from ..entropic._sinkhorn import Sinkhorn
 from ._pot_simplex import HostPlan
 from ._pricing import arc_costs, cheapest_arcs, lowest_unlisted, squared_distances

@@ -3,10 +3,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..._core._coupling import PlanlessCoupling, SparseCoupling
-from ..._core._interfaces import InnerOTSolver
-from ..._numerics._clouds import ProjectedClouds
-from ..._numerics._line import monotone_plan, stacked_line_costs
+from ..._transport.clouds import ProjectedClouds
+from ..._transport.line import monotone_plan, stacked_line_costs
+from ...interfaces import InnerOTSolver, SparseCoupling
+from ...interfaces._coupling import PlanlessCoupling
 
 
 @dataclass(frozen=True)

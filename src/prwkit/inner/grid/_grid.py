@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from ..._base._backend import Array, at_least, dot, namespace, read, smallest
-from ..._base._limits import DENSE_PAIRS
-from ..._base._settings import check_count
-from ..._core._coupling import RoundedCoupling
-from ..._numerics._bures import BuresPreconditioner
-from ..._numerics._clouds import ProjectedClouds
+from ..._transport.bures import BuresPreconditioner
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import Array, at_least, dot, namespace, read, smallest
+from ..._utils.limits import DENSE_PAIRS
+from ..._utils.settings import check_count
+from ...interfaces._coupling import RoundedCoupling
 from .._smoothed import SmoothedSolver
 from ..entropic._sinkhorn import Sinkhorn
 from ._lattice import Lattice, Stencil, bounds_of

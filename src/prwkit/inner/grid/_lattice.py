@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._base._backend import Array, cast, device, namespace, scatter_add
-from ..._base._memory import blocks
-from ..._numerics._clouds import ProjectedClouds, read_beside
+from ..._transport.clouds import ProjectedClouds, read_beside
+from ..._utils.backend import Array, cast, device, namespace, scatter_add
+from ..._utils.memory import blocks
 
 _MARGIN = 0.06  # of the width, on each side, so that one lattice serves several steps
 

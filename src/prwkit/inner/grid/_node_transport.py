@@ -6,9 +6,9 @@ import math
 from abc import ABC, abstractmethod
 from functools import partial
 
-from ..._base._backend import Array, at_least, at_most, ignore_overflow, inner, namespace, scatter_add, smallest
-from ..._numerics._clouds import ProjectedClouds
-from ..._numerics._scaling import scale_kernel, scale_symmetric
+from ..._transport.clouds import ProjectedClouds
+from ..._transport.scaling import scale_kernel, scale_symmetric
+from ..._utils.backend import Array, at_least, at_most, ignore_overflow, inner, namespace, scatter_add, smallest
 from ..entropic._sinkhorn import Sinkhorn
 from ._lattice import Lattice
 

@@ -3,12 +3,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._base._backend import Array, namespace, scatter_add
-from ..._base._settings import check_count
-from ..._core._coupling import Coupling
-from ..._numerics._bures import BuresPreconditioner
-from ..._numerics._cells import Cells, Tree, grow_tree
-from ..._numerics._clouds import ProjectedClouds
+from ..._transport.bures import BuresPreconditioner
+from ..._transport.cells import Cells, Tree, grow_tree
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import Array, namespace, scatter_add
+from ..._utils.settings import check_count
+from ...interfaces import Coupling
 from .._smoothed import SmoothedSolver
 from ..entropic._sinkhorn import Sinkhorn
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..._base._backend import Array, at_least, dot, epsilon, namespace
-from ..._core._interfaces import Regularizer
+from ..._utils.backend import Array, at_least, dot, epsilon, namespace
+from ...interfaces import Regularizer
 
 _CG_ITERATIONS = 200
 _SUFFICIENT_RISE = 1e-4  # Armijo's constant

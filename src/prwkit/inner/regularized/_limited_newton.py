@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core._interfaces import Regularizer
+from ...interfaces import Regularizer
 from ._damped_newton import DualPoint
 
 _MILD = 30.0  # densities up to this are never limited

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..._base._backend import Array, ignore_overflow
-from ..._base._memory import require_dense
-from ..._core._coupling import DenseCoupling
-from ..._core._interfaces import Regularizer
-from ..._core._registry import resolve
-from ..._numerics._clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from ..._transport.clouds import DENSE_ALTERNATIVE, ProjectedClouds
+from ..._utils.backend import Array, ignore_overflow
+from ..._utils.memory import require_dense
+from ...interfaces import DenseCoupling, Regularizer
+from ...interfaces._registry import resolve
 from .._smoothed import SmoothedSolver, scaling_schedule
 from ..entropic._sinkhorn import Sinkhorn
 from ._damped_newton import Dual, DualPoint

@@ -10,10 +10,11 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from prwkit import Ascent, Initializer, InnerOTSolver, Multistart, Point, Problem, Run, TransportFunction
 from prwkit.ascent import LBFGS
+from prwkit.engine import Ascent, Multistart, Run, TransportFunction
 from prwkit.initializers import Gaussian, HigherMoments, Principal, Pursuit, Sliced
 from prwkit.inner import Grid, Quantized, Sinkhorn, Sorted1D
+from prwkit.interfaces import Initializer, InnerOTSolver, Point, Problem
 
 from ._pair import Pair, refines_init
 from ._parts import Parts

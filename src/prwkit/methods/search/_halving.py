@@ -12,10 +12,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from prwkit import Ascent, Initializer, Multistart, Problem, Run, Stage, Stop, StopReason, TransportFunction
 from prwkit.ascent import LBFGS, Normalized
+from prwkit.engine import Ascent, Multistart, Run, Stage, TransportFunction
 from prwkit.initializers import HigherMoments, Pursuit, Transport, Varied
 from prwkit.inner import Debiased, NetworkSimplex, Sorted1D
+from prwkit.interfaces import Initializer, Problem, Stop, StopReason
 
 from ._pair import Pair, refines_init
 from ._parts import Parts

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from prwkit import Problem, Run
+from prwkit.engine import Run
 from prwkit.inner import Sorted1D
+from prwkit.interfaces import Problem
 
 from ._tuning import Tuning
 

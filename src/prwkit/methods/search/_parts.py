@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from prwkit import AscentRule, Function, InnerOTSolver, Retraction, Stage, StoppingCriterion
+from prwkit.engine import Function, Stage
+from prwkit.interfaces import AscentRule, InnerOTSolver, Retraction, StoppingCriterion
 from prwkit.retractions import Polar
 from prwkit.stopping import MaxIterations
 

@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from prwkit import (
+from prwkit.ascent import LBFGS
+from prwkit.engine import Run
+from prwkit.initializers import Gaussian
+from prwkit.interfaces import (
     AscentRule,
     Candidate,
     Initializer,
@@ -14,14 +17,11 @@ from prwkit import (
     Method,
     Problem,
     Retraction,
-    Run,
     Stop,
     StoppingCriterion,
     StopReason,
     get_part,
 )
-from prwkit.ascent import LBFGS
-from prwkit.initializers import Gaussian
 from prwkit.retractions import Polar
 
 from ._annealing import anneal

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
-from prwkit import StoppingCriterion
+from prwkit.interfaces import StoppingCriterion
 from prwkit.stopping import GradientNorm, Stagnation
 
 _ABOVE_ZERO = (

@@ -1,1 +1,0 @@
-"""Arrays, memory, threads, files, warnings and checks of settings. Nothing here depends on transport."""

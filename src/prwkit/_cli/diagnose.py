@@ -1,0 +1,155 @@
+"""`prwkit test`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._distances.bracket.estimate import cost_at
+from .._tools.readers import Sample
+from .._tools.readers.table import name_key
+from .._tools.statistics.diagnose import Diagnosis, diagnose
+from .._tools.statistics.encoding import Columns, why_no_category
+from .._tools.statistics.report import Wording, describe
+from .._utils.words import listing, printable
+from ..interfaces import Problem
+from .dependence import add_dependence, check_dependence, dependence_options
+from .inputs import Inputs, add_pair, add_table_options, dimension, pair_of_files, read_pair
+from .outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_records
+
+_ROWS = 10  # of each sample, in JSON
+
+
+def add_commands(commands: Any) -> None:
+    about = "whether two samples come from one law, and the columns and rows that differ"
+    parser = commands.add_parser("test", help=about, description=f"Test {about}.")
+    add_pair(parser)
+    parser.add_argument("--interval", action="store_true", help="also give a 95%% interval for the laws' distance")
+    add_dependence(parser, "dependent rows")
+    parser.add_argument("--categories", action="store_true", help="also test the columns of text with few levels")
+    parser.add_argument("--missing", choices=["error", "feature"], default="error", help="feature also tests the gaps")
+    parser.add_argument("--plot", metavar="FILE", help="draw both samples along the direction that differs most")
+    parser.add_argument("-k", type=int, help="for U and the interval, not the p-values (default: 2, or 1 if d is 1)")
+    parser.add_argument("--max-features", type=int, metavar="N", help="U and the interval use at most N features")
+    parser.add_argument("--permutations", type=int, default=499, metavar="N", help="(default: 499)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    add_table_options(parser)
+    parser.set_defaults(command=_test, weights=None, vectors=None, stop_words=None, drop_common=None)
+
+
+def _test(options: argparse.Namespace) -> None:
+    check_dependence(options)
+    if options.drop_missing and options.missing == "feature":
+        raise ValueError("--drop-missing drops the gaps that --missing feature tests. Give one of them.")
+    options.files = pair_of_files(options)
+    check_outputs(options, "plot")
+    inputs = read_pair(options)
+    x, y = inputs.samples
+    x_columns, y_columns, untested = _columns(options, inputs)
+    report = diagnose(
+        x_columns,
+        y_columns,
+        dimension(options, len(x_columns.cells)),
+        max_features=options.max_features,
+        missing=options.missing,
+        n_permutations=options.permutations,
+        seed=options.seed,
+        progress=sys.stderr.isatty(),
+        **dependence_options(options, inputs),
+    )
+    interval = report.interval if options.interval else None
+    wording = Wording(
+        samples=list(map(printable, inputs.labels)),
+        rows=(_row_names(x), _row_names(y)),
+        permutations="--permutations",
+        dependence="--block N for a time series, or --dependent COLUMN for repeated measurements",
+        interval="Pass --interval",
+        groups="--dependent COLUMN",
+        independent="--block 1",
+        untested=_untested_sentences(untested, options),
+    )
+    text = describe(report, wording)
+    with printing_last(_as_json(report, interval, inputs, text, untested) if options.json else text):
+        if options.plot is not None:
+            from ..plot import diagnosis  # needs matplotlib
+
+            figure = new_figure(10, 4.8)
+            diagnosis(report, labels=inputs.labels, ax=figure.subplots())
+            save_figure(figure, options.plot)
+
+
+def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[Columns, Columns, list[str]]:
+    """What is tested of each sample, and the names of the columns of text that are not."""
+    x, y = inputs.samples
+    names = list(inputs.features or ())
+    cells = [list(x.points.T), list(y.points.T)]
+    y_names = {name_key(name): name for name in y.texts}
+    untested = []
+    for name in x.texts:
+        partner = y_names.pop(name_key(name), None)
+        both = [x.texts[name](), y.texts[partner]()] if options.categories and partner else None
+        if both is None or why_no_category([*both[0], *both[1]]):
+            untested.append(name)
+            continue
+        names.append(name)
+        for columns, texts in zip(cells, both, strict=True):
+            columns.append(np.array(texts, dtype=object))
+    if not names:
+        raise ValueError(f"No column is left to test: {listing(untested)} are ids, dates or free text.")
+    shown = tuple(map(printable, names))
+    return Columns(cells[0], shown), Columns(cells[1], shown), [*untested, *y_names.values()]
+
+
+def _untested_sentences(untested: list[str], options: argparse.Namespace) -> list[str]:
+    if not untested:
+        return []
+    names = printable(listing(list(map(repr, untested)), 20))
+    if options.categories:
+        return [f"Not tested, as ids, dates, free text or text of one file alone: {names}."]
+    return [f"Not tested, since they are not numbers: {names}. Pass --categories to test text of few levels."]
+
+
+def _row_names(sample: Sample) -> Callable[[int], str]:
+    def name(row: int) -> str:
+        text = printable(" ".join(sample.describe(row).split()) if sample.describe else str(row + 1))
+        return textwrap.wrap(text, 110, max_lines=1, placeholder="…")[0]
+
+    return name
+
+
+def _as_json(
+    report: Diagnosis, interval: tuple[float, float] | None, inputs: Inputs, text: str, untested: list[str]
+) -> str:
+    U = report.U.astype(float)
+    shares = U[:, 0] ** 2
+    statistic, exact = cost_at(Problem.new(*np.split(report._pooled, [len(report.row_scores[0])])), U)
+    drivers = [((report.feature_names or ())[j], float(shares[j])) for j in np.argsort(-shares, kind="stable")]
+    rows = [
+        [{"row": _row_names(sample)(row), "score": float(scores[row])} for row in np.argsort(-scores)[:_ROWS]]
+        for sample, scores in zip(inputs.samples, report.row_scores, strict=True)
+    ]
+    record = {
+        "pvalue": report.pvalue,
+        "kind": report.kind,
+        "statistic": statistic,
+        "exact": exact,
+        "n_permutations": report.n_permutations,
+        "feature_names": report.feature_names,
+        "U": U.tolist(),
+        "feature_pvalues": report.feature_pvalues.tolist(),
+        "columns": report.columns,
+        "changed_pairs": report.changed_pairs,
+        "untested": untested,
+        "rows": rows,
+        "report": text,
+        "interval": interval and [None if math.isinf(end) else end for end in interval],
+        "notes": inputs.notes,
+        "shares": share_records(drivers),
+    }
+    return as_json(record)

@@ -1,1 +1,0 @@
-"""The problem, the interfaces, the registry and the one ascent loop. Nothing here depends on a concrete part."""

@@ -1,0 +1,45 @@
+"""Splits a batch into chunks for the kernel, which bounds its memory."""
+
+from __future__ import annotations
+
+import math
+
+from ..._utils.backend import Array, ignore_overflow, namespace, on_host
+from ..._utils.threads import map_on_threads, one_blas_thread
+from .lines import Effort, Solution, solve
+
+# Entries in a chunk's largest arrays, which hold each point's coordinates or its place on each line.
+_HOST_ENTRIES = 2**19  # they stay in the processor's cache
+_DEVICE_ENTRIES = 2**23  # a device needs large arrays to be busy
+_LINES = 16  # about those of each pair
+
+
+def solve_in_chunks(
+    X: Array,
+    Y: Array,
+    a: Array | None,
+    b: Array | None,
+    start: Array | None,
+    effort: Effort,
+    seed: int,
+    n_threads: int = 1,
+) -> Solution:
+    """`solve`, for a batch of any size. NumPy lets other threads run, so on the host several chunks go at once."""
+    xp = namespace(X)
+    batch, n, d = X.shape
+    n_points = n + Y.shape[1]
+    per_pair = n_points * max(_LINES * (2 if effort.thorough else 1), d // 4)
+    entries = _HOST_ENTRIES if on_host(X) else _DEVICE_ENTRIES
+    size = max(min(entries // per_pair, math.ceil(batch / n_threads)), 1)
+
+    def solve_chunk(first: int) -> Solution:
+        rows = slice(first, min(first + size, batch))
+        x, y, x_weights, y_weights, line = (None if each is None else each[rows, ...] for each in (X, Y, a, b, start))
+        with ignore_overflow():  # an invalid pair gives NaN in silence
+            return solve(x, y, x_weights, y_weights, line, effort, seed)
+
+    if batch == 1 and n_threads > 1:
+        with one_blas_thread():  # its idle threads would spin against those of the caller's library
+            return solve_chunk(0)
+    chunks = map_on_threads(solve_chunk, range(0, batch, size), n_threads)
+    return Solution(*(xp.concat(parts) for parts in zip(*chunks, strict=True)))

@@ -1,0 +1,55 @@
+"""The unregularised OT cost at one U, exactly, and the sizes at which that is affordable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import Array, full, index_range, namespace
+from ..._utils.limits import DENSE_PAIRS, DENSE_POINTS, QUICK_COMPILED
+from ...inner.exact._dispatch import exact_coupling
+from ...interfaces import SparseCoupling
+from .plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """OT between two centred clouds."""
+
+    moment: Array  # k × k, the second moment of the displacements; its trace is the cost
+    plan: Plan
+    coupling: SparseCoupling | None  # the same plan, if it is exact
+
+    @property
+    def cost(self) -> float:
+        return float(namespace(self.moment).linalg.trace(self.moment))
+
+
+def exact_is_affordable(n: int, m: int, k: int) -> bool:
+    if k == 1 or min(n, m) == 1:
+        return True
+    return n + m <= QUICK_COMPILED.get(k, 0) or (n * m <= DENSE_PAIRS and n + m <= DENSE_POINTS)
+
+
+def evaluate_exactly(clouds: ProjectedClouds, potential: Array | None = None) -> Evaluation:
+    coupling = exact_coupling(clouds, potential)
+    return Evaluation(displacement_moment(coupling), point_plan(coupling), coupling)
+
+
+def point_plan(coupling: SparseCoupling) -> Plan:
+    """The plan in which each point is a cell of its own."""
+    n, m = coupling.clouds.shape
+    like = coupling.mass
+    return Plan(
+        x_cells=index_range(n, like),
+        x_shares=full(n, 1.0, like),
+        y_cells=index_range(m, like),
+        y_shares=full(m, 1.0, like),
+        rows=coupling.rows,
+        columns=coupling.columns,
+        mass=coupling.mass,
+    )
+
+
+def displacement_moment(coupling: SparseCoupling) -> Array:
+    return (coupling.mass[:, None] * coupling.moves).T @ coupling.moves

@@ -1,0 +1,124 @@
+"""The schedule of `maximize`, which is prwkit's own combination of known steps.
+
+    on the smallest sample, climb each start by the generalised power method
+    on each larger one, climb only the best in that way
+    if the value stopped rising before the gradient was spent, a sample proved too small, or there is a penalty:
+        explore the starts by steps of a set length, and drop the worse half again and again
+        finish the best by a line search
+
+The generalised power method replaces U by the polar factor of ∇F(U). It has no step size, and it is an ascent if F is
+convex. A cost of transport is only a minimum of convex functions, hence the fallback.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from .._utils.backend import Array, namespace
+from .._utils.linalg import svdvals
+from ..ascent import LBFGS, Normalized, PowerMethod
+from ..engine import Ascent, Multistart, Run, Stage
+from ..interfaces import Point, Progress, Stop, StoppingCriterion, StopReason
+from ..methods.search._parts import Parts
+from ..stiefel import subspace_distance
+from ..stopping import GradientNorm, MaxIterations, Stagnation
+from .cost_function import CostFunction
+from .samples import Samples
+
+_CONVERGES = GradientNorm() | Stagnation(1e-4, 10)
+_LEAST_RISE = 1e-3  # of the value, for one more step of the power method
+_NEGLIGIBLE_PREDICTED_GAIN = 0.04  # of the value. The longer search gains about a fifth of what is predicted
+_SMALL_PREDICTED_GAIN = 0.01  # with less, the climb has reached the top of its basin
+_MOST_POWER_STEPS = 30
+_KEPT_SHARE = 0.7  # a sample was large enough if the next keeps this share of its value
+_SAME_BASIN = 0.1  # the sum of the squared sines of the angles between two subspaces
+_HALVING_ROUNDS = (10, 10, 20)  # steps; after all of them, `Normalized` has slowed to a thirtieth
+
+
+def climb_by_given_rule(samples: Samples, parts: Parts, starts: list[Array], run: Run, has_limit: bool) -> Multistart:
+    """Every start climbs until the criterion ends it, on the largest sample that the time allows."""
+    search = Multistart(run)
+    for number, function in enumerate(samples if has_limit else [], 1):
+        if number < len(samples):  # one evaluation on each sample tells how long the next would take
+            search.climb(parts.stage(function, LBFGS(), steps=0, survivors=0), starts[:1])
+    if search.stage is None or not run.interrupted:
+        search = Multistart(run)
+        search.climb(parts.stage(samples.last(), LBFGS(), converges=_CONVERGES, steps=None), starts)
+    return search
+
+
+def climb_by_default(samples: Samples, parts: Parts, starts: list[Array], run: Run) -> Multistart:
+    search = Multistart(run)
+    exploring_sample = min(1, len(samples) - 1)  # large enough for a small difference, and still affordable
+    for number, function in enumerate(samples):
+        if number == 0:
+            search.climb(_power_stage(function, parts), starts)
+            first_maxima = search.maxima
+            has_moved = False
+        else:
+            on_sample = search.best.best.value
+            search.climb(_power_stage(function, parts, survivors=1))
+            _let_rival_climb(search, starts[0], run)
+            has_moved = abs(search.best.best.value - on_sample) > (1 - _KEPT_SHARE) * abs(on_sample)
+
+        # A penalty's kinks form ridges, which the power method cannot follow.
+        has_stalled = not _is_spent(search.best.best, _NEGLIGIBLE_PREDICTED_GAIN)
+        needs_more = has_moved or has_stalled or samples.is_cheap or function.penalty is not None
+        if needs_more and number == exploring_sample:
+            _halve(search, parts, [each for each in first_maxima if each.start != search.best.start])
+
+    if needs_more or parts.stop is not None or not search.best.stop.converged:
+        search.climb(parts.stage(search.stage.function, LBFGS(), converges=_CONVERGES, steps=None, survivors=1))
+    return search
+
+
+def _power_stage(function: CostFunction, parts: Parts, survivors: int | None = None) -> Stage:
+    stop = _NoLongerRising() | (parts.stop or _CONVERGES) | MaxIterations(_MOST_POWER_STEPS)
+    return Stage(function, PowerMethod(), parts.retraction, stop, survivors)
+
+
+def _let_rival_climb(search: Multistart, rival: Array, run: Run) -> None:
+    """The first start is the caller's, or comes from all the rows. A sample may have led away from it."""
+    leader = search.best.best
+    shares_basin = subspace_distance(rival, leader.U) ** 2 < _SAME_BASIN
+    if run.interrupted or (shares_basin and _is_spent(leader, _SMALL_PREDICTED_GAIN) and rival is not run.init):
+        return
+    if search.stage.function.evaluate(rival, leader.coupling.warm_start).value > leader.value:
+        search.climb(search.stage, [rival])
+
+
+def _halve(search: Multistart, parts: Parts, others: list[Ascent]) -> None:
+    """Successive halving of the leader and the others. The steps have a set length, which kinks do not stall."""
+    function = search.stage.function
+    rule = Normalized()
+    survivors = 1
+    for steps in _HALVING_ROUNDS:
+        search.climb(parts.stage(function, rule, converges=_CONVERGES, steps=steps, survivors=survivors), others)
+        others = []
+        survivors = math.ceil(len(search.maxima) / 2)
+        rule = Normalized(rule.length * rule.decay**steps)
+
+
+@dataclass(frozen=True)
+class _NoLongerRising(StoppingCriterion):
+    def check(self, progress: Progress) -> Stop | None:
+        if progress.previous is None:
+            return None
+        if progress.point.value - progress.previous.value > _LEAST_RISE * _size(progress.previous):
+            return None
+        message = f"the value rose by less than {_LEAST_RISE:g} of itself in a step"
+        return Stop(True, message, reason=StopReason.STAGNATION)
+
+
+def _is_spent(point: Point, share: float) -> bool:
+    """Whether the linearised objective predicts little gain: its maximum over all U is the nuclear norm of ∇F."""
+    xp = namespace(point.U)
+    gradient = point.euclidean_gradient
+    predicted_gain = float(xp.sum(svdvals(gradient)) - xp.sum(gradient * point.U))
+    return predicted_gain <= share * _size(point)
+
+
+def _size(point: Point) -> float:
+    """What a rise is measured by. The slope stands in where the value is mostly a constant."""
+    return min(abs(point.value), point.scale)

@@ -1,1 +1,0 @@
-"""Numerics that several parts share. Nothing here depends on a part, a run or a result."""

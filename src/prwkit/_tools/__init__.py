@@ -1,0 +1,1 @@
+"""What is built on the distance: the loss, statistics, matrices, comparisons of methods, and readers of files."""

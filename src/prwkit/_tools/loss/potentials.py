@@ -1,0 +1,97 @@
+"""The gradient of the cost in the weights, from the Kantorovich potentials at a fixed U."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+
+from ..._transport.clouds import ProjectedClouds
+from ..._utils.backend import Array, widest_float
+from ..._utils.memory import blocks
+from ...inner import NetworkSimplex
+from ...interfaces._problem import has_weight
+
+_FARTHEST = 1e9  # times the clouds' radius. Rows of weight 0 may lie anywhere, and their squares must stay finite
+_TIE = 64  # times the rounding error: two levels of mass this near each other are equal
+
+
+def weight_gradients(X: Array, Y: Array, a: Array | None, b: Array | None, U: Array) -> tuple[Array, Array]:
+    """For B × n × d and B × m × d clouds, weights as the caller gave them, and B × d × k subspaces.
+
+    At a weight of 0, it is the derivative from above. Only k > 1 reads from the device.
+    """
+    wide = widest_float(X)
+    a = X.new_ones(X.shape[:2], dtype=wide) if a is None else a.to(wide)
+    b = Y.new_ones(Y.shape[:2], dtype=wide) if b is None else b.to(wide)
+    x, y = _projected(X.to(wide), Y.to(wide), a, b, U.to(wide))
+    if U.shape[-1] == 1:
+        f = _on_a_line(x[..., 0], y[..., 0], a, b)
+        g = _on_a_line(y[..., 0], x[..., 0], b, a)
+    else:
+        f, g = map(torch.stack, zip(*map(_by_simplex, x, y, a, b), strict=True))
+    return _through_normalisation(f, a, U.dtype), _through_normalisation(g, b, U.dtype)
+
+
+def _projected(X: Array, Y: Array, a: Array, b: Array, U: Array) -> tuple[Array, Array]:
+    """About the heaviest point of X, so that no offset can cancel."""
+    origin = X.take_along_dim(a.argmax(dim=1)[:, None, None], dim=1)
+    x = ((X - origin) @ U).nan_to_num()
+    y = ((Y - origin) @ U).nan_to_num()
+    radii = [torch.where(w[..., None] > 0, z.abs(), 0).amax(dim=(1, 2), keepdim=True) for z, w in ((x, a), (y, b))]
+    limit = _FARTHEST * (radii[0] + radii[1] + 1)
+    return x.clamp(-limit, limit), y.clamp(-limit, limit)
+
+
+def _on_a_line(x: Array, y: Array, a: Array, b: Array) -> Array:
+    """The potential at x. Between neighbours, it rises by c(xᵢ₊₁, y) − c(xᵢ, y), for the y at the level F(xᵢ).
+
+    Where a level of F is also one of G, the cost has a kink, and the mean of its two slopes is taken.
+    """
+    x, x_order = x.sort(dim=1)
+    y, y_order = y.sort(dim=1)
+    x_levels = _levels(a.gather(1, x_order))[:, :-1]
+    y_levels = _levels(b.gather(1, y_order))
+    tie = _TIE * torch.finfo(x.dtype).eps
+
+    def quantiles(levels: Array) -> Array:
+        ranks = torch.searchsorted(y_levels, levels.clamp(tie / 2, 1 - tie / 2))  # never a row of weight 0
+        return y.gather(1, ranks.clamp(max=y.shape[1] - 1))
+
+    targets = (quantiles(x_levels - tie) + quantiles(x_levels + tie)) / 2
+    rises = (x[:, 1:] - x[:, :-1]) * (x[:, 1:] + x[:, :-1] - 2 * targets)
+
+    # Sum outward from the median, so that a far row of weight 0 cannot round the others away.
+    above = x_levels >= 0.5
+    upward = torch.where(above, rises, 0).cumsum(dim=1)
+    downward = torch.where(above, 0, rises).flip(1).cumsum(dim=1).flip(1)
+    potential = torch.nn.functional.pad(upward, (1, 0)) - torch.nn.functional.pad(downward, (0, 1))
+    return torch.empty_like(potential).scatter(1, x_order, potential)
+
+
+def _levels(weights: Array) -> Array:
+    totals = weights.cumsum(dim=1)
+    return totals / totals[:, -1:]
+
+
+def _by_simplex(x: Array, y: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """For one pair. c-transforms extend the potentials to the rows of weight 0."""
+    x_kept = has_weight(a / a.sum())
+    y_kept = has_weight(b / b.sum())
+    clouds = ProjectedClouds(x[x_kept], y[y_kept], a[x_kept] / a.sum(), b[y_kept] / b.sum())
+    g = NetworkSimplex().solve(clouds).potential()
+    f = _c_transform(x, clouds.y, g)
+    return f, _c_transform(y, clouds.x, f[x_kept])
+
+
+def _c_transform(x: Array, y: Array, g: Array) -> Array:
+    parts = (x[rows, None, :] - y for rows in blocks(len(x), y.numel()))
+    return torch.cat([(part.square().sum(dim=2) - g).amin(dim=1) for part in parts])
+
+
+def _through_normalisation(potential: Array, weights: Array, dtype: Any) -> Array:
+    total = weights.sum(dim=1, keepdim=True)
+    mean = torch.where(weights > 0, weights * potential, 0).sum(dim=1, keepdim=True) / total
+    limit = torch.finfo(dtype).max ** 0.5  # so that a mask of 0 further up the graph still gives 0
+    gradient = (potential - mean) / total
+    return torch.where(weights > 0, gradient, gradient.clamp(-limit, limit)).to(dtype)

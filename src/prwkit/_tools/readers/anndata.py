@@ -1,0 +1,134 @@
+"""AnnData files. Only the chosen part is read, with the columns of `obs` that the command names."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._utils.words import listing
+from .arrays import array_as_table
+from .binary import File, rare_library, reading
+from .columns import CATEGORIES, from_columns
+from .limits import Refusal, require_room
+from .table import Table, name_key
+
+
+def read_anndata(file: File, wanted: str | None, decimal: str | None, labels: Sequence[str]) -> Table:
+    anndata = rare_library("anndata", file.name, f"anndata.read_h5ad({file.name!r}).to_df()")
+    import h5py  # which anndata needs too
+
+    with reading(file.name, "not an AnnData file."), h5py.File(file.path, "r") as opened, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of an old layout, and of names that repeat
+        is_legacy = isinstance(opened["obs"], h5py.Dataset)  # written before anndata 0.7
+        parts = _Whole(anndata, file) if is_legacy else _Parts(anndata, file, opened)
+        part = _chosen(file.name, parts.names(), wanted)
+        matrix = parts.read(part)
+        variables = None if part.startswith("obsm/") else parts.read("raw/var" if part == "raw/X" else "var").index
+        annotations = parts.read("obs") if labels else None
+
+    source = file.name if wanted is None else f"{file.name}:{wanted}"
+    table = _as_table(source, matrix, variables, decimal)
+    if wanted is None and part != "X":
+        table.notes.append(f"there is no X, so {part} is read")
+    for label in labels:
+        if not table.fitting(label):
+            _annotate(table, annotations, label, decimal)
+    return table
+
+
+class _Parts:
+    """The parts of a file, each read when it is asked for."""
+
+    def __init__(self, anndata: Any, file: File, opened: Any) -> None:
+        self._read_element = (anndata.io if hasattr(anndata, "io") else anndata.experimental).read_elem
+        self._name = file.name
+        self._opened = opened
+
+    def names(self) -> list[str]:
+        inner = [f"{group}/{name}" for group in ("obsm", "layers") for name in self._opened.get(group, ())]
+        present = (name for name in ("X", *inner, "raw/X") if name in self._opened)
+        return [name for name in present if self._opened[name].attrs.get("encoding-type") != "null"]
+
+    def read(self, name: str) -> Any:
+        element = self._opened[name]
+        shape = element.attrs.get("shape", getattr(element, "shape", ()))  # a sparse matrix is a group of arrays
+        require_room(f"{self._name}:{name}", 8 * math.prod(map(int, shape)))
+        return self._read_element(element)
+
+
+class _Whole:
+    """The same, for a layout that anndata reads only at once."""
+
+    def __init__(self, anndata: Any, file: File) -> None:
+        require_room(file.name, os.path.getsize(file.path))
+        cells = anndata.read_h5ad(file.path)
+        self._parts = {"X": cells.X, "obs": cells.obs, "var": cells.var}
+        for group in ("obsm", "layers"):
+            self._parts |= {f"{group}/{name}": each for name, each in getattr(cells, group).items()}
+
+    def names(self) -> list[str]:
+        return [name for name in self._parts if name not in ("obs", "var")]
+
+    def read(self, name: str) -> Any:
+        return self._parts[name]
+
+
+def _chosen(name: str, parts: list[str], wanted: str | None) -> str:
+    if wanted is None:
+        fitting = ["X"] if "X" in parts else parts
+        if len(fitting) == 1:
+            return fitting[0]
+    else:
+        for part in (wanted, f"obsm/{wanted}", f"layers/{wanted}", f"{wanted}/X"):
+            if part in parts:
+                return part
+    if not parts:
+        raise Refusal(f"{name} holds no matrix. Save it with X, a layer or an embedding.")
+    lacking = "X" if wanted is None else f"array {wanted!r}"
+    raise Refusal(f"{name} has no {lacking}. It holds {listing(parts)}. Name one, as in {name}:{parts[0]}.")
+
+
+def _as_table(source: str, matrix: Any, variables: Any, decimal: str | None) -> Table:
+    if hasattr(matrix, "columns"):
+        return _from_frame(source, matrix, decimal)
+    if hasattr(matrix, "toarray"):
+        require_room(source, 8 * math.prod(matrix.shape))
+        matrix = matrix.toarray()
+    table = array_as_table(source, matrix, decimal)
+    table.names = None if variables is None else list(map(str, variables))
+    table.is_matrix = True
+    return table
+
+
+def _from_frame(source: str, frame: Any, decimal: str | None) -> Table:
+    columns = []
+    labels = {}
+    for name, column in frame.items():
+        is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+        columns.append(
+            (str(name), column.to_numpy() if is_plain else column.astype(object).where(column.notna(), None))
+        )
+        if column.dtype == "category":
+            labels[str(name)] = CATEGORIES
+    return from_columns(source, columns, decimal, labels)
+
+
+def _annotate(table: Table, annotations: Any, label: str, decimal: str | None) -> None:
+    """Append the column of `obs` that is so named."""
+    offered = list(annotations.columns)
+    found = [name for name in offered if name == label] or [
+        name for name in offered if name_key(name) == name_key(label)
+    ]
+    if not found:
+        raise ValueError(
+            f"{table.source} has no column {label!r}. Those of obs are {listing(list(map(repr, offered))) or 'none'}."
+        )
+    column = _from_frame(table.source, annotations[found[:1]], decimal)
+    table.names = [*map(table.name, range(table.width)), found[0]]
+    table.spellings = [*(table.spellings or [{}] * table.width), *(column.spellings or [{}])]
+    table.values = np.hstack([table.values, column.values])

@@ -1,0 +1,47 @@
+"""Row scores that also count distance. By its neighbours alone, a lone far row looks ordinary."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._utils.memory import blocks
+from .pool import standardised
+
+_REFERENCE_ROWS = 2048  # of the other sample, among which the nearest is sought
+_ORDINARY = 0.95  # the quantile of that sample's own gaps, up to which a gap is no sign of anything
+_FARTHEST = 1e6  # deviations; more would round every score to 1
+_TIE_BREAK = 0.01  # the part of a score that ranks rows whose neighbours all come from their own sample
+
+
+def with_distances(by_neighbours: np.ndarray, pooled: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """The scores of X and of Y. A row that is r > 1 ordinary gaps from the other sample comes r² times nearer to 1."""
+    points = _in_deviations(pooled)
+    ratios = np.r_[_gap_ratios(points[:n], points[n:]), _gap_ratios(points[n:], points[:n])]
+    shortfall = 1 - by_neighbours * (1 - _TIE_BREAK / (1 + ratios))
+    scores = 1 - shortfall / np.maximum(ratios, 1) ** 2
+    return scores[:n], scores[n:]
+
+
+def _in_deviations(pooled: np.ndarray) -> np.ndarray:
+    """Unlike `standardised`, this does not clip outliers."""
+    points, deviations = standardised(pooled)
+    centre = pooled[np.argmin(np.einsum("ij,ij->i", points, points))].astype(float)
+    units = np.where(deviations > 0, deviations, np.inf)
+    for rows in blocks(*pooled.shape):
+        with np.errstate(over="ignore"):
+            points[rows] = ((pooled[rows] - centre) / units).clip(-_FARTHEST, _FARTHEST)
+    return points
+
+
+def _gap_ratios(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Each point's distance to the nearest of the others, in ordinary gaps between those. A gap is at least 1."""
+    others = np.unique(others[:: -(-len(others) // _REFERENCE_ROWS)], axis=0)
+    among_others = _squared_distances(others, others)
+    np.fill_diagonal(among_others, np.inf)
+    ordinary = np.quantile(among_others.min(axis=1), _ORDINARY, method="lower") if len(others) > 1 else 0.0
+    nearest = [_squared_distances(points[rows], others).min(axis=1) for rows in blocks(len(points), len(others))]
+    return np.sqrt(np.concatenate(nearest, dtype=float).clip(0) / max(float(ordinary), 1.0))
+
+
+def _squared_distances(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.sum(x * x, axis=1)[:, None] + np.sum(y * y, axis=1) - 2 * (x @ y.T)

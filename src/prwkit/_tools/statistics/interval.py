@@ -1,0 +1,117 @@
+"""A confidence interval for the squared distance between the laws. Its coverage is measured, and not proven.
+
+A sample's maximum is too high on average (Mak, Morton and Wood 1999), so it gives the upper limit:
+
+    √high = the samples' distance + t · its standard error.
+
+The lower limit, which is prwkit's own, comes from cross-fitting. A subspace is learned without one fold and judged on
+it. That cost, less the mean cost of the fold's relabellings, estimates a value that no maximum lies below.
+
+The standard errors come from the Kantorovich potentials f and g, which tell how much each row influences the cost. For
+independent rows, the variance of the cost is about var f / n + var g / m.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._distances.prw import prw
+from ..._transport.line import line_potential
+from ..._utils.memory import blocks
+from ...inner.exact._dispatch import exact_coupling
+from ...inner.exact._pricing import squared_distances
+from .cross_fit import Fold, affordable_rows, cross_fit, projected, split
+from .relabel import Design
+
+_FOLDS = 5
+# The folds share their training rows, so their mean varies more than independence says, by these factors.
+_INFLATION = 1.3
+_INFLATION_AT_ZERO = 3.0  # for the part of the variance that is left when the laws are equal
+
+
+class _Cost(NamedTuple):
+    value: float
+    variance: float
+
+
+class _FoldResult(NamedTuple):
+    estimate: float  # the held-out cost, less the mean of its relabellings
+    unit_variance: float  # of the distance; a cost t has the variance 4 t times this
+    null_variance: float  # of the relabellings' costs
+
+
+def interval(
+    pooled: np.ndarray,
+    design: Design,
+    *,
+    level: float,
+    differ: bool,
+    seed: int,
+    n_jobs: int | None,
+    options: dict[str, Any],
+) -> tuple[float, float]:
+    """The lower limit is 0 unless the test found the samples to `differ`. `options` are for `prw`."""
+    from scipy.special import stdtrit
+
+    fewest_groups = min(design.counts)
+    if fewest_groups < 2:
+        return 0.0, np.inf
+    t = float(stdtrit(fewest_groups - 1, (1 + level) / 2))
+    rng = np.random.default_rng(seed)
+
+    whole = prw(pooled[design.first], pooled[~design.first], seed=seed, **options)
+    cost_variance = _cost(projected(pooled, whole.U), design, rng).variance
+    standard_error = (cost_variance / (4 * whole.value or 1.0)) ** 0.5  # of the distance, by the delta method
+    high = (whole.distance + t * standard_error) ** 2
+
+    n_folds = min(_FOLDS, fewest_groups // 2)
+    if not differ or n_folds < 2:
+        return 0.0, high
+    fold_of_row = design.folds(n_folds, rng)
+    held_out = [fold_of_row == fold for fold in range(n_folds)]
+    folds = cross_fit(pooled, design, held_out, rng, n_jobs, options | {"n_starts": 1})
+    return min(_lower_limit([_summary(fold, rng) for fold in folds], t), whole.value), high
+
+
+def _summary(fold: Fold, rng: np.random.Generator) -> _FoldResult:
+    cost = _cost(fold.points, fold.design, rng)
+    return _FoldResult(fold.excess, cost.variance / (4 * cost.value or 1.0), float(np.var(fold.null, ddof=1)))
+
+
+def _lower_limit(folds: list[_FoldResult], t: float) -> float:
+    """The least cost c that the estimate does not reject: (estimate − c)² = 2 · slope · c + floor."""
+    estimate, unit_variance, null_variance = np.mean(folds, axis=0)
+    slope = t**2 * _INFLATION * 2 * unit_variance / len(folds)
+    floor = t**2 * _INFLATION_AT_ZERO * null_variance / len(folds)
+    if not estimate > floor**0.5:
+        return 0.0
+    return max(float(estimate + slope - (slope**2 + 2 * slope * estimate + floor) ** 0.5), 0.0)
+
+
+def _cost(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost:
+    """The cost between the two samples, and its variance, from the potentials' sums over groups or pairs."""
+    rows = affordable_rows(design, points.shape[1], rng)
+    solved = split(points[rows], design.first[rows])
+    coupling = exact_coupling(solved)
+
+    x = points[design.first]
+    y = points[~design.first]
+    solved_g = coupling.potential()
+    if solved_g is None:
+        f = line_potential(x[:, 0], y[:, 0])
+        g = line_potential(y[:, 0], x[:, 0])
+    else:  # c-transforms extend the potentials to the rows that were not solved for
+        f = _c_transform(x, solved.y, solved_g)
+        g = _c_transform(y, solved.x, _c_transform(solved.x, solved.y, solved_g))
+
+    influence_of_row = np.empty(len(points))
+    influence_of_row[design.first] = (f - f.mean()) / len(f)
+    influence_of_row[~design.first] = (g - g.mean()) / len(g)
+    return _Cost(coupling.objective, float(np.sum(np.bincount(design.unit, influence_of_row) ** 2)))
+
+
+def _c_transform(x: np.ndarray, y: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """At each point of x, the minimum of |x − yⱼ|² − gⱼ."""
+    return np.concatenate([np.min(squared_distances(x[part], y) - g, axis=1) for part in blocks(len(x), len(y))])

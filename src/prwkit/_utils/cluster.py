@@ -1,0 +1,107 @@
+"""Tasks on a Dask cluster, through its own client. joblib's bridge to it never returns once a task is lost."""
+
+from __future__ import annotations
+
+import pickle
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from .warnings import PluginError
+
+_PATIENCE = 20.0  # seconds without any worker, unless joblib's wait_for_workers_timeout is longer
+
+
+def on_cluster(
+    backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
+) -> Generator[Any, None, None]:
+    """All that can finish does so before a task that kills its workers is reported."""
+    lost = yield from _run(backend, work, shared, tasks, n_jobs)
+    if len(lost) > 1:  # some may only have shared a worker with the task that killed it
+        suspects = lost
+        lost = []
+        for task in suspects:
+            lost += yield from _run(backend, work, shared, [task], n_jobs)
+    if lost:
+        raise RuntimeError(
+            f"Every Dask worker that took {lost[0].name} died. Give them more memory, or try it with prw."
+        )
+
+
+def _run(
+    backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
+) -> Generator[Any, None, list[Any]]:
+    """Yields the results, and returns the tasks that Dask gave up on."""
+    from distributed import KilledWorker, wait
+
+    submitter = _Submitter(backend, work, shared)
+    patience = max(_PATIENCE, backend.wait_for_workers_timeout or 0)
+    waiting = deque(tasks)
+    running: dict[Any, Any] = {}  # the task of each future
+    lost = []
+    last_saw_workers = time.monotonic()
+    try:
+        while waiting or running:
+            threads = sum(backend.client.nthreads().values())
+            if threads:
+                last_saw_workers = time.monotonic()
+            elif running and time.monotonic() - last_saw_workers > patience:
+                names = ", ".join(task.name for task in list(running.values())[:5])
+                raise RuntimeError(f"The Dask cluster has no worker left, and was working on {names}. Restart it.")
+
+            most_running = n_jobs if n_jobs and n_jobs > 0 else threads + 1
+            while waiting and len(running) < most_running:
+                task = waiting.popleft()
+                running[submitter.submit(task)] = task
+
+            with suppress(TimeoutError):
+                wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+            done = [future for future in running if future.done()]
+            for future in sorted(done, key=lambda each: each.status != "finished"):  # results before errors
+                task = running.pop(future)
+                try:
+                    yield future.result()
+                except KilledWorker:
+                    lost.append(task)
+    finally:
+        for future in (*running, *submitter.sent.values()):
+            future.release()
+    return lost
+
+
+class _Submitter:
+    """Submits tasks with the options that the caller gave to `joblib.parallel_config`, such as `resources`."""
+
+    def __init__(self, backend: Any, work: Callable[..., Any], shared: Sequence[Any]) -> None:
+        self._client = backend.client
+        self._work = work
+        self._shared = shared
+        self._options = backend.submit_kwargs | {"pure": False}
+        self.sent: dict[int, Any] = {}  # the future of each piece of shared data
+
+    def submit(self, task: Any) -> Any:
+        import cloudpickle
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # Data travels once, as a task's result. Unlike scattered data, that outlives its worker.
+            for place in set(task.needs) - self.sent.keys():
+                self.sent[place] = self._client.submit(
+                    pickle.loads, cloudpickle.dumps(self._shared[place]), **self._options
+                )
+            parcel = cloudpickle.dumps((self._work, task.arguments))
+            return self._client.submit(_open, parcel, *(self.sent[place] for place in task.needs), **self._options)
+
+
+def _open(parcel: bytes, *needs: Any) -> Any:
+    """A pickled argument is loaded within its task, so that a plugin which is missing is that task's error."""
+    try:
+        work, arguments = pickle.loads(parcel)
+    except (ImportError, AttributeError) as error:
+        raise PluginError(
+            f"A Dask worker cannot load a part of the method: {error}. Install it on every worker."
+        ) from None
+    return work(*needs, *arguments)

@@ -1,0 +1,182 @@
+"""Watches all the runs of one call: history, callback, progress bar and time limit."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+
+from .._utils.backend import Array
+from .._utils.settings import check_number
+from .._utils.status import LISTENER
+from ..interfaces import Stop, StopReason
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry of `Result.history`.
+
+    Attributes
+    ----------
+    start : int
+        Which start the step belongs to, from 0.
+    stage : int
+        The stage of annealing, from 0. Each stage has its own objective.
+    value : float
+        That objective after the step. It includes any regularisation, so it can exceed `Result.value`.
+    gradient_norm : float
+        The norm of the Riemannian gradient after the step.
+    seconds : float or None
+        The time since the step before it, or since the call began, without that spent in the callback.
+    inner_iterations : int or None
+        The inner solver's iterations in that time, rejected trials included. None if it does not count them.
+    marginal_error : float or None
+        The L¹ error in the plan's marginals before rounding. None if the inner solver does not tell it.
+    """
+
+    start: int
+    stage: int
+    value: float
+    gradient_norm: float
+    _: KW_ONLY
+    seconds: float | None = field(default=None, compare=False)
+    inner_iterations: int | None = None
+    marginal_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate(Step):
+    """What a callback receives: a `Step`, with these as well.
+
+    Attributes
+    ----------
+    iteration : int
+        The number of steps so far, over all starts and stages.
+    U : array, d × k
+        The iterate after the step.
+    """
+
+    iteration: int
+    U: Array
+
+
+@dataclass(frozen=True)
+class Climb:
+    """One entry of `Result.climbs`: how an ascent began.
+
+    Attributes
+    ----------
+    start : int
+        Which start was climbed, from 0.
+    stage : int
+        The stage of the search, from 0.
+    first_value : float
+        The objective before the first step.
+    reg : float or None
+        The smoothing, as given or as derived from the data. None if the inner solver has none.
+    step : float or None
+        Likewise, the first step size.
+    first_gradient_norm : float
+        Before the first step. NaN in a result that was stored without it.
+    """
+
+    start: int
+    stage: int
+    first_value: float
+    reg: float | None
+    step: float | None
+    first_gradient_norm: float = field(default=math.nan, kw_only=True, compare=False, repr=False)
+
+
+class Monitor:
+    def __init__(
+        self,
+        callback: Callable[[Iterate], object] | None = None,
+        progress: bool = False,
+        time_limit: float | None = None,
+    ) -> None:
+        check_number("time_limit", time_limit, zero=True, optional=True)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of one argument, or None; got {callback!r}.")
+        self.history: list[Step] = []
+        self.climbs: list[Climb] = []
+        self.start = 0
+        self.stage = 0
+        self.unit = 1.0  # of the values that are recorded, in the data's units
+        self._callback = callback
+        self._progress = progress
+        self._time_limit = time_limit
+        self._began = time.monotonic()
+        self._last = perf_counter()
+        self._work: int | None = None  # since the last step
+        self.inner_iterations: int | None = None
+        self.search_seconds = 0.0
+        self.solve_seconds = 0.0  # of the last evaluation, which predicts the next
+        self._interruption: Stop | None = None
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        if self._progress:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc="prw", unit=" steps")
+            self._listening = LISTENER.set(self._bar.set_postfix_str)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            LISTENER.reset(self._listening)
+            self._bar.close()
+
+    def label(self, start: int, stage: int) -> None:
+        """Say which start and stage the next steps belong to."""
+        self.start = start
+        self.stage = stage
+
+    def record(self, U: Callable[[], Array], value: float, gradient_norm: float, error: float | None = None) -> None:
+        """`U` gives the subspace in the data's coordinates, which only a callback needs."""
+        fields = self.start, self.stage, self.unit * value, self.unit * gradient_norm
+        records: dict[str, Any] = {
+            "seconds": perf_counter() - self._last,
+            "inner_iterations": self._work,
+            "marginal_error": error,
+        }
+        self.history.append(Step(*fields, **records))
+        if self._bar is not None:
+            self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{self.unit * value:.6g}", refresh=False)
+            self._bar.update()
+        if self._callback is not None:
+            reply = self._callback(Iterate(*fields, len(self.history), U(), **records))
+            if isinstance(reply, bool | np.bool_) and reply:
+                self._interruption = Stop(False, "the callback asked to stop", reason=StopReason.CALLBACK)
+        self._last = perf_counter()
+        self._work = None
+
+    def seconds(self) -> float:
+        """Since the call began, without the time spent in the callback."""
+        return sum(step.seconds or 0.0 for step in self.history) + perf_counter() - self._last
+
+    def count(self, iterations: int | None) -> None:
+        """Note the work of one inner solve."""
+        if iterations is not None:
+            self._work = (self._work or 0) + iterations
+            self.inner_iterations = (self.inner_iterations or 0) + iterations
+
+    def interruption(self, needed: float = 0.0) -> Stop | None:
+        """Why every run must end now, if it must. Its next piece of work takes `needed` seconds, or one solve."""
+        needed = max(needed, self.solve_seconds)
+        limit = self._time_limit
+        if self._interruption is None and limit is not None and time.monotonic() - self._began + needed >= limit:
+            message = f"reached time_limit={limit:g}; raise it to let the search finish"
+            self._interruption = Stop(False, message, reason=StopReason.TIME_LIMIT)
+        return self._interruption
+
+    @property
+    def interrupted(self) -> Stop | None:
+        """The interruption that a run has already met."""
+        return self._interruption

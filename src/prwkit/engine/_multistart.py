@@ -1,0 +1,255 @@
+"""The driver of every search. Its caller is a schedule, which chooses each stage once it has seen the last:
+
+for each stage:
+    climb the best maxima of the last stage, and any new starts, on the stage's function
+    drop a climb that meets an earlier maximum, and rank the rest
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._utils.backend import Array, is_array, namespace, to_host
+from .._utils.settings import check_count, check_number
+from ..interfaces import Point, Progress, SparseCoupling, Stop, StoppingCriterion, StopReason
+from ..interfaces._coupling import PlanlessCoupling
+from ..interfaces._registry import resolve
+from ._function import Function
+from ._loop import Ascent, Recorder, ascend
+from ._objective import FunctionObjective
+from ._part_errors import not_the_methods_fault
+from ._run import Run
+from ._stacks import DroppedPlan, highest, taken, unstacked
+
+_KIND_OF_PART = {"ascent": "ascent_rules", "retraction": "retractions", "stop": "stopping_criteria"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A function, the parts that climb it, and the starts that take part.
+
+    Parameters
+    ----------
+    function : Function
+        What the stage maximises.
+    ascent : str or AscentRule
+        Chooses each step.
+    retraction : str or Retraction
+        Turns each step into a move on the manifold.
+    stop : str or StoppingCriterion
+        Decides when a climb ends. If it holds no budget, a climb ends after 2,000 steps at most.
+    survivors : int, optional
+        How many of the last stage's best maxima go on to this one. By default all do.
+    merge_distance : float
+        A climb that comes within this `subspace_distance` of an earlier maximum is dropped. A stack never merges.
+    """
+
+    function: Function
+    ascent: Any = "lbfgs"
+    retraction: Any = "polar"
+    stop: Any = "gradient_norm"
+    survivors: int | None = None
+    merge_distance: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.function, Function):
+            raise TypeError(f"function must be an instance of a subclass of prwkit.Function; got {self.function!r}.")
+        for name, kind in _KIND_OF_PART.items():
+            object.__setattr__(self, name, resolve(kind, getattr(self, name), name))
+        if not self.stop.is_budget:
+            object.__setattr__(self, "stop", self.stop | resolve("stopping_criteria", "max_iterations", "stop"))
+        check_count("survivors", self.survivors, least=0, optional=True)
+        check_number("merge_distance", self.merge_distance, zero=True)
+
+    @property
+    def accepts_stacks(self) -> bool:
+        """Whether the function and all three parts do, so that the starts climb as one array."""
+        return all(each.accepts_stacks for each in (self.function, self.ascent, self.retraction, self.stop))
+
+
+class Multistart:
+    """Climbs many starts through a sequence of stages. See `Function` for an example.
+
+    Parameters
+    ----------
+    run : Run, optional
+        It gets the history, and its time limit or callback can end the search. The maxima found so far then stay.
+
+    Attributes
+    ----------
+    stage : Stage or None
+        The last one that was climbed.
+    """
+
+    def __init__(self, run: Run | None = None) -> None:
+        self.stage: Any = None
+        self._run = run
+        self._stage_number = -1
+        self._start_numbers = itertools.count()
+        self._maxima: list[Ascent] = []
+        self._stack: Ascent | None = None  # the last stage's result, while it is one array
+        self._stack_numbers: list[int] = []
+
+    @property
+    def maxima(self) -> list[Ascent]:
+        """The climbs of the last stage that ended apart, best first. Dense plans are not kept."""
+        if self._stack is not None:
+            self._maxima = _each_of(self._stack, self._stack_numbers)
+            self._stack = None
+            self._rank()
+        return self._maxima
+
+    @property
+    def best(self) -> Ascent:
+        """The first of `maxima`. For a batch of pairs, its points are B × 1 stacks of each pair's best."""
+        if self._stack is not None and self._stack.best.U.ndim > 3:
+            places = highest(self._stack.best, 1)
+            return replace(self._stack, best=taken(self._stack.best, places), last=taken(self._stack.last, places))
+        if not self.maxima:
+            raise ValueError("No start has been climbed yet. Call climb(stage, starts) with at least one start.")
+        return self.maxima[0]
+
+    def climb(self, stage: Stage, starts: Iterable[Array | Ascent] | Array = ()) -> None:
+        """Climb the survivors of the last stage, and then the new starts.
+
+        Parameters
+        ----------
+        stage : Stage
+            If it is the last stage again, only the new starts climb, and they join its maxima.
+        starts : iterable, or array
+            Orthonormal d × k matrices or earlier `Ascent`s. Unless the stage accepts stacks, each is drawn only once
+            the one before has climbed, so a generator may look at `maxima`. Or a stack of matrices.
+        """
+        if self.stage is not None and self._is_interrupted():
+            return
+        if is_array(starts) and starts.ndim == 2:  # type: ignore[union-attr]
+            raise ValueError("starts is one matrix, but must be a list or a stack of them. Put it in brackets.")
+        is_new = stage is not self.stage
+        if is_new and stage.accepts_stacks:
+            starts = starts if is_array(starts) else list(starts)
+            with not_the_methods_fault():
+                stack = self._first_stack(stage, starts)
+                if stack is not None:
+                    self._climb_stack(stage, *stack)
+                    return
+
+        survivors = self.maxima[: stage.survivors] if is_new else []
+        keeps_function = self.stage is not None and stage.function is self.stage.function
+        for place, start in enumerate(itertools.chain(survivors, _matrices(starts))):
+            if stage is not self.stage:
+                self._enter(stage)
+            with not_the_methods_fault():
+                self._climb_one(start, is_evaluated=keeps_function and place < len(survivors))
+            if self._is_interrupted():
+                return
+
+    def _enter(self, stage: Stage) -> None:
+        self.stage = stage
+        self._stage_number += 1
+        self._maxima = []
+        self._stack = None
+
+    def _climb_one(self, start: Array | Ascent, is_evaluated: bool) -> None:
+        stage = self.stage
+        objective = self._objective(stage)
+        if not isinstance(start, Ascent):
+            point = objective.evaluate(start)
+        elif is_evaluated and not isinstance(start.best.coupling, DroppedPlan):
+            point = start.best
+        else:
+            point = objective.evaluate(start.best.U, stage.function.warm_start_from(start.best))
+
+        criterion = stage.stop
+        if stage.merge_distance and self.maxima:
+            criterion = _Merges([each.best.U for each in self.maxima], stage.merge_distance) | criterion
+        recorder = Recorder(self._run, [self._number_of(start)], self._stage_number)
+        ascent = ascend(objective, stage.ascent, criterion, point, recorder)
+        if ascent.stop.reason is not StopReason.MERGED:
+            self.maxima.append(replace(ascent, best=_lightened(ascent.best), last=_lightened(ascent.last)))
+            self._rank()
+
+    def _first_stack(self, stage: Stage, starts: Any) -> tuple[Point, list[int]] | None:
+        """All the starts of the stage, as one stacked point, and their numbers. None for a lone start."""
+        objective = self._objective(stage)
+        if is_array(starts) and self.stage is None:
+            return objective.evaluate(starts), [next(self._start_numbers) for _ in range(starts.shape[-3])]
+
+        starts = _matrices(starts)
+        if self._stack is not None and not starts and (stage.survivors != 1 or self._stack.best.U.ndim > 3):
+            places = highest(self._stack.best, stage.survivors)  # this reads nothing from the device
+            point = taken(self._stack.best, places)
+            if stage.function is not self.stage.function:
+                point = objective.evaluate(point.U, stage.function.warm_start_from(point))
+            if self._stack.best.U.ndim > 3:
+                return point, []
+            return point, [self._stack_numbers[place] for place in to_host(places).tolist()]
+
+        entrants = [*self.maxima[: stage.survivors], *starts]
+        if len(entrants) < 2:
+            return None
+        matrices = [each.best.U if isinstance(each, Ascent) else each for each in entrants]
+        return objective.evaluate(namespace(matrices[0]).stack(matrices)), list(map(self._number_of, entrants))
+
+    def _climb_stack(self, stage: Stage, point: Point, numbers: list[int]) -> None:
+        self._enter(stage)
+        recorder = Recorder(self._run, numbers, self._stage_number)
+        self._stack = ascend(self._objective(stage), stage.ascent, stage.stop, point, recorder)
+        self._stack_numbers = numbers
+
+    def _number_of(self, start: Array | Ascent) -> int:
+        return start.start if isinstance(start, Ascent) else next(self._start_numbers)
+
+    def _objective(self, stage: Stage) -> FunctionObjective:
+        return FunctionObjective(stage.function, stage.retraction, None if self._run is None else self._run._monitor)
+
+    def _rank(self) -> None:
+        self._maxima.sort(key=lambda ascent: -self.stage.function.score(ascent.best))
+
+    def _is_interrupted(self) -> bool:
+        return self._run is not None and self._run.interrupted is not None
+
+
+@dataclass(frozen=True)
+class _Merges(StoppingCriterion):
+    """Ends a climb that comes within `distance` of one of the subspaces."""
+
+    subspaces: list[Array]
+    distance: float
+
+    def check(self, progress: Progress) -> Stop | None:
+        # The squared distance between the spans of U and V is k − |UᵀV|². All are read from the device at once.
+        U = progress.point.U
+        xp = namespace(U)
+        overlaps = xp.stack([xp.sum((U.T @ V) ** 2) for V in self.subspaces])
+        is_near = U.shape[1] - xp.max(overlaps) < self.distance**2
+        return Stop(True, "met another start", reason=StopReason.MERGED) if is_near else None
+
+
+def _matrices(starts: Any) -> Any:
+    return [starts[place, ...] for place in range(starts.shape[0])] if is_array(starts) else starts
+
+
+def _each_of(stack: Ascent, numbers: list[int]) -> list[Ascent]:
+    best, last, first = (to_host(each).tolist() for each in (stack.best.value, stack.last.value, stack.first_value))
+    return [
+        Ascent(unstacked(stack.best, i, best[i]), unstacked(stack.last, i, last[i]), stack.stop, first[i], start=number)
+        for i, number in enumerate(numbers)
+    ]
+
+
+def _lightened(point: Point) -> Point:
+    """The point without a plan that may be an n × m matrix."""
+    coupling = point.coupling
+    if isinstance(coupling, SparseCoupling | PlanlessCoupling):
+        return point
+    light = DroppedPlan(
+        coupling.clouds,
+        coupling.objective,
+        potential=coupling.potential(),
+        warm_start=coupling.warm_start,
+        warning=coupling.warning,
+    )
+    return replace(point, coupling=light)

@@ -1,0 +1,114 @@
+"""Any function of U, as an ascent rule sees it: grad f(U) = ∇f − U sym(Uᵀ ∇f)."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from .._transport.clouds import read_beside
+from .._utils.backend import Array, epsilon, eye, inner, is_array, largest, namespace, transpose
+from .._utils.linalg import polar_factor
+from .._utils.settings import check_number
+from .._utils.threads import raise_if_cancelled
+from ..interfaces import Objective, Point, Problem, Retraction
+from ..interfaces._coupling import PlanlessCoupling
+from ._function import LOOSEST_TOL, Function, FunctionValue
+from ._monitor import Monitor
+
+_DRIFT = 1000  # times the rounding error: how far UᵀU may be from the identity
+
+
+class OutOfTime(BaseException):
+    """The next move would end after the time limit. It passes through a rule's own `except Exception`."""
+
+
+class FunctionObjective(Objective):
+    def __init__(self, function: Function, retraction: Retraction, monitor: Monitor | None = None) -> None:
+        self.function = function
+        self._retraction = retraction
+        self._monitor = monitor or Monitor()
+        self._first_slope = 0.0
+        self.last_tried: Array | None = None
+
+    def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
+        return self._point(U, _basis_if_off_manifold(U), warm_start, tol)
+
+    def move(self, point: Point, xi: Array, *, tol: float | None = None, warm_start: Any = ...) -> Point:
+        check_number("tol", tol, optional=True)
+        if self._monitor.interruption():
+            raise OutOfTime
+        U = self._retraction.retract(point.U, xi)
+        if warm_start is ...:
+            warm_start = point.coupling.warm_start
+        if tol is None:
+            tol = self.function.tolerance(point) if U.ndim == 2 else LOOSEST_TOL
+        is_true_retraction = self._retraction.bounds is not None  # so the check, and its read, can be saved
+        return self._point(U, None if is_true_retraction else _basis_if_off_manifold(U), warm_start, tol)
+
+    def _point(self, U: Array, basis: Array | None, warm_start: Any, tol: float | None) -> Point:
+        raise_if_cancelled()
+        at = U if basis is None else basis
+        began = time.monotonic()
+        found = FunctionValue(*self.function.evaluate(at, warm_start, tol))
+        self._monitor.solve_seconds = time.monotonic() - began
+        self.last_tried = U
+        if tuple(getattr(found.gradient, "shape", ())) != tuple(U.shape):
+            raise ValueError(f"{self.function!r} must return a value, and a gradient of U's shape {tuple(U.shape)}.")
+
+        coupling = found.coupling or PlanlessCoupling(None, found.value, warm_start=found.warm_start)
+        self._monitor.count(coupling.iterations)
+        moment = transpose(at) @ found.gradient
+        moment = (moment + transpose(moment)) / 4  # so that it is UᵀVU for transport, whose ∇f is 2 V U
+        gradient = found.gradient - at @ (2 * moment)
+        if U.ndim > 2:
+            return Point(U, found.value, gradient, moment, coupling)
+
+        value, gradient_norm, slope = _read_numbers(found, gradient)
+        if not math.isfinite(value + gradient_norm):
+            raise FloatingPointError(
+                f"The objective is not finite with {self.function!r} and {self._retraction!r}. "
+                "Lower the step size, or check these parts with prwkit.testing."
+            )
+        scale = slope if found.scale is None and found.coupling is None else found.scale
+        point = Point(U, value, gradient, moment, coupling, _scale=scale, _basis=basis)
+        vars(point)["gradient_norm"] = gradient_norm  # fills the cache, to spare a second transfer
+        self._first_slope = self._first_slope or slope
+        return point
+
+    def transport(self, point: Point, xi: Array, vector: Array) -> Array:
+        return self._retraction.transport(point.U, xi, vector)
+
+    @property
+    def problem(self) -> Problem | None:
+        return self.function.problem
+
+    @property
+    def reg(self) -> float | None:
+        return self.function.reg
+
+    @property
+    def max_cost(self) -> float:
+        given = self.function.max_cost
+        return (self._first_slope or 1.0) if given is None else given
+
+    @property
+    def default_step(self) -> float:
+        return self.function.default_step or 1 / self.max_cost
+
+
+def _read_numbers(found: FunctionValue, gradient: Array) -> tuple[float, float, float]:
+    """The value, and the norms of the Riemannian and the Euclidean gradient, in one transfer from the device."""
+    scalars = [inner(gradient, gradient), inner(found.gradient, found.gradient)]
+    if is_array(found.value):
+        scalars.append(found.value)
+    has_clouds = found.coupling is not None and found.scale is None
+    squared_norm, squared_slope, *value = read_beside(scalars, *([found.coupling.clouds] if has_clouds else []))  # type: ignore[union-attr]
+    return value[0] if value else float(found.value), squared_norm**0.5, squared_slope**0.5
+
+
+def _basis_if_off_manifold(U: Array) -> Array | None:
+    if U.ndim > 2:  # the check would read from the device
+        return None
+    drift = largest(namespace(U).abs(U.T @ U - eye(U.shape[1], U)))
+    return polar_factor(U) if _DRIFT * epsilon(U) < drift < math.inf else None

@@ -1,0 +1,190 @@
+"""What each release wrote keeps opening. Never regenerate these fixtures."""
+
+import pickle
+import pickletools
+import runpy
+import shutil
+import typing
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from scipy.optimize import minimize
+from truth import ot_cost
+
+import prwkit
+from prwkit._tools.pairwise import matrix as _pairwise
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+X = np.array([[0.0, 0, 0], [1, 0, 2], [0, 3, 1], [2, 2, 0], [4, 1, 1], [3, 5, 2]])
+Y = X * [2, 1, 1] + [3, 0, 4]
+FULL_COST = ot_cost(X, Y)  # the points move within a plane, so this is the distance at k = 2 too
+
+
+def true_value(k):
+    """On a line, SciPy maximises the sorted cost from the best of many directions. The relaxation is tight here."""
+
+    def loss(u):
+        return -np.mean((np.sort(X @ u) - np.sort(Y @ u)) ** 2) / (u @ u)
+
+    start = min(np.random.default_rng(0).standard_normal((500, 3)), key=loss)
+    return FULL_COST if k > 1 else -minimize(loss, start).fun
+
+
+@pytest.fixture
+def old():
+    return pickle.loads((FIXTURES / "pickles_v1.pkl").read_bytes())
+
+
+def test_solvers_and_parts_still_run(old):
+    assert (old["rgas"].ascent.step_size, old["builder"]) == (0.01, prwkit.RAGAS)
+    assert prwkit.prw(X, Y, method=old["solver"]).value == pytest.approx(39.998, rel=1e-3)
+    assert [part == type(part)() for part in old["parts"] if "Regularized" not in repr(part)] == [True] * 19
+
+
+@pytest.mark.parametrize("name", ["result", "estimate", "tightened"])
+def test_results_are_whole(old, name, tmp_path):
+    old[name].save(tmp_path / "again.npz")
+    for result in (old[name], prwkit.load_result(tmp_path / "again.npz"), pickle.loads(pickle.dumps(old[name]))):
+        assert result.value == pytest.approx(ot_cost(X, Y, U=result.U))
+        assert result.lower_bound >= 0.9 * ot_cost(X, Y, U=result.U)
+        assert result.upper_bound == pytest.approx(true_value(result.U.shape[1]))
+        assert (result.n_iter > 0, "converged" in repr(result)) == (True, True)
+        np.testing.assert_allclose(result.transport(Y), 6 * result.plan @ Y)
+    assert old[name].tighten().upper_bound == pytest.approx(true_value(old[name].U.shape[1]))
+
+
+def test_the_other_results_are_whole(old):
+    assert old["estimator"].transform(X).shape == (6, 1)
+    assert old["estimator"].fit(np.r_[X, Y], [0] * 6 + [1] * 6).distance_ == pytest.approx(6.248, rel=1e-3)
+    for name in ("srw", "srw_sinkhorn", "srw_quantized", "wasserstein"):
+        np.testing.assert_allclose(old[name].plan.sum(1), 1 / 6)
+    assert (old["profile"].values[-1], old["loaded"].upper_bound) == pytest.approx((40, 25))
+    assert all(map(repr, old.values()))
+
+
+def test_new_pickles_name_public_paths(old):
+    things = [old[name] for name in ("solver", "parts", "result", "estimator", "srw", "wasserstein", "profile", "test")]
+    things += [prwkit.Search(initializers=["random"]), prwkit.prw(X, Y), prwkit.prw(X, Y, exact=False), prwkit.RGAS]
+    strings = {argument for _, argument, _ in pickletools.genops(pickle.dumps(things)) if isinstance(argument, str)}
+    assert {text for text in strings if text.startswith("prwkit") and "._" in text} == set()
+
+
+def test_the_annotations_of_public_classes_resolve():
+    assert typing.get_type_hints(prwkit.inner.Regularized)["max_iter"] is int
+    assert typing.get_type_hints(prwkit.Point)["coupling"] is prwkit.Coupling
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"k": 1, "seed": 3, "n_starts": 2}, *({"method": m} for m in ("rgas", "RAGAS", "rsgan", "solver"))]
+)
+def test_cached_pairs_stay_hits(old, options, tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "pair_cache_v1", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
+    options = {"method": old["solver"]} if options.get("method") == "solver" else options
+    with pytest.warns(UserWarning, match=r"\(0, 1\) from an older search.*delete the folder"):
+        assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == pytest.approx(6.3, rel=0.01)
+
+
+WRITER = runpy.run_path(str(FIXTURES / "write.py"))
+METHODS = {"40d69c1": WRITER["FIRST_METHODS"], "ce9410e": WRITER["FIRST_METHODS"] | WRITER["LATER_METHODS"]}
+METHODS["8e462a0"] = METHODS["ce9410e"] | WRITER["THIRD_METHODS"]
+METHODS["45663f3"] = METHODS["8e462a0"] | WRITER["FOURTH_METHODS"]
+METHODS["72366dd"] = METHODS["45663f3"] | WRITER["FIFTH_METHODS"]
+ALIKE = {"auto": prwkit.Search, "rgas": prwkit.RGAS, "irbbs": prwkit.IRBBS, "RAGAS()": lambda: "ragas"}
+ALIKE |= {"RSGAN()": lambda: "rsgan", "ReALM()": lambda: "realm"}
+
+
+def written_by(release):
+    return pickle.loads((FIXTURES / release / "pickles.pkl").read_bytes())
+
+
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in METHODS for name in METHODS[release]])
+@pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
+def test_each_releases_pairs_stay_hits_by_name_object_or_pickle(release, name, tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / release / "pairs", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
+    build = METHODS[release][name]
+    for method in (build(), ALIKE.get(name, build)(), written_by(release)["methods"][name]):
+        with pytest.warns(UserWarning, match="from an older search"):
+            distance = prwkit.pairwise([X, Y], cache=tmp_path / "pairs", method=method)[0, 1]
+        assert distance == pytest.approx(6.3, rel=0.02)
+
+
+def test_an_old_key_does_not_serve_another_method_of_today(tmp_path, monkeypatch):
+    settled = prwkit.stopping.GradientNorm() | prwkit.stopping.Stagnation()
+    lookalike = prwkit.Solver(inner=prwkit.inner.Sinkhorn(reg=0.2), ascent="fixed", stop=settled)
+    for method in (lookalike, prwkit.RGAS(reg=0.2)):
+        prwkit.pairwise([X, Y], cache=tmp_path, method=method)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("release", METHODS)
+def test_each_releases_pickles_and_results_are_whole(release):
+    old = written_by(release)
+    for result in (old["result"], prwkit.load_result(FIXTURES / release / "result.npz")):
+        assert result.value == pytest.approx(ot_cost(X, Y, U=result.U))
+        assert result.upper_bound == pytest.approx(FULL_COST)
+        np.testing.assert_allclose(result.transport(Y), 6 * result.plan @ Y)
+    for relaxed in old["srw"]:
+        np.testing.assert_allclose(relaxed.plan.sum(1), 1 / 6)
+    assert old["estimator"].fit(np.r_[X, Y], [0] * 6 + [1] * 6).distance_ == pytest.approx(6.248, rel=1e-3)
+    assert all(map(repr, [*old.values(), *old["methods"].values()]))
+
+
+def test_what_the_third_release_added_is_whole():
+    old = written_by("8e462a0")
+    assert old["costs"] == [prwkit.costs.Power(3), prwkit.costs.Partial(0.8), prwkit.penalties.RowNorms(0.2)]
+    assert old["maximum"].value == pytest.approx(prwkit.maximize(X, Y, cost="power").value, rel=1e-3)
+    assert old["diagnosis"].interval == pytest.approx(prwkit.diagnose(X, Y, n_permutations=39).interval, rel=1e-3)
+    assert old["estimate"].lower_bound == pytest.approx(FULL_COST, rel=0.01)
+    assert old["comparison"].curves[-1]["value"] == pytest.approx(old["comparison"].rows[0]["value"])
+    loss = prwkit.prw_loss(torch.tensor(X), torch.tensor(Y), warm_start=old["warm_start"])
+    assert loss.item() == pytest.approx(FULL_COST, rel=1e-3)
+
+
+def test_what_the_fourth_release_added_is_whole():
+    old = written_by("45663f3")
+    assert [part == type(part)() for part in old["parts"] if "Regularized" not in repr(part)] == [True] * 24
+    assert old["stop"] == prwkit.Stop(True, "done")
+    assert old["ascent"].best.value == pytest.approx(ot_cost(X, Y, U=old["ascent"].best.U))
+    assert old["ascent"].best.scale == old["problem"].project(old["ascent"].best.U).spread
+    np.testing.assert_allclose(old["maximum"].plan.sum(1), 1 / 6)
+    distance = old["classes"].distance_
+    assert old["classes"].fit(np.r_[X, Y, -X], np.repeat([0, 1, 2], 6)).distance_ == pytest.approx(distance, rel=1e-3)
+    assert old["cost_comparison"].curves[-1]["value"] == pytest.approx(old["cost_comparison"].rows[-1]["value"])
+    assert "Power(p=1) less RowNorms" in repr(old["cost_comparison"])
+    clouds = torch.tensor(np.stack([X + shift for shift in range(5)]))
+    losses = prwkit.prw_loss(clouds, torch.tensor(Y), k=1, warm_start=old["batch_start"])
+    assert losses[0].item() == pytest.approx(true_value(1), rel=0.01)
+
+
+def test_pairs_that_were_solved_as_a_batch_stay_hits(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "45663f3" / "pairs", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "_solve", lambda *args: pytest.fail("the pairs were solved again"))
+    with pytest.warns(UserWarning, match="from an older search"):
+        matrix = prwkit.pairwise([X + shift for shift in range(5)], k=1, cache=tmp_path / "pairs")
+    np.testing.assert_allclose(matrix[0], 3**0.5 * np.arange(5), rtol=1e-3)
+
+
+def test_what_the_fifth_release_added_is_whole():
+    old = written_by("72366dd")
+    clouds = old["problem"].project(np.eye(3, 1))
+    for solver, coupling in old["couplings"]:
+        assert solver.solve(clouds, coupling.warm_start).objective == pytest.approx(coupling.objective, rel=0.05)
+    for search in old["searches"]:
+        search.climb(prwkit.Stage(prwkit.TransportFunction(old["problem"], "network_simplex")))
+        assert search.best.best.value == pytest.approx(ot_cost(X, Y, U=search.best.best.U))
+    assert old["objective"].evaluate(np.eye(3, 2)).value == pytest.approx(ot_cost(X, Y, U=np.eye(3, 2)))
+    assert prwkit.prw(X, Y, method=prwkit.Search(tuning=old["tuning"])).value == pytest.approx(FULL_COST, rel=1e-3)
+    assert len(old["table_diagnosis"].feature_names) == 5
+    assert "p" in str(old["table_diagnosis"])
+    assert np.count_nonzero(old["few_features"].U.any(axis=1)) == 2
+
+
+def test_held_out_pairs_stay_hits(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "72366dd" / "pairs", tmp_path / "pairs")
+    monkeypatch.setattr(_pairwise, "_solve", lambda *args: pytest.fail("the pair was solved again"))
+    with pytest.warns(UserWarning, match="from an older search"):
+        assert prwkit.pairwise([X, Y], k=1, held_out=True, cache=tmp_path / "pairs")[0, 1] > 0
