@@ -81,6 +81,7 @@ _FILES = {
     "_engine._cost_function": "_distances.cost_function",
     "_matrix._pair_cache": "_tools.pairwise.cache",
     "_matrix._pairwise": "_tools.pairwise.matrix",
+    "methods._lin": "methods",
 }
 # The private classes in old pickles that have another name now, or another file than the rest of theirs.
 _CLASSES = {

@@ -80,7 +80,7 @@ def separate(classes: list[Array], k: int, options: dict[str, Any], rng: np.rand
     count = options.get("max_features")
     if count is None or count >= classes[0].shape[1]:
         search = _climb(rough, fine, starts, parts)
-        U = search.best.best.U
+        U = search.best.U
         for support in with_far_rows:
             tilted = support.kept_apart(U)
             U = U if tilted is None else tilted
@@ -88,7 +88,7 @@ def separate(classes: list[Array], k: int, options: dict[str, Any], rng: np.rand
         chosen = _choose_columns(rough, starts, count, parts)
         columns = Columns(rough.terms[0].problem, chosen)
         search = _climb(rough.on_columns(chosen), fine.on_columns(chosen), list(map(columns.restrict, starts)), parts)
-        U = columns.lift(search.best.best.U)
+        U = columns.lift(search.best.U)
 
     if not search.best.stop.converged:
         warn_unconverged(f"The search for the subspace did not converge: {search.best.stop.message}.")
@@ -167,7 +167,7 @@ def _choose_columns(function: _MeanCost, starts: list[Array], count: int, parts:
     def solve_on(chosen: np.ndarray) -> Candidate:
         columns = Columns(function.terms[0].problem, chosen)
         best = _climb(function.on_columns(chosen), None, list(map(columns.restrict, starts)), parts).best
-        return Candidate(columns.lift(best.best.U), best.stop)
+        return Candidate(columns.lift(best.U), best.stop)
 
     chooser = ColumnChooser(function, solve_on, count, Run.new())
     chooser.pursue(sum(row_sizes(U) for U in starts))  # type: ignore[arg-type]

@@ -40,16 +40,18 @@ def scale_kernel(
     max_iter: int,
     log_limit: float,
     relax: bool = True,
+    checks_always: bool = False,
 ) -> Scaling:
     """Iterate from v until the error is at most `tol`, or log max(u) + log max(v) would pass `log_limit`.
 
     An iteration updates the columns and then the rows. With `relax`, steps are over-relaxed, by a factor that follows
     the observed rate as in successive over-relaxation, and the error is looked at only now and then. That takes
-    about the square root of the plain number of iterations.
+    about the square root of the plain number of iterations. On a device it is looked at even more seldom, unless it
+    `checks_always`.
     """
     xp = namespace(a)
     tiny = smallest(a)
-    is_on_host = on_host(a)
+    reads_freely = checks_always or on_host(a)
     relaxation = 1.0
     iterations = 0
     since_check = 0
@@ -60,7 +62,7 @@ def scale_kernel(
             # Fit the rows exactly, and see how far the columns are off.
             fitted_u = a / (apply(v) + tiny)
             column_factor = apply_transpose(fitted_u)
-            skips_check = last is None and max_iter > 0 and not is_on_host  # the first is nearly always in vain
+            skips_check = last is None and max_iter > 0 and not reads_freely  # the first is nearly always in vain
             if skips_check:
                 error = _LARGEST_ERROR
                 peaks = []
@@ -90,15 +92,15 @@ def scale_kernel(
             else:
                 u = _relax(u, fitted_u, relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
-            since_check = min(_until_next_check(is_on_host, relax, iterations), max_iter - iterations)
+            since_check = min(_until_next_check(reads_freely, relax, iterations), max_iter - iterations)
             for _ in range(since_check - 1):
                 u = _relax(u, a / (apply(v) + tiny), relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
             iterations += since_check
 
 
-def _until_next_check(is_on_host: bool, relax: bool, iterations: int) -> int:
-    if not is_on_host:
+def _until_next_check(reads_freely: bool, relax: bool, iterations: int) -> int:
+    if not reads_freely:
         return max(_CHECK_EVERY_ON_DEVICE, iterations // 2)
     return _CHECK_EVERY if relax else 1
 

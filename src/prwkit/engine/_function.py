@@ -20,6 +20,7 @@ from .._utils.settings import check_number
 from .._utils.threads import threads_taken_from_blas
 from ..interfaces import Coupling, InnerOTSolver, Point, Problem, StopReason
 from ..interfaces._registry import resolve
+from ._stacks import each_start
 
 LOOSEST_TOL = 1e-2  # the error in the marginals, far from a maximum
 TOL_PER_GRADIENT = 0.05  # the share of the gradient that the inner solver's error may be
@@ -78,7 +79,7 @@ class Function(ABC):
     ...         return np.sum(U * product), 2 * product
     >>> search = prwkit.Multistart()
     >>> search.climb(prwkit.Stage(Variance()), starts=[np.ones((3, 1)) / 3**0.5])
-    >>> round(search.best.best.value, 3)
+    >>> round(search.best.value, 3)
     3.0
     """
 
@@ -123,6 +124,10 @@ class Function(ABC):
         """
         # An error of ε in the marginals moves the gradient by up to about ε times the spread.
         return min(TOL_PER_GRADIENT * point.gradient_norm / (point.scale or 1.0), LOOSEST_TOL) or 1e-15
+
+    def _tolerance_of_stack(self, stack: Point) -> float:
+        """The tightest that any start asks for. That needs a read from the device, so a batch gets the loosest."""
+        return min(map(self.tolerance, each_start(stack))) if stack.U.ndim == 3 else LOOSEST_TOL
 
     def score(self, point: Point) -> float:
         """What ranks the maxima of several starts. By default it is the value.
@@ -215,6 +220,11 @@ class TransportFunction(Function):
 
     def tolerance(self, point: Point) -> float:
         return self.inner_tol or _for_outliers(super().tolerance(point), point.coupling.clouds)
+
+    def _tolerance_of_stack(self, stack: Point) -> float:
+        if self.inner_tol or self.inner._ignores_tol:
+            return self.inner_tol or LOOSEST_TOL
+        return super()._tolerance_of_stack(stack)
 
     def warm_start_from(self, point: Point) -> Any:
         potential = point.coupling.potential()

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
-from .._utils.backend import Array, namespace, to_host
+from .._utils.backend import Array, namespace
 from ..interfaces import AscentRule, Point, Progress, Stop, StoppingCriterion, StopReason
 from ._function import TOL_PER_GRADIENT
-from ._monitor import Climb
-from ._objective import FunctionObjective, OutOfTime
+from ._objective import FunctionObjective, OutOfTime, on_manifold
 from ._probes import gradient_promises_rise, short_steps_gain
-from ._run import Run
+from ._recorder import Recorder
 from ._stacks import higher
 
 _MOST_REJECTIONS = 40  # in a row. A radius that is halved each time has then shrunk by 10¹²
@@ -50,127 +47,124 @@ class Ascent:
     first_value: float
     start: int = field(default=0, kw_only=True)
 
+    @property
+    def value(self) -> float:
+        """That of `best`."""
+        return self.best.value
 
-@dataclass(frozen=True)
-class Recorder:
-    """Writes a climb into a run's history, under the numbers of its starts. Without a run, it reads nothing."""
-
-    run: Run | None
-    starts: Sequence[int]
-    stage: int
-
-    def begin(self, objective: FunctionObjective, rule: AscentRule, point: Point) -> None:
-        if self.run is None:
-            return
-        monitor = self.run._monitor
-        monitor.unit = objective.function._unit
-        step_size = rule.step_size_at_start(objective, point)
-        numbers = zip(self.starts, _listed(point.value, point), _listed(point.gradient_norm, point), strict=True)
-        for start, value, norm in numbers:
-            climb = Climb(start, self.stage, value, objective.reg, step_size, first_gradient_norm=norm)
-            monitor.climbs.append(climb)
-
-    def step(self, point: Point) -> None:
-        if self.run is None:
-            return
-        monitor = self.run._monitor
-        numbers = zip(self.starts, _listed(point.value, point), _listed(point.gradient_norm, point), strict=True)
-        for place, (start, value, gradient_norm) in enumerate(numbers):
-            if place == 0 or not self.run.interrupted:
-                U = _on_manifold(point).U if point.U.ndim == 2 else point.U[place, ...]
-                monitor.label(start, self.stage)
-                monitor.record(partial(self.run._lift, U), value, gradient_norm, point.coupling.marginal_error)
-
-    def interruption(self) -> Stop | None:
-        return None if self.run is None else self.run.interrupted
+    @property
+    def U(self) -> Array:
+        """That of `best`."""
+        return self.best.U
 
 
 def ascend(
     objective: FunctionObjective, rule: AscentRule, criterion: StoppingCriterion, point: Point, recorder: Recorder
 ) -> Ascent:
     """Climb from the point until the criterion, the rule or an interruption ends the climb."""
-    began = time.monotonic()
-    state = rule.init(objective, point)
-    recorder.begin(objective, rule, point)
-    best = point
-    previous = None
-    values = [point.value]
-    rejections = 0
+    climb = _Climb(objective, rule, point, recorder)
     try:
-        while True:
-            progress = Progress(len(values) - 1, point, previous, values, seconds=time.monotonic() - began)
-            point, stop = _checked_stop(objective, criterion, progress)
-            if stop and stop.converged and rejections:  # standing still is no sign of convergence
-                stop = None if stop.reason is not StopReason.GRADIENT else stop
-            stop = stop or recorder.interruption()
-            if stop:
-                break
-
-            del progress  # it holds the point before last, whose coupling can be large
-            previous = point
-            old_state = state
-            old_trial = objective.last_tried
-            point, state = rule.step(objective, point, state)
-            rejections = rejections + 1 if point is previous else 0
-            if rejections:
-                trial = objective.last_tried
-                repeats_trial = rejections > 1 and trial is not old_trial and _are_equal(trial, old_trial)
-                if state is old_state or repeats_trial or rejections > _MOST_REJECTIONS:
-                    stop = _STUCK if point.U.ndim == 2 and gradient_promises_rise(objective, point) else _NO_ASCENT
-                    break
-                if trial is old_trial:  # it tried nothing, so this was no step
-                    continue
-
-            values.append(point.value)
-            recorder.step(point)
-            best = higher(best, point)
-
-        is_in_doubt = stop.converged and stop.tentative and not rule._searches_line and point.U.ndim == 2
-        if is_in_doubt and short_steps_gain(objective, _on_manifold(best)):
-            stop = Stop(False, f"{stop.message}, {_PREMATURE}", reason=StopReason.PREMATURE)
+        while not climb.has_ended(criterion):
+            climb.advance(*rule.step(objective, climb.point, climb.state))
+        climb.probe_if_in_doubt()
     except OutOfTime:
-        stop = recorder.interruption()
-        assert stop is not None
-
-    stop = _with_warning(stop.with_note(objective.function.advice(stop.reason)), point, best)
-    first_start = recorder.starts[0] if recorder.starts else 0
-    return Ascent(_on_manifold(best), _on_manifold(point), stop, first_value=values[0], start=first_start)
+        climb.stop = recorder.interruption()
+    return climb.result()
 
 
-def _checked_stop(
-    objective: FunctionObjective, criterion: StoppingCriterion, progress: Progress
-) -> tuple[Point, Stop | None]:
-    """The criterion's answer. If a rough inner solve could hide a gradient that fails it, the point is solved again."""
-    point = progress.point
-    stop = criterion.check(progress)
-    if stop is None or stop.reason is not StopReason.GRADIENT or not point.coupling.marginal_error:
-        return point, stop
+class _Climb:
+    """What the loop remembers, and what it does where a step or a test is out of the ordinary."""
 
-    at_worst = replace(point)
-    vars(at_worst)["gradient_norm"] = point.gradient_norm + point.coupling.marginal_error * point.scale
-    if criterion.check(replace(progress, point=at_worst)) == stop:
-        return point, stop
-    tol = TOL_PER_GRADIENT * point.gradient_norm / point.scale
-    point = objective.evaluate(point.U, point.coupling.warm_start, tol or 1e-15)
-    return point, criterion.check(replace(progress, point=point))
+    def __init__(self, objective: FunctionObjective, rule: AscentRule, point: Point, recorder: Recorder) -> None:
+        self._began = time.monotonic()
+        self._objective = objective
+        self._recorder = recorder
+        self._searches_line = rule._searches_line
+        self.point = point
+        self.state = rule.init(objective, point)
+        self.stop: Stop | None = None
+        self._previous: Point | None = None
+        self._best = on_manifold(point)
+        self._values = [point.value]
+        self._rejections = 0  # in a row
+        self._last_trial = objective.last_tried
+        recorder.begin(objective, rule, point)
 
+    def has_ended(self, criterion: StoppingCriterion) -> bool:
+        self.stop = self.stop or self._verdict(criterion) or self._recorder.interruption()
+        self._previous = None  # its coupling can be large, and the next step would make a third
+        self._last_trial = self._objective.last_tried
+        return self.stop is not None
 
-def _with_warning(stop: Stop, last: Point, best: Point) -> Stop:
-    warning = last.coupling.warning or best.coupling.warning
-    if not warning:
+    def _verdict(self, criterion: StoppingCriterion) -> Stop | None:
+        seconds = time.monotonic() - self._began
+        progress = Progress(len(self._values) - 1, self.point, self._previous, self._values, seconds)
+        stop = criterion.check(progress)
+        if stop and stop.reason is StopReason.GRADIENT:
+            return self._recheck_if_rough(criterion, progress, stop)
+        if stop and stop.converged and self._rejections:  # standing still is no sign of convergence
+            return None
         return stop
-    if stop.converged:
-        return Stop(False, warning, reason=StopReason.INNER_SOLVER)
-    return stop.with_note(f"also, {warning}")
 
+    def _recheck_if_rough(self, criterion: StoppingCriterion, progress: Progress, stop: Stop) -> Stop | None:
+        """If the inner solver's error could hide a gradient that fails the test, the point is solved again."""
+        point = self.point
+        if not point.coupling.marginal_error:
+            return stop
+        at_worst = replace(point)
+        vars(at_worst)["gradient_norm"] = point.gradient_norm + point.coupling.marginal_error * point.scale
+        if criterion.check(replace(progress, point=at_worst)) == stop:
+            return stop
+        tol = TOL_PER_GRADIENT * point.gradient_norm / point.scale
+        self.point = self._objective.evaluate(point.U, point.coupling.warm_start, tol or 1e-15)
+        return criterion.check(replace(progress, point=self.point))
 
-def _on_manifold(point: Point) -> Point:
-    return point if point._basis is None else replace(point, U=point._basis, _basis=None)
+    def advance(self, point: Point, state: Any) -> None:
+        """Take what the rule returned."""
+        self._previous = self.point
+        if point is self.point:
+            self._reject(is_same_state=state is self.state)
+        else:
+            self._rejections = 0
+            self._record(point)
+        self.point, self.state = point, state
+
+    def _reject(self, is_same_state: bool) -> None:
+        """The rule stays where it is. It may go on, as a trust region does, for as long as it tries something new."""
+        self._rejections += 1
+        trial = self._objective.last_tried
+        has_tried = trial is not self._last_trial
+        repeats_trial = self._rejections > 1 and has_tried and _are_equal(trial, self._last_trial)
+        if is_same_state or repeats_trial or self._rejections > _MOST_REJECTIONS:
+            could_rise = self.point.U.ndim == 2 and gradient_promises_rise(self._objective, self.point)
+            self.stop = _STUCK if could_rise else _NO_ASCENT
+        elif has_tried:  # or this was no step at all
+            self._record(self.point)
+
+    def _record(self, point: Point) -> None:
+        self._values.append(point.value)
+        self._best = higher(self._best, on_manifold(point))
+        self._recorder.step(point)
+
+    def probe_if_in_doubt(self) -> None:
+        """A criterion that infers convergence from a lack of progress is also met by steps that are too short."""
+        stop = self.stop
+        if not (stop and stop.converged and stop.tentative) or self._searches_line or self.point.U.ndim > 2:
+            return
+        if short_steps_gain(self._objective, self._best):
+            self.stop = Stop(False, f"{stop.message}, {_PREMATURE}", reason=StopReason.PREMATURE)
+
+    def result(self) -> Ascent:
+        assert self.stop is not None
+        stop = self.stop.with_note(self._objective.function.advice(self.stop.reason))
+        warning = self.point.coupling.warning or self._best.coupling.warning
+        if warning and stop.converged:
+            stop = Stop(False, warning, reason=StopReason.INNER_SOLVER)
+        elif warning:
+            stop = stop.with_note(f"also, {warning}")
+        start = self._recorder.starts[0] if self._recorder.starts else 0
+        return Ascent(self._best, on_manifold(self.point), stop, first_value=self._values[0], start=start)
 
 
 def _are_equal(first: Array, second: Array) -> bool:
     return second is not None and bool(namespace(first).all(first == second))
-
-
-def _listed(numbers: Any, point: Point) -> list[float]:
-    return [numbers] if point.U.ndim == 2 else to_host(numbers).tolist()

@@ -16,15 +16,14 @@ from .._utils.backend import Array, is_array, namespace, to_host
 from .._utils.settings import check_count, check_number
 from ..interfaces import Point, Progress, SparseCoupling, Stop, StoppingCriterion, StopReason
 from ..interfaces._coupling import PlanlessCoupling
-from ..interfaces._registry import resolve
+from ..interfaces._registry import resolve, resolve_fields
 from ._function import Function
-from ._loop import Ascent, Recorder, ascend
+from ._loop import Ascent, ascend
 from ._objective import FunctionObjective
 from ._part_errors import not_the_methods_fault
+from ._recorder import Recorder
 from ._run import Run
-from ._stacks import DroppedPlan, highest, taken, unstacked
-
-_KIND_OF_PART = {"ascent": "ascent_rules", "retraction": "retractions", "stop": "stopping_criteria"}
+from ._stacks import DroppedPlan, each_start, highest, taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,8 @@ class Stage:
     survivors : int, optional
         How many of the last stage's best maxima go on to this one. By default all do.
     merge_distance : float
-        A climb that comes within this `subspace_distance` of an earlier maximum is dropped. A stack never merges.
+        A climb that comes within this `subspace_distance` of an earlier maximum is dropped. Its starts then climb
+        one by one.
     """
 
     function: Function
@@ -57,8 +57,7 @@ class Stage:
     def __post_init__(self) -> None:
         if not isinstance(self.function, Function):
             raise TypeError(f"function must be an instance of a subclass of prwkit.Function; got {self.function!r}.")
-        for name, kind in _KIND_OF_PART.items():
-            object.__setattr__(self, name, resolve(kind, getattr(self, name), name))
+        resolve_fields(self, "ascent", "retraction", "stop")
         if not self.stop.is_budget:
             object.__setattr__(self, "stop", self.stop | resolve("stopping_criteria", "max_iterations", "stop"))
         check_count("survivors", self.survivors, least=0, optional=True)
@@ -66,8 +65,9 @@ class Stage:
 
     @property
     def accepts_stacks(self) -> bool:
-        """Whether the function and all three parts do, so that the starts climb as one array."""
-        return all(each.accepts_stacks for each in (self.function, self.ascent, self.retraction, self.stop))
+        """Whether the function and all three parts do, and no climbs merge, so that the starts climb as one array."""
+        parts = self.function, self.ascent, self.retraction, self.stop
+        return all(each.accepts_stacks for each in parts) and not self.merge_distance
 
 
 class Multistart:
@@ -160,11 +160,11 @@ class Multistart:
         elif is_evaluated and not isinstance(start.best.coupling, DroppedPlan):
             point = start.best
         else:
-            point = objective.evaluate(start.best.U, stage.function.warm_start_from(start.best))
+            point = objective.evaluate(start.U, stage.function.warm_start_from(start.best))
 
         criterion = stage.stop
         if stage.merge_distance and self.maxima:
-            criterion = _Merges([each.best.U for each in self.maxima], stage.merge_distance) | criterion
+            criterion = _Merges([each.U for each in self.maxima], stage.merge_distance) | criterion
         recorder = Recorder(self._run, [self._number_of(start)], self._stage_number)
         ascent = ascend(objective, stage.ascent, criterion, point, recorder)
         if ascent.stop.reason is not StopReason.MERGED:
@@ -178,7 +178,7 @@ class Multistart:
             return objective.evaluate(starts), [next(self._start_numbers) for _ in range(starts.shape[-3])]
 
         starts = _matrices(starts)
-        if self._stack is not None and not starts and (stage.survivors != 1 or self._stack.best.U.ndim > 3):
+        if self._stack is not None and not starts and (stage.survivors not in (0, 1) or self._stack.best.U.ndim > 3):
             places = highest(self._stack.best, stage.survivors)  # this reads nothing from the device
             point = taken(self._stack.best, places)
             if stage.function is not self.stage.function:
@@ -190,14 +190,21 @@ class Multistart:
         entrants = [*self.maxima[: stage.survivors], *starts]
         if len(entrants) < 2:
             return None
-        matrices = [each.best.U if isinstance(each, Ascent) else each for each in entrants]
+        matrices = [each.U if isinstance(each, Ascent) else each for each in entrants]
         return objective.evaluate(namespace(matrices[0]).stack(matrices)), list(map(self._number_of, entrants))
 
     def _climb_stack(self, stage: Stage, point: Point, numbers: list[int]) -> None:
         self._enter(stage)
         recorder = Recorder(self._run, numbers, self._stage_number)
-        self._stack = ascend(self._objective(stage), stage.ascent, stage.stop, point, recorder)
+        objective = self._objective(stage)
+        self._stack = ascend(objective, stage.ascent, stage.stop, point, recorder)
         self._stack_numbers = numbers
+        objective.require_finite(self._stack.best)
+        if type(stage.function).score is not Function.score and point.U.ndim == 3:
+            # A score is of one point, and may look at its plan, which a stack does not keep.
+            self._maxima = [replace(each, best=objective.evaluate(each.U)) for each in _each_of(self._stack, numbers)]
+            self._stack = None
+            self._rank()
 
     def _number_of(self, start: Array | Ascent) -> int:
         return start.start if isinstance(start, Ascent) else next(self._start_numbers)
@@ -233,11 +240,9 @@ def _matrices(starts: Any) -> Any:
 
 
 def _each_of(stack: Ascent, numbers: list[int]) -> list[Ascent]:
-    best, last, first = (to_host(each).tolist() for each in (stack.best.value, stack.last.value, stack.first_value))
-    return [
-        Ascent(unstacked(stack.best, i, best[i]), unstacked(stack.last, i, last[i]), stack.stop, first[i], start=number)
-        for i, number in enumerate(numbers)
-    ]
+    first_values = to_host(stack.first_value).tolist()
+    climbs = zip(each_start(stack.best), each_start(stack.last), first_values, numbers, strict=True)
+    return [Ascent(best, last, stack.stop, first, start=number) for best, last, first, number in climbs]
 
 
 def _lightened(point: Point) -> Point:

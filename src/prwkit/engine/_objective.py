@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from .._transport.clouds import read_beside
-from .._utils.backend import Array, epsilon, eye, inner, is_array, largest, namespace, transpose
+from .._utils.backend import Array, epsilon, eye, inner, is_array, largest, matrix_norms, namespace, on_host, transpose
 from .._utils.linalg import polar_factor
 from .._utils.settings import check_number
 from .._utils.threads import raise_if_cancelled
 from ..interfaces import Objective, Point, Problem, Retraction
 from ..interfaces._coupling import PlanlessCoupling
-from ._function import LOOSEST_TOL, Function, FunctionValue
+from ._function import Function, FunctionValue
 from ._monitor import Monitor
 
 _DRIFT = 1000  # times the rounding error: how far UᵀU may be from the identity
@@ -42,7 +43,7 @@ class FunctionObjective(Objective):
         if warm_start is ...:
             warm_start = point.coupling.warm_start
         if tol is None:
-            tol = self.function.tolerance(point) if U.ndim == 2 else LOOSEST_TOL
+            tol = self.function.tolerance(point) if U.ndim == 2 else self.function._tolerance_of_stack(point)
         is_true_retraction = self._retraction.bounds is not None  # so the check, and its read, can be saved
         return self._point(U, None if is_true_retraction else _basis_if_off_manifold(U), warm_start, tol)
 
@@ -62,19 +63,32 @@ class FunctionObjective(Objective):
         moment = (moment + transpose(moment)) / 4  # so that it is UᵀVU for transport, whose ∇f is 2 V U
         gradient = found.gradient - at @ (2 * moment)
         if U.ndim > 2:
-            return Point(U, found.value, gradient, moment, coupling)
+            scale = matrix_norms(found.gradient)[..., 0, 0] if _is_scaled_by_slope(found) else found.scale
+            stack = Point(U, found.value, gradient, moment, coupling, _scale=scale, _basis=basis)
+            if on_host(U):  # on a device the read waits until the climb is over
+                self.require_finite(stack)
+            return stack
 
         value, gradient_norm, slope = _read_numbers(found, gradient)
-        if not math.isfinite(value + gradient_norm):
+        scale = slope if _is_scaled_by_slope(found) else found.scale
+        point = Point(U, value, gradient, moment, coupling, _scale=scale, _basis=basis)
+        vars(point)["gradient_norm"] = gradient_norm  # fills the cache, to spare a second transfer
+        self._first_slope = self._first_slope or slope
+        self.require_finite(point)
+        return point
+
+    def require_finite(self, point: Point) -> None:
+        """A batch is exempt, since an invalid pair must not harm the others."""
+        if point.U.ndim == 2:
+            total = point.value + point.gradient_norm
+        else:
+            xp = namespace(point.U)
+            total = float(xp.sum(point.value) + xp.sum(point.gradient)) if point.U.ndim == 3 else 0.0
+        if not math.isfinite(total):
             raise FloatingPointError(
                 f"The objective is not finite with {self.function!r} and {self._retraction!r}. "
                 "Lower the step size, or check these parts with prwkit.testing."
             )
-        scale = slope if found.scale is None and found.coupling is None else found.scale
-        point = Point(U, value, gradient, moment, coupling, _scale=scale, _basis=basis)
-        vars(point)["gradient_norm"] = gradient_norm  # fills the cache, to spare a second transfer
-        self._first_slope = self._first_slope or slope
-        return point
 
     def transport(self, point: Point, xi: Array, vector: Array) -> Array:
         return self._retraction.transport(point.U, xi, vector)
@@ -97,6 +111,15 @@ class FunctionObjective(Objective):
         return self.function.default_step or 1 / self.max_cost
 
 
+def on_manifold(point: Point) -> Point:
+    """The point with the orthonormal matrix whose value it has."""
+    return point if point._basis is None else replace(point, U=point._basis, _basis=None)
+
+
+def _is_scaled_by_slope(found: FunctionValue) -> bool:
+    return found.scale is None and found.coupling is None
+
+
 def _read_numbers(found: FunctionValue, gradient: Array) -> tuple[float, float, float]:
     """The value, and the norms of the Riemannian and the Euclidean gradient, in one transfer from the device."""
     scalars = [inner(gradient, gradient), inner(found.gradient, found.gradient)]
@@ -108,7 +131,7 @@ def _read_numbers(found: FunctionValue, gradient: Array) -> tuple[float, float, 
 
 
 def _basis_if_off_manifold(U: Array) -> Array | None:
-    if U.ndim > 2:  # the check would read from the device
+    if U.ndim > 3 or (U.ndim == 3 and not on_host(U)):  # the check would read from the device
         return None
-    drift = largest(namespace(U).abs(U.T @ U - eye(U.shape[1], U)))
+    drift = largest(namespace(U).abs(transpose(U) @ U - eye(U.shape[-1], U)))
     return polar_factor(U) if _DRIFT * epsilon(U) < drift < math.inf else None

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
-from .._utils.backend import Array, namespace, to_host
+from .._transport.clouds import one_of
+from .._utils.backend import Array, is_array, namespace, to_host
 from .._utils.sorting import take_rows
 from ..interfaces import Coupling, Point
 from ..interfaces._coupling import PlanlessCoupling, StackedCoupling
@@ -16,51 +18,55 @@ class DroppedPlan(PlanlessCoupling):
 
 
 def higher(best: Point, point: Point) -> Point:
-    """The point of the higher value. Of two stacks, the higher in each place."""
+    """The point of the higher value. Of two stacks, the higher in each place, where NaN wins so that it is seen."""
     if point.U.ndim == 2:
         return point if point.value >= best.value else best
     xp = namespace(point.U)
-    wins: Array = point.value >= best.value
+    wins: Array = (point.value >= best.value) | xp.isnan(point.value)
 
     def winner(new: Array, old: Array) -> Array:
         return xp.where(xp.reshape(wins, (*wins.shape, *[1] * (new.ndim - wins.ndim))), new, old)
 
-    if not _members(point):
-        return _combined(winner, point, best)
-    pairs = zip(to_host(wins).tolist(), _members(point), _members(best), strict=True)
-    members = [new if has_won else old for has_won, new, old in pairs]
-    return replace(_combined(winner, point, best), coupling=StackedCoupling(point.coupling.clouds, members))
+    members = []
+    if _members(point):
+        rivals = zip(to_host(wins).tolist(), _members(point), _members(best), strict=True)
+        members = [new if has_won else old for has_won, new, old in rivals]
+    return _combined(winner, [point, best], point.coupling.clouds, members)
 
 
 def highest(stack: Point, count: int | None) -> Array:
     """The places of the starts of highest value, best first."""
     values: Array = stack.value
     order = namespace(values).argsort(-values, axis=-1)
-    return order[..., : min(count or values.shape[-1], values.shape[-1])]
+    return order if count is None else order[..., : min(count, values.shape[-1])]
 
 
 def taken(stack: Point, places: Array) -> Point:
     """The stack of the starts at those places."""
-    point = _combined(lambda array: take_rows(array, places), stack)
     clouds = stack.coupling.clouds
     if clouds is not None:
-        point.coupling.clouds = replace(clouds, x=take_rows(clouds.x, places), y=take_rows(clouds.y, places))
-    if not _members(stack):
-        return point
-    members = [_members(stack)[place] for place in to_host(places).tolist()]
-    return replace(point, coupling=StackedCoupling(point.coupling.clouds, members))
+        clouds = replace(clouds, x=take_rows(clouds.x, places), y=take_rows(clouds.y, places))
+    members = [_members(stack)[place] for place in to_host(places).tolist()] if _members(stack) else []
+    return _combined(lambda array: take_rows(array, places), [stack], clouds, members)
 
 
-def unstacked(stack: Point, place: int, value: float) -> Point:
-    """One start of a single pair, whose value has been read."""
-    point = _combined(lambda array: array[place, ...], stack)
-    if _members(stack):
-        return replace(point, value=value, coupling=_members(stack)[place])
-    clouds = stack.coupling.clouds  # of the last step, which is near enough to tell their spread
-    if clouds is not None:
-        clouds = replace(clouds, x=clouds.x[place, ...], y=clouds.y[place, ...])
-    coupling = DroppedPlan(clouds, value, potential=point.coupling.potential())
-    return replace(point, value=value, coupling=coupling, _scale=abs(value) if clouds is None else None)
+def each_start(stack: Point) -> list[Point]:
+    """The starts of a single pair, as a loop over them would have them. This reads from the device."""
+    values = to_host(stack.value).tolist()
+    scales = to_host(stack._scale).tolist() if is_array(stack._scale) else [stack._scale] * len(values)
+    couplings = _members(stack) or [_dropped(stack.coupling, place, value) for place, value in enumerate(values)]
+    return [
+        Point(stack.U[i, ...], value, stack.gradient[i, ...], stack.moment[i, ...], couplings[i], _scale=scales[i])
+        for i, value in enumerate(values)
+    ]
+
+
+def _dropped(coupling: Coupling, place: int, value: float) -> DroppedPlan:
+    """Its clouds are those of the last step, which are near enough to tell their spread."""
+    potential = coupling.potential()
+    clouds = None if coupling.clouds is None else one_of(coupling.clouds, place)
+    at_place = None if potential is None else potential[place, ...]
+    return DroppedPlan(clouds, value, potential=at_place, warning=coupling.warning)
 
 
 def _members(stack: Point) -> list[Coupling]:
@@ -68,11 +74,19 @@ def _members(stack: Point) -> list[Coupling]:
     return stack.coupling.members if isinstance(stack.coupling, StackedCoupling) and stack.U.ndim == 3 else []
 
 
-def _combined(combine: Callable[..., Array], *points: Point) -> Point:
-    """The point whose arrays are `combine` of those of the points. Of a coupling, only the potential is kept true."""
-    U, value, gradient, moment = (
-        combine(*(getattr(point, name) for point in points)) for name in ("U", "value", "gradient", "moment")
+def _combined(combine: Callable[..., Array], points: list[Point], clouds: Any, members: list[Coupling]) -> Point:
+    """The point whose arrays are `combine` of those of the points. Of a shared coupling, the potential is kept."""
+
+    def of(fields: list[Any]) -> Any:
+        return combine(*fields) if is_array(fields[0]) else fields[0]
+
+    U, value, gradient, moment, scale = (
+        of([getattr(point, name) for point in points]) for name in ("U", "value", "gradient", "moment", "_scale")
     )
-    potentials = [point.coupling.potential() for point in points]
-    potential = None if potentials[0] is None else combine(*potentials)
-    return Point(U, value, gradient, moment, PlanlessCoupling(points[0].coupling.clouds, value, potential=potential))
+    coupling: Coupling
+    if members:
+        coupling = StackedCoupling(clouds, members)
+    else:
+        potential = of([point.coupling.potential() for point in points])
+        coupling = PlanlessCoupling(clouds, value, potential=potential, warning=points[0].coupling.warning)
+    return Point(U, value, gradient, moment, coupling, _scale=scale)

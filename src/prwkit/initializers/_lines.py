@@ -49,8 +49,8 @@ def climb_lines(problem: Problem, lines: Array, steps: int, lengths: tuple[float
     function = TransportFunction(problem, Sorted1D(rough=True))
     search = Multistart()
     search.climb(Stage(function, Normalized.between(*lengths, steps), Polar(), MaxIterations(steps)), lines[..., None])
-    climbed = problem.xp.stack([each.best.U[:, 0] for each in search.maxima])
-    return climbed, asarray_like([each.best.value for each in search.maxima], climbed)
+    climbed = problem.xp.stack([each.U[:, 0] for each in search.maxima])
+    return climbed, asarray_like([each.value for each in search.maxima], climbed)
 
 
 def best_distinct(lines: Array, costs: Array, count: int) -> tuple[Array, Array]:

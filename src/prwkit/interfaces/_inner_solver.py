@@ -27,7 +27,13 @@ class InnerOTSolver(Part, ABC):
     approximate: bool = False
     _starts_threads: ClassVar[bool] = False  # for the problems of a stack
 
+    _ignores_tol: ClassVar[bool] = False  # if so, a stack need not be read for the tolerance of each start
     _can_see_columns = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "solve" in vars(cls) and "_ignores_tol" not in vars(cls):
+            cls._ignores_tol = False
 
     def calibrate(self, clouds: ProjectedClouds) -> InnerOTSolver:
         """This solver, with its data-dependent defaults fixed from `clouds`.

@@ -31,6 +31,13 @@ KINDS: dict[str, type] = {
     "costs": Cost,
     "penalties": Penalty,
 }
+_KIND_OF_FIELD = {
+    "ascent": "ascent_rules",
+    "inner": "inner_solvers",
+    "regularizer": "regularizers",
+    "retraction": "retractions",
+    "stop": "stopping_criteria",
+}
 
 
 @dataclass(frozen=True)
@@ -190,6 +197,12 @@ def resolve(kind: str, part: Any, argument: str) -> Any:
         f"{argument} must be an instance of {KINDS[kind].__name__} or one of {', '.join(available(kind))}; "
         f"got {part!r}.{remedy}"
     )
+
+
+def resolve_fields(holder: Any, *names: str) -> None:
+    """Turn the names in these fields of a frozen dataclass into parts."""
+    for name in names:
+        object.__setattr__(holder, name, resolve(_KIND_OF_FIELD[name], getattr(holder, name), name))
 
 
 @contextmanager

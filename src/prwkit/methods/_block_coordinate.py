@@ -14,7 +14,7 @@ from ..engine._candidates import start_candidate
 from ..initializers import Gaussian, Principal
 from ..inner import Sweeps
 from ..interfaces import Candidate, Method, Problem, Retraction, StoppingCriterion
-from ..interfaces._registry import resolve
+from ..interfaces._registry import resolve_fields
 from ..retractions import QR, Polar
 from ..stopping import MaxIterations, Stationary
 from ._solver import PUBLISHED_SMOOTHING, Solver, derived_reg
@@ -37,9 +37,7 @@ class CarriedPotentials(Method):
         check_number("reg", self.reg, optional=True)
         check_number("step", self.step, optional=True)
         check_number("tol", self.tol)
-        object.__setattr__(self, "retraction", resolve("retractions", self.retraction, "retraction"))
-        if self.stop is not None:
-            object.__setattr__(self, "stop", resolve("stopping_criteria", self.stop, "stop"))
+        resolve_fields(self, "retraction", *(() if self.stop is None else ("stop",)))
 
     @abstractmethod
     def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent: ...

@@ -9,8 +9,10 @@ from .._utils.warnings import warn
 from ..interfaces import Method, available
 from ..interfaces._registry import resolve
 from ._block_coordinate import IRBBS, RABCD, RBCD, CarriedPotentials
-from ._lin import RAGAS, RGAS, RSGAN
+from ._ragas import RAGAS
 from ._realm import ReALM
+from ._rgas import RGAS
+from ._rsgan import RSGAN
 from ._solver import Solver
 from .search import Search
 from .search._parts import Parts

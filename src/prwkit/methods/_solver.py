@@ -14,25 +14,20 @@ from .._utils.settings import check_number
 from ..ascent import LBFGS
 from ..engine import Ascent, Multistart, Run, Stage, TransportFunction
 from ..engine._candidates import start_candidate
-from ..engine._loop import Recorder, ascend
+from ..engine._loop import ascend
 from ..engine._objective import FunctionObjective
 from ..engine._part_errors import not_the_methods_fault
+from ..engine._recorder import Recorder
 from ..initializers import Gaussian, Principal
 from ..inner import Sinkhorn
 from ..interfaces import AscentRule, Candidate, InnerOTSolver, Method, Objective, Problem, Retraction, StoppingCriterion
-from ..interfaces._registry import resolve
+from ..interfaces._registry import resolve_fields
 from ..retractions import QR
 from ..stopping import GradientNorm
 
 PUBLISHED_SMOOTHING = 0.08  # with half of it, one random start in 20 ends at a maximum of noise on the hypercube
 _REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep of RBCD cannot keep up with a step
 _ACCURATE_TOL = 1e-9  # for a caller who may take finite differences
-_KIND_OF_FIELD = {
-    "inner": "inner_solvers",
-    "ascent": "ascent_rules",
-    "retraction": "retractions",
-    "stop": "stopping_criteria",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +75,7 @@ class Solver(Method):
     relies_on_columns = False
 
     def __post_init__(self) -> None:
-        for field, kind in _KIND_OF_FIELD.items():
-            object.__setattr__(self, field, resolve(kind, getattr(self, field), field))
+        resolve_fields(self, "inner", "ascent", "retraction", "stop")
         check_number("inner_tol", self.inner_tol, optional=True)
         check_number("smoothing", self.smoothing, optional=True)
 
@@ -135,8 +129,8 @@ class Solver(Method):
         search = Multistart(run)
         search.climb(stage, drawn())
         for ascent in search.maxima:
-            yield Candidate(ascent.best.U, ascent.stop, ascent.best.coupling.potential())
-            if ascent.best.U is not starts[ascent.start]:
+            yield Candidate(ascent.U, ascent.stop, ascent.best.coupling.potential())
+            if ascent.U is not starts[ascent.start]:
                 yield start_candidate(starts[ascent.start], ascent.stop)
 
     def _stage(self, problem: Problem, inner: InnerOTSolver) -> Stage:

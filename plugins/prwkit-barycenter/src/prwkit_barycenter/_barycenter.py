@@ -128,7 +128,7 @@ def barycenter(
         stage_stop = criterion | MaxIterations(steps) if has_budget else criterion
         search.climb(prwkit.Stage(function, ascent, retraction, stage_stop, survivors, _MERGE_DISTANCE), starts)
         starts = []
-        U = search.best.best.U
+        U = search.best.U
 
     found = _final_solve(function, search.best.best, is_fixed=reg is not None)
     ending = run.interrupted or search.best.stop

@@ -21,8 +21,8 @@ class Hopping(prwkit.Method):
         for hop in range(1, n_climbs):
             if run.interrupted:  # by the time limit or the callback
                 break
-            U = prwkit.stiefel.orthonormalize(highest.best.U + self.kick * next(kicks))
+            U = prwkit.stiefel.orthonormalize(highest.U + self.kick * next(kicks))
             ascent = self.solver.climb(problem, U, run, start=hop)
-            if ascent.best.value > highest.best.value:
+            if ascent.value > highest.value:
                 highest = ascent
-        yield prwkit.Candidate(highest.best.U, highest.stop, highest.best.coupling.potential())
+        yield prwkit.Candidate(highest.U, highest.stop, highest.best.coupling.potential())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 from ..._transport.clouds import ProjectedClouds
 from ..._utils.backend import Array
 from ...interfaces import Coupling, InnerOTSolver
-from ...interfaces._registry import resolve
+from ...interfaces._registry import resolve_fields
 from ._sinkhorn import Sinkhorn
 
 
@@ -26,7 +26,7 @@ class Debiased(InnerOTSolver):
     inner: InnerOTSolver | str = Sinkhorn()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "inner", resolve("inner_solvers", self.inner, "inner"))
+        resolve_fields(self, "inner")
 
     @property
     def _solver(self) -> InnerOTSolver:

@@ -1,6 +1,7 @@
 """The Sinkhorn divergence by a set number of sweeps, for many subspaces at once.
 
-All costs here are in units of reg, so float32 holds them whatever the data's units.
+Its sweeps are not those of `scale_kernel`, whose checks of the error would read from the device, and take one problem
+at a time. All costs here are in units of reg, so float32 holds them whatever the data's units.
 """
 
 from __future__ import annotations
@@ -64,6 +65,7 @@ class RoughDivergence(InnerOTSolver):
     sweeps: int = 6
 
     accepts_stacks = True
+    _ignores_tol = True
     approximate = True
 
     def __post_init__(self) -> None:
@@ -134,8 +136,8 @@ def _between_clouds(x: Array, y: Array, a: Array, b: Array, g: Array, sweeps: in
     v = b / to_columns(a / (kernel @ b))
     u = a / (kernel @ v)
     for _ in range(sweeps - 2):
-        v = over_relaxed(v, b / to_columns(u))
-        u = over_relaxed(u, a / (kernel @ v))
+        v = _over_relaxed(v, b / to_columns(u))
+        u = _over_relaxed(u, a / (kernel @ v))
     v = b / to_columns(u)
 
     # The column of ones gives the marginal in the same product.
@@ -147,9 +149,9 @@ def _between_clouds(x: Array, y: Array, a: Array, b: Array, g: Array, sweeps: in
     return _Term(_mean(a, f) + _mean(b, g), from_y[..., :-1] / from_y[..., -1:], from_x[..., :-1] / from_x[..., -1:], g)
 
 
-def over_relaxed(old: Array, fitted: Array, share: float = _OVER_RELAXATION) -> Array:
+def _over_relaxed(old: Array, fitted: Array) -> Array:
     """Step past `fitted`, but by a bounded factor, so that nothing overflows."""
-    return fitted * (2 * fitted / (fitted + old)) ** (2 * share)
+    return fitted * (2 * fitted / (fitted + old)) ** (2 * _OVER_RELAXATION)
 
 
 def _within_cloud(x: Array, a: Array) -> tuple[Array, Array]:

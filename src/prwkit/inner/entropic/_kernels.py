@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._transport.clouds import DENSE_ALTERNATIVE
-from ..._utils.backend import Array, cast, floored_exp_, namespace
+from ..._transport.clouds import DENSE_ALTERNATIVE, ProjectedClouds, reach
+from ..._utils.backend import Array, at_least, cast, floored_exp_, namespace, smallest, with_ones
 from ..._utils.memory import require_dense
 
 _SINGLE_PRECISION_FROM = 40_000  # entries; below this, casting costs more than it saves
@@ -31,6 +31,22 @@ class Kernel(NamedTuple):
     row_peak: Array
     column_peak: Array
     log_limit: float  # how far the scalings may grow before what was rounded away starts to count
+    reg: float = 1.0
+    row_term: Array = 0.0  # with these, the exponents become −Cᵢⱼ / reg
+    column_term: Array = 0.0
+
+    def apply(self, vector: Array) -> Array:
+        return cast(self.matrix @ cast(vector, self.matrix.dtype), vector.dtype)
+
+    def apply_transpose(self, vector: Array) -> Array:
+        return cast(self.matrix.T @ cast(vector, self.matrix.dtype), vector.dtype)
+
+    def potentials(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """f and g, such that the plan diag(u) K diag(v) is exp((fᵢ + gⱼ − Cᵢⱼ) / reg)."""
+        xp = namespace(u)
+        f = xp.log(at_least(u, smallest(u))) - self.row_peak + self.row_term
+        g = xp.log(at_least(v, smallest(v))) - self.column_peak + self.column_term
+        return self.reg * f, self.reg * g
 
 
 class _Precision(NamedTuple):
@@ -49,8 +65,29 @@ class _Entries(NamedTuple):
     exponents: np.ndarray  # less their row's peak
 
 
+def kernel_around(
+    clouds: ProjectedClouds, reg: float, g: Array, tol: float, *, settled: bool, log_reference: Array | None = None
+) -> Kernel:
+    """The kernel that has absorbed the potential g. One product gives every exponent, up to a constant in each row."""
+    xp = clouds.xp
+    x = clouds.x / math.sqrt(reg)
+    y = clouds.y / math.sqrt(reg)
+    level = xp.sum(clouds.b * g) / reg  # taken off, so that single precision holds the exponents
+    left = with_ones(2 * x)
+    right = xp.concat([y, (g / reg - level - xp.sum(y * y, axis=1))[:, None]], axis=1)
+    kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=settled, log_reference=log_reference)
+    return kernel._replace(reg=reg, row_term=xp.sum(x * x, axis=1) - level, column_term=g / reg)
+
+
 def build_kernel(
-    left: Array, right: Array, largest_exponent: float, tol: float, *, settled: bool, symmetric: bool = False
+    left: Array,
+    right: Array,
+    largest_exponent: float,
+    tol: float,
+    *,
+    settled: bool,
+    symmetric: bool = False,
+    log_reference: Array | None = None,
 ) -> Kernel:
     """`settled` says that the potentials in `right` are near the answer, so that small entries will stay small.
 
@@ -74,6 +111,8 @@ def build_kernel(
             return sparse
 
     exponents = left @ right.T
+    if log_reference is not None:
+        exponents += cast(log_reference, dtype)
     if symmetric:
         row_peak = xp.zeros_like(exponents[:, 0])
         column_peak = xp.zeros_like(exponents[0, :])

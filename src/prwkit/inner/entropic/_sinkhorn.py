@@ -6,7 +6,6 @@ The optimal plan is πᵢⱼ = aᵢ bⱼ exp((fᵢ + gⱼ − Cᵢⱼ) / reg), a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from ..._transport.scaling import Scaling, scale_kernel, scale_symmetric
 from ..._utils.backend import Array, at_least, cast, dot, is_array, smallest, with_ones
 from ...interfaces import DenseCoupling
 from .._smoothed import SmoothedSolver, scaling_schedule
-from ._kernels import build_kernel
+from ._kernels import build_kernel, kernel_around
 
 _DEPTH = 14.0  # a column starts at most this far below its peak, in the exponent
 _USELESS_START_ERROR = 0.1  # an error in the marginals that shows a warm start to be useless
@@ -26,13 +25,13 @@ _SCALING_FROM = 20  # iterations; fewer cannot be shared among several strengths
 _ITERATIONS_PER_KERNEL = 20  # what building a kernel costs
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     kernel: Array
     scaling: Scaling
     f: Array
     g: Array
 
-    def counting(self, iterations: int) -> _Solution:
+    def counting(self, iterations: int) -> Solution:
         return self._replace(scaling=self.scaling._replace(iterations=iterations))
 
 
@@ -68,7 +67,7 @@ class Sinkhorn(SmoothedSolver):
             solution = self._solve_with_scaling(clouds, reg, warm_start, tol)
         return _KernelCoupling(clouds, solution, self._shortfall(solution.scaling.error, tol))
 
-    def _solve_with_scaling(self, clouds: ProjectedClouds, reg: float, g: Array | None, tol: float) -> _Solution:
+    def _solve_with_scaling(self, clouds: ProjectedClouds, reg: float, g: Array | None, tol: float) -> Solution:
         """Try the warm start g. If there is none, or it is of no use, come down from a larger reg by ε-scaling."""
         may_scale = self.accelerate and self.max_iter >= _SCALING_FROM
         used = 0
@@ -96,7 +95,7 @@ class Sinkhorn(SmoothedSolver):
 
     def _solve_at(
         self, clouds: ProjectedClouds, reg: float, g: Array, tol: float, max_iter: int, *, settled: bool
-    ) -> _Solution:
+    ) -> Solution:
         """Scale the kernel, and absorb the scalings into a new one whenever they grow too large."""
         used = 0
         kernels_left = max_iter // _ITERATIONS_PER_KERNEL
@@ -136,7 +135,7 @@ class ScaledCoupling(DenseCoupling):
 
 
 class _KernelCoupling(ScaledCoupling):
-    def __init__(self, clouds: ProjectedClouds, solution: _Solution, warning: str | None) -> None:
+    def __init__(self, clouds: ProjectedClouds, solution: Solution, warning: str | None) -> None:
         kernel, scaling, f, g = solution
         dual = dot(clouds.xp.concat([clouds.a, clouds.b]), clouds.xp.concat([f, g]))
         super().__init__(clouds, kernel, scaling.u, scaling.v, dual, warm_start=g, warning=warning)
@@ -148,13 +147,7 @@ class _KernelCoupling(ScaledCoupling):
         return self.potentials[1]
 
 
-def _product(matrix: Any, like: Array) -> Callable[[Array], Array]:
-    if matrix.dtype == like.dtype:
-        return matrix.__matmul__
-    return lambda vector: cast(matrix @ cast(vector, matrix.dtype), vector.dtype)
-
-
-def _solve_symmetric(clouds: ProjectedClouds, reg: float, tol: float, max_iter: int) -> _Solution:
+def _solve_symmetric(clouds: ProjectedClouds, reg: float, tol: float, max_iter: int) -> Solution:
     """For a cloud with itself, where f = g."""
     xp = clouds.xp
     a = clouds.a
@@ -164,37 +157,26 @@ def _solve_symmetric(clouds: ProjectedClouds, reg: float, tol: float, max_iter: 
     norms = xp.sum(x * x, axis=1, keepdims=True)
     left = with_ones(xp.concat([2 * x, -norms], axis=1))
     right = xp.concat([with_ones(x), -norms], axis=1)
-    kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=True, symmetric=True).matrix
-    apply = _product(kernel, a)
-    scaling = scale_symmetric(apply, a, tol=tol, max_iter=max_iter)
+    kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=True, symmetric=True)
+    scaling = scale_symmetric(kernel.apply, a, tol=tol, max_iter=max_iter)
 
     # Neither marginal is exact, so the dual objective keeps its term for the total mass.
-    excess_mass = xp.sum(scaling.u * apply(scaling.u)) - 1
+    excess_mass = xp.sum(scaling.u * kernel.apply(scaling.u)) - 1
     f = reg * (xp.log(at_least(scaling.u, smallest(a))) - xp.log(a) - excess_mass / 2)
-    return _Solution(kernel, scaling, f, f)
+    return Solution(kernel.matrix, scaling, f, f)
 
 
 def _absorb_and_scale(
     clouds: ProjectedClouds, reg: float, g: Array, tol: float, max_iter: int, *, relax: bool, settled: bool
-) -> _Solution:
-    """Build the kernel around the potential g, and scale it."""
+) -> Solution:
+    """Build the kernel around the potential g, and scale it. Here the potentials are relative to the plan a bᵀ."""
     xp = clouds.xp
     a, b = clouds.a, clouds.b
-    x = clouds.x / math.sqrt(reg)
-    y = clouds.y / math.sqrt(reg)
-    x_norms = xp.sum(x * x, axis=1)
-    y_norms = xp.sum(y * y, axis=1)
-    log_b = xp.log(b)
-    column_term = (g - xp.sum(b * g)) / reg + log_b - y_norms
-
-    # One product gives every exponent up to a constant per row. Then each row and column is made to peak at 0.
-    left = with_ones(2 * x)
-    right = xp.concat([y, column_term[:, None]], axis=1)
-    kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=settled)
+    kernel = kernel_around(clouds, reg, g - xp.sum(b * g) + reg * xp.log(b), tol, settled=settled)
     first_v = xp.exp(at_least(kernel.column_peak, -max(_DEPTH, kernel.log_limit / 2)))
     scaling = scale_kernel(
-        _product(kernel.matrix, a),
-        _product(kernel.matrix.T, a),
+        kernel.apply,
+        kernel.apply_transpose,
         a,
         b,
         first_v,
@@ -203,9 +185,5 @@ def _absorb_and_scale(
         log_limit=kernel.log_limit,
         relax=relax,
     )
-
-    log_u = xp.log(at_least(scaling.u, smallest(a)))
-    log_v = xp.log(at_least(scaling.v, smallest(a)))
-    f = reg * (log_u - xp.log(a) - kernel.row_peak + x_norms)
-    g = reg * (log_v - log_b - kernel.column_peak + column_term + y_norms)
-    return _Solution(kernel.matrix, scaling, f, g)
+    f, g = kernel.potentials(scaling.u, scaling.v)
+    return Solution(kernel.matrix, scaling, f - reg * xp.log(a), g - reg * xp.log(b))

@@ -1,23 +1,15 @@
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from ..._transport.clouds import DENSE_ALTERNATIVE, ProjectedClouds
-from ..._utils.backend import Array, at_least, dot, floored_exp_, ignore_overflow, namespace, read, smallest, with_ones
+from ..._transport.scaling import scale_kernel
+from ..._utils.backend import Array, at_least, dot
 from ..._utils.memory import require_dense
 from ...interfaces import DenseCoupling
 from .._smoothed import SmoothedSolver
-from ._sinkhorn import ScaledCoupling
-
-
-class _Side(NamedTuple):
-    """In units in which reg is 1."""
-
-    points: Array
-    weights: Array
-    potential: Array
+from ._kernels import kernel_around
+from ._sinkhorn import ScaledCoupling, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +35,12 @@ class Sweeps(SmoothedSolver):
     rows_first: bool = True
     log_reference: Array | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        settings = f"reg={self.reg!r}, max_iter={self.max_iter}, rows_first={self.rows_first}"
+        if self.log_reference is not None:
+            settings += f", log_reference=<of squared norm {dot(self.log_reference, self.log_reference)!r}>"
+        return f"{type(self).__name__}({settings})"
+
     def solve(
         self, clouds: ProjectedClouds, warm_start: tuple[Array, Array] | None = None, tol: float = 1e-6
     ) -> DenseCoupling:
@@ -54,88 +52,55 @@ class Sweeps(SmoothedSolver):
         reference = self.log_reference
         if reference is not None and tuple(reference.shape) != clouds.shape:
             raise ValueError(f"log_reference must be n × m, here {clouds.shape}; it is {reference.shape}.")
+
         f, g = warm_start or (xp.zeros_like(a), xp.zeros_like(b))
-        rows = _Side(clouds.x / reg**0.5, a, f / reg)
-        columns = _Side(clouds.y / reg**0.5, b, g / reg)
         if self.rows_first:
-            kernel, u, v, f, g, sweeps, error = _sweep(rows, columns, reference, tol, self.max_iter)
+            kernel, scaling, f, g = _sweep(clouds, reg, g, reference, tol, self.max_iter)
+            u, v = scaling.u, scaling.v
         else:
+            swapped = ProjectedClouds(clouds.y, clouds.x, b, a)
             reference = None if reference is None else reference.T
-            kernel, v, u, g, f, sweeps, error = _sweep(columns, rows, reference, tol, self.max_iter)
-            kernel = kernel.T
+            kernel, scaling, g, f = _sweep(swapped, reg, f, reference, tol, self.max_iter)
+            kernel, u, v = kernel.T, scaling.v, scaling.u
 
         # A constant can pass from f to g without changing the plan. The authors give both one mean.
         level = (xp.sum(a * f) - xp.sum(b * g)) / 2
-        f = reg * (f - level)
-        g = reg * (g + level)
+        f = f - level
+        g = g + level
         if self.log_reference is None:  # the entropy is taken relative to a bᵀ, as by the other solvers
             objective = dot(a, f - reg * xp.log(a)) + dot(b, g - reg * xp.log(b))
         else:
             objective = dot(a, f) + dot(b, g)
         coupling = ScaledCoupling(clouds, kernel, u, v, objective, warm_start=(f, g))
-        coupling.iterations = sweeps
-        coupling.marginal_error = error
+        coupling.iterations = scaling.iterations
+        coupling.marginal_error = scaling.error
         return coupling
 
 
 def _sweep(
-    rows: _Side, columns: _Side, reference: Array | None, tol: float, max_iter: int
-) -> tuple[Array, Array, Array, Array, Array, int, float]:
-    """The kernel, both scalings, both potentials, the number of sweeps, and the error in the rows.
+    clouds: ProjectedClouds, reg: float, g: Array, reference: Array | None, tol: float, max_iter: int
+) -> Solution:
+    """Fit the rows, and then the columns, until the error in the rows is at most `tol`.
 
-    `scale_kernel` cannot serve here. It ends on a half sweep, and these methods are defined by whole ones.
+    After the first half sweep, that is `scale_kernel` with rows and columns exchanged.
     """
-    xp = namespace(rows.points)
-    _, a, f = rows
-    _, b, g = columns
-    tiny = smallest(a)
-    is_single = a.dtype == xp.float32
-    lowest_exponent = -60.0 if is_single else -300.0
-    largest_scaling = 1e10 if is_single else 1e50
     sweeps = 0
-    needs_peaks = False  # the carried potentials mostly keep the kernel in range, which saves four passes over it
     while True:  # the scalings are absorbed into a new kernel whenever they grow large
-        kernel = _exponents(rows.points, columns.points, f, g)
-        if reference is not None:
-            kernel += reference
-        v = xp.ones_like(b)
-        if needs_peaks:
-            row_peak = xp.max(kernel, axis=1)
-            kernel -= row_peak[:, None]
-            column_peak = xp.max(kernel, axis=0)
-            kernel -= column_peak
-            f = f - row_peak
-            g = g - column_peak
-            v = xp.exp(at_least(column_peak, lowest_exponent))
-
-        sweeps_before = sweeps
-        with ignore_overflow():
-            kernel = floored_exp_(kernel, lowest_exponent)
-            row_sums = kernel @ v
-            while True:
-                u = a / row_sums
-                v = b / (u @ kernel)
-                row_sums = kernel @ v
-                sweeps += 1
-                error, size = read(xp.sum(xp.abs(u * row_sums - a)), xp.max(u) * xp.max(v))
-                is_done = error <= tol or sweeps >= max_iter
-                is_in_range = size <= largest_scaling and math.isfinite(error)
-                if is_done or not is_in_range:
-                    break
-
-        if needs_peaks or is_in_range or (sweeps > sweeps_before + 1 and math.isfinite(error + size)):
-            f = f + xp.log(at_least(u, tiny))
-            g = g + xp.log(at_least(v, tiny))
-            if is_done:
-                return kernel, u, v, f, g, sweeps, error
-        else:
-            sweeps = sweeps_before
-        needs_peaks = True
-
-
-def _exponents(x: Array, y: Array, f: Array, g: Array) -> Array:
-    """fᵢ + gⱼ − |xᵢ − yⱼ|², by one product."""
-    xp = namespace(x)
-    row_terms = f[:, None] - xp.sum(x * x, axis=1, keepdims=True)
-    column_terms = g[:, None] - xp.sum(y * y, axis=1, keepdims=True)
-    return with_ones(xp.concat([2 * x, row_terms], axis=1)) @ xp.concat([with_ones(y), column_terms], axis=1).T
+        kernel = kernel_around(clouds, reg, g, tol, settled=False, log_reference=reference)
+        u = clouds.a / (kernel.apply(clouds.xp.exp(at_least(kernel.column_peak, -2 * kernel.log_limit))))
+        found = scale_kernel(
+            kernel.apply_transpose,
+            kernel.apply,
+            clouds.b,
+            clouds.a,
+            u,
+            tol=tol,
+            max_iter=max_iter - sweeps - 1,
+            log_limit=kernel.log_limit,
+            relax=False,
+            checks_always=True,
+        )
+        sweeps += found.iterations + 1
+        f, g = kernel.potentials(found.v, found.u)
+        if not found.overflowed or sweeps >= max_iter:
+            return Solution(kernel.matrix, found._replace(u=found.v, v=found.u, iterations=sweeps), f, g)

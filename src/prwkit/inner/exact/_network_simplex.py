@@ -40,13 +40,17 @@ class NetworkSimplex(InnerOTSolver):
         gives a rough value and a gradient for exploring many starts, and no plan.
     """
 
-    cells: int | None = field(default=None, kw_only=True, repr=False)
+    cells: int | None = field(default=None, kw_only=True)
 
     accepts_stacks = True
+    _ignores_tol = True
     _starts_threads = True
 
     def __post_init__(self) -> None:
         check_count("cells", self.cells, optional=True)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({f'cells={self.cells}' if self.cells else ''})"
 
     @property
     def approximate(self) -> bool:  # type: ignore[override]

@@ -19,9 +19,13 @@ class Sorted1D(InnerOTSolver):
         Let the sort of a stack swap points that agree to three digits. In NumPy that is several times faster.
     """
 
-    rough: bool = field(default=False, kw_only=True, repr=False)
+    rough: bool = field(default=False, kw_only=True)
 
     accepts_stacks = True
+    _ignores_tol = True
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({'rough=True' if self.rough else ''})"
 
     def solve(self, clouds: ProjectedClouds, warm_start: None = None, tol: float = 1e-6) -> Any:
         if clouds.k != 1:

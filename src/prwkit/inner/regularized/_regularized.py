@@ -9,7 +9,7 @@ from ..._transport.clouds import DENSE_ALTERNATIVE, ProjectedClouds
 from ..._utils.backend import Array, ignore_overflow
 from ..._utils.memory import require_dense
 from ...interfaces import DenseCoupling, Regularizer
-from ...interfaces._registry import resolve
+from ...interfaces._registry import resolve_fields
 from .._smoothed import SmoothedSolver, scaling_schedule
 from ..entropic._sinkhorn import Sinkhorn
 from ._damped_newton import Dual, DualPoint
@@ -49,7 +49,7 @@ class Regularized(SmoothedSolver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "regularizer", resolve("regularizers", self.regularizer, "regularizer"))
+        resolve_fields(self, "regularizer")
 
     def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> DenseCoupling:
         require_dense(*clouds.shape, 96, "The inner solver 'regularized'", DENSE_ALTERNATIVE, clouds.x)

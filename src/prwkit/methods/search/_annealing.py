@@ -48,8 +48,8 @@ def anneal(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, t
 
 
 def _has_settled(ascent: Ascent, tuning: Tuning) -> bool:
-    gain = ascent.best.value - ascent.first_value
-    return ascent.stop.converged and gain < tuning.min_gain * ascent.best.value
+    gain = ascent.value - ascent.first_value
+    return ascent.stop.converged and gain < tuning.min_gain * ascent.value
 
 
 class _Smoothed(TransportFunction):
@@ -135,10 +135,10 @@ def _default_starts(pair: Pair, search: Multistart, run: Run, tuning: Tuning) ->
     yield from islice(from_moments, 1 if run.init is None else 2)
 
     shape_could_win = True
-    if search.maxima:  # unless the caller's parts climb all starts at once
+    if search.maxima:  # unless the starts climb as one array
         # Another direction can only win by replacing the weakest of this maximum, and its variance limits its cost.
         to_beat = search.best.best.least_cost
-        variance_elsewhere = pair.sample.variance_beside(search.best.best.U)
+        variance_elsewhere = pair.sample.variance_beside(search.best.U)
         if to_beat > tuning.max_direction_cost * variance_elsewhere and not run.n_starts:
             return
         shape_could_win = to_beat < tuning.max_shape_cost * variance_elsewhere

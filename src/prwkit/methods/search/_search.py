@@ -30,12 +30,6 @@ from ._pair import Pair
 from ._parts import Parts
 from ._tuning import Tuning
 
-_KIND_OF_PART = {
-    "inner": "inner_solvers",
-    "ascent": "ascent_rules",
-    "retraction": "retractions",
-    "stop": "stopping_criteria",
-}
 _UNCHOSEN = LBFGS()  # this very object tells a rule that was left out from one that was named
 
 
@@ -87,7 +81,7 @@ class Search(Method):
     retraction: Retraction | str = Polar()
     initializers: Sequence[Initializer | str] | None = None
     stop: StoppingCriterion | str | None = field(default=None, kw_only=True)
-    tuning: Tuning = field(default=Tuning(), kw_only=True, repr=False)
+    tuning: Tuning = field(default=Tuning(), kw_only=True)
     _names_lbfgs: bool = field(default=False, init=False, repr=False)
 
     relies_on_columns = False
@@ -95,8 +89,9 @@ class Search(Method):
     def __post_init__(self) -> None:
         if self.ascent is None:
             object.__setattr__(self, "ascent", _UNCHOSEN)
-        for name, kind in _KIND_OF_PART.items():
-            if getattr(self, name) is not None or name == "retraction":
+        object.__setattr__(self, "retraction", get_part("retractions", self.retraction, argument="retraction"))
+        for name, kind in (("inner", "inner_solvers"), ("ascent", "ascent_rules"), ("stop", "stopping_criteria")):
+            if getattr(self, name) is not None:
                 object.__setattr__(self, name, get_part(kind, getattr(self, name), argument=name))
         if self.ascent is not _UNCHOSEN and self.ascent == _UNCHOSEN:
             object.__setattr__(self, "_names_lbfgs", True)
@@ -104,6 +99,13 @@ class Search(Method):
             object.__setattr__(self, "initializers", _as_initializers(self.initializers))
         if not isinstance(self.tuning, Tuning):
             raise TypeError(f"tuning must be a prwkit.methods.Tuning(...); got {self.tuning!r}.")
+
+    def __repr__(self) -> str:
+        """A rule that was left out prints as None, since naming `lbfgs` gives another search."""
+        fields = self._parts._asdict() | {"initializers": self.initializers}
+        if self.tuning != Tuning():
+            fields["tuning"] = self.tuning
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -130,7 +132,7 @@ class Search(Method):
 
         stop = winner.stop if winner.stop.converged else winner.stop.with_note("continue the search with init=result.U")
         coupling = winner.best.coupling
-        return [Candidate(lift(winner.best.U), stop, coupling.potential() if coupling.clouds.b is problem.b else None)]
+        return [Candidate(lift(winner.U), stop, coupling.potential() if coupling.clouds.b is problem.b else None)]
 
 
 def _as_initializers(given: Any) -> tuple[Initializer, ...]:

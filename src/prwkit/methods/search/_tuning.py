@@ -129,6 +129,10 @@ class Tuning:
         self._require("scaling_factor", self.scaling_factor > 1, "be above 1, or the smoothing never falls")
         self._require("momentum", self.momentum < 1, "be below 1")
 
+    def __repr__(self) -> str:
+        changed = (each.name for each in fields(self) if getattr(self, each.name) != each.default)
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+
     def _require(self, name: str, holds: bool, demand: str) -> None:
         if not holds:
             raise ValueError(f"{name} must {demand}; got {getattr(self, name)!r}.")
