@@ -18,7 +18,7 @@ from harness import markdown, timed
 import prwkit
 from prwkit._distances import many_pairs
 from prwkit._distances.batch import chunks
-from prwkit._tools.loss import looped as _looped
+from prwkit._tools.loss import looped
 from prwkit.initializers import _varied
 
 # The batch, the points and the dimensions.
@@ -128,7 +128,7 @@ def threads_table(sizes: list[int]) -> str:
         X, Y = torch.randn(2, 4, n, 8, generator=torch.Generator().manual_seed(0))
         seconds = []
         for threshold in (0, 10**12):
-            with mock.patch.object(_looped, "_THREADS_FROM", threshold):
+            with mock.patch.object(looped, "_THREADS_FROM", threshold):
                 seconds.append(timed(partial(prwkit.prw_loss, X, 2 * Y, k=2), 3)[1])
         rows.append([f"{n:,}", f"{seconds[0] / seconds[1]:.2f}"])
     return markdown(["points, k = 2", "time on threads / in turn"], rows)

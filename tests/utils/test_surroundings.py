@@ -132,7 +132,11 @@ def test_the_multiprocessing_backend_works():
 
 
 def test_a_cumulative_sum_that_dips_does_no_harm(monkeypatch):
-    monkeypatch.setattr(namespace(X), "cumulative_sum", lambda w: np.cumsum(w) + 3e-16 * (np.arange(len(w)) == 1))
+    monkeypatch.setattr(
+        namespace(X),
+        "cumulative_sum",
+        lambda w, axis: np.cumsum(w) + (3e-16 * (np.arange(len(w)) == 1) if w.dtype == float else 0),
+    )
     a, b = np.array([0.5, 0.5, 1e-30]), np.array([0.25, 0.75])
     rows, columns, mass = monotone_plan(np.arange(3.0), np.arange(2.0), a, b)
     np.testing.assert_allclose(np.r_[np.bincount(rows, mass, 3), np.bincount(columns, mass)], np.r_[a, b], atol=1e-15)

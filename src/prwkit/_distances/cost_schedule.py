@@ -20,6 +20,7 @@ from .._utils.linalg import svdvals
 from ..ascent import LBFGS, Normalized, PowerMethod
 from ..engine import Ascent, Multistart, Run, Stage
 from ..interfaces import Point, Progress, Stop, StoppingCriterion, StopReason
+from ..methods.search._halving import rules_of_rounds
 from ..methods.search._parts import Parts
 from ..stiefel import subspace_distance
 from ..stopping import GradientNorm, MaxIterations, Stagnation
@@ -91,13 +92,11 @@ def _let_rival_climb(search: Multistart, rival: Array, run: Run) -> None:
 def _halve(search: Multistart, parts: Parts, others: list[Ascent]) -> None:
     """Successive halving of the leader and the others. The steps have a set length, which kinks do not stall."""
     function = search.stage.function
-    rule = Normalized()
     survivors = 1
-    for steps in _HALVING_ROUNDS:
+    for rule, steps in rules_of_rounds(Normalized(), _HALVING_ROUNDS):
         search.climb(parts.stage(function, rule, converges=_CONVERGES, steps=steps, survivors=survivors), others)
         others = []
         survivors = math.ceil(len(search.maxima) / 2)
-        rule = Normalized(rule.length * rule.decay**steps)
 
 
 @dataclass(frozen=True)

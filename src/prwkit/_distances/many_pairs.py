@@ -1,4 +1,4 @@
-"""Many pairs with the same options. At k = 1 the batch kernel solves them, wherever it does as well as `prw`."""
+"""Many pairs with the same options. At k = 1 they are solved as a batch, wherever that does as well as `prw`."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Line(NamedTuple):
     U: np.ndarray
 
 
-def suits_kernel(options: dict[str, Any], n_pairs: int) -> bool:
+def suits_batch(options: dict[str, Any], n_pairs: int) -> bool:
     return is_default_line_search(options) and n_pairs >= _FEWEST_PAIRS
 
 
@@ -42,7 +42,7 @@ def is_default_line_search(options: dict[str, Any]) -> bool:
     return is_default and options["k"] == 1
 
 
-def fits_kernel(n: int, m: int, d: int) -> bool:
+def fits_batch(n: int, m: int, d: int) -> bool:
     return d > 1 and n + m <= MOST_POINTS and (n + m) * d <= _MOST_ENTRIES
 
 
@@ -51,7 +51,7 @@ def best_lines(pairs: Sequence[tuple[Measure, Measure]], seed: int) -> list[Line
     on_host = [tuple(to_host(array).astype(float) for array in (X, Y, a, b)) for (X, a), (Y, b) in pairs]
     alike = defaultdict(list)
     for place, (X, Y, a, b) in enumerate(on_host):
-        if fits_kernel(len(X), *Y.shape):
+        if fits_batch(len(X), *Y.shape):
             alike[X.shape, Y.shape, _is_even(a), _is_even(b)].append(place)
 
     lines: list[Line | None] = [None] * len(pairs)
@@ -79,7 +79,7 @@ def _is_even(weights: np.ndarray) -> bool:
 
 
 def _is_trusted(problem: Problem, value: float, next_line: np.ndarray) -> bool:
-    """The kernel takes a fixed number of steps, and has no start for a near copy."""
+    """A batch takes a fixed number of steps, and has no start for a near copy."""
     x_norms, y_norms = problem.squared_norms
     mean_variance = (problem.a @ x_norms + problem.b @ y_norms) / (2 * problem.d)
     if not value > _RESOLVED * mean_variance or problem.near_copy:

@@ -10,7 +10,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from .._transport.clouds import ProjectedClouds
+from .._transport.clouds import ProjectedClouds, c_transform
 from .._transport.line import stacked_monotone_plan
 from .._utils.backend import (
     Array,
@@ -157,8 +157,8 @@ def _cost(clouds: ProjectedClouds, p: float) -> Array:
         return cost
 
     # The c-transforms extend the potentials to the points of weight 0.
-    f = _c_transform(x, kept.y, _potential(plan, kept, p), p)
-    g = _c_transform(y, kept.x, xp.take(f, rows), p)
+    f = c_transform(x, kept.y, _potential(plan, kept, p), p)
+    g = c_transform(y, kept.x, xp.take(f, rows), p)
     return cost + f @ (clouds.a - a) + g @ (clouds.b - b)
 
 
@@ -176,9 +176,3 @@ def _potential(plan: PowerPlan, clouds: ProjectedClouds, p: float) -> Array:
         return plan.unit**p * asarray_like(plan.potential, clouds.y)
     y_mean = clouds.b @ clouds.y
     return plan.potential - 2 * (clouds.y - y_mean) @ (clouds.a @ clouds.x - y_mean)  # it was for the centred clouds
-
-
-def _c_transform(x: Array, y: Array, g: Array, p: float) -> Array:
-    xp = namespace(x)
-    parts = blocks(x.shape[0], math.prod(y.shape))
-    return xp.concat([xp.min(_powers(x[rows, None, :] - y, p) - g, axis=1) for rows in parts])

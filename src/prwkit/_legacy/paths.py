@@ -89,7 +89,6 @@ _CLASSES = {
     "OpenObjective": "_distances.cost_function:CostFunction",
     "_Both": "interfaces._stopping_criterion:_Both",
     "_Either": "interfaces._stopping_criterion:_Either",
-    "_Frame": "inner.grid._quantized:_Partition",
 }
 
 _public_modules: dict[type, str] = {}
@@ -97,6 +96,8 @@ _public_modules: dict[type, str] = {}
 
 def keep_old_paths() -> None:
     sys.meta_path.append(_OldPaths())
+    quantized = import_module("prwkit.inner.grid._quantized")  # this path is still in use, so no importer is asked
+    vars(quantized)["_Frame"] = quantized._Partition
 
 
 class _OldPaths:

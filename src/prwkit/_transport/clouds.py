@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from .._utils.backend import Array, at_least, full, inner, namespace, read
-from .._utils.memory import require_dense
+from .._utils.memory import blocks, require_dense
 
 _DEFAULT_REG = 0.02
 DENSE_ALTERNATIVE = "Use method='auto', or the inner solver 'quantized', which need no n × m matrix."
@@ -118,3 +118,13 @@ def equally_weighted(x: Array, y: Array) -> ProjectedClouds:
     n = x.shape[0]
     m = y.shape[0]
     return ProjectedClouds(x, y, full(n, 1 / n, x), full(m, 1 / m, y))
+
+
+def c_transform(x: Array, y: Array, g: Array, p: float = 2) -> Array:
+    """At each point of x, the least |x − yⱼ|ᵖ − gⱼ. It extends a potential to points that took no part in a solve."""
+    xp = namespace(x)
+    lowest = []
+    for rows in blocks(x.shape[0], y.shape[0]):
+        squares = sum((x[rows, axis][:, None] - y[:, axis]) ** 2 for axis in range(x.shape[1]))
+        lowest.append(xp.min(squares ** (p / 2) - g, axis=1))
+    return xp.concat(lowest)

@@ -21,19 +21,10 @@ def monotone_plan(x: Array, y: Array, a: Array, b: Array) -> SparsePlan:
     xp = namespace(x)
     x_order = xp.argsort(x, stable=False)
     y_order = xp.argsort(y, stable=False)
-    a = xp.take(a, x_order)
-    b = xp.take(b, y_order)
-    if a.shape == b.shape and xp.all(a == b):
-        return SparsePlan(x_order, y_order, a)
-
-    # Cut [0, 1] at every level of F and of G. Each piece joins one point to one point.
-    x_levels = _levels(a)
-    y_levels = _levels(b)
-    cuts = xp.sort(xp.concat([x_levels[:-1], y_levels]), stable=True)  # a stable sort merges two runs quickly
-    mass = xp.concat([cuts[:1], cuts[1:] - cuts[:-1]])
-    rows = xp.take(x_order, xp.searchsorted(x_levels, cuts))
-    columns = xp.take(y_order, xp.searchsorted(y_levels, cuts))
-    return SparsePlan(rows, columns, mass)
+    x_weights = xp.take(a, x_order)
+    if a.shape == b.shape and xp.all(x_weights == xp.take(b, y_order)):
+        return SparsePlan(x_order, y_order, x_weights)
+    return stacked_monotone_plan(x_order, y_order, a, b, a.dtype)
 
 
 def split_among_points(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray, mass: np.ndarray) -> SparsePlan:
@@ -45,13 +36,6 @@ def split_among_points(cells: np.ndarray, weights: np.ndarray, ends: np.ndarray,
     entries = entries[real]
     parts = parts[real]
     return SparsePlan(points[real], entries, parts * mass[entries] / np.bincount(entries, parts)[entries])
-
-
-def _levels(weights: Array) -> Array:
-    xp = namespace(weights)
-    # A parallel sum, as on a GPU, can dip where a weight is tiny. Sorting what is nearly sorted costs little.
-    levels = xp.sort(xp.cumulative_sum(weights), stable=True)
-    return levels / levels[-1]
 
 
 def stacked_line_costs(
@@ -82,7 +66,7 @@ def _signed_power(values: Array, exponent: float) -> Array:
 
 
 def stacked_monotone_plan(x_order: Array, y_order: Array, a: Array | None, b: Array | None, dtype: Any) -> SparsePlan:
-    """`monotone_plan` along the last axis, in n + m pieces.
+    """`monotone_plan` along the last axis. [0, 1] is cut at every level of F and of G, and each piece joins two points.
 
     The array API has no binary search for stacks, so the two lists of levels are merged by a sort.
     """

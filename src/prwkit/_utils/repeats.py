@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from .backend import Array, asarray_like, cast, indices_like, namespace, to_host, widest_float
+from .backend import Array, cast, indices_like, namespace, to_host, widest_float
 from .memory import blocks
+from .noise import normal_noise
 
 _FIRST_COLUMNS = 8  # columns, which are enough to tell the rows of most data apart
 
@@ -17,7 +18,13 @@ def first_equal_rows(X: Array, Y: Array) -> np.ndarray | None:
     d = X.shape[1]
     first_stride = math.ceil(d / _FIRST_COLUMNS)
     for stride in sorted({first_stride, 1}, reverse=True):
-        keys = np.concatenate([_keys(cloud[:, ::stride]) for cloud in (X, Y)])
+        keys = np.concatenate(
+            [
+                to_host(row_keys(cloud[rows, ::stride]))
+                for cloud in (X, Y)
+                for rows in blocks(cloud.shape[0], d // stride)
+            ]
+        )
         if np.diff(np.sort(keys)).all():
             return None
     _, first_of_key, key_of_row = np.unique(keys, return_index=True, return_inverse=True)
@@ -37,18 +44,21 @@ def first_equal_rows(X: Array, Y: Array) -> np.ndarray | None:
     return first
 
 
-def _keys(cloud: Array) -> np.ndarray:
-    """A random sum of each row. A matrix product would not do: its rounding depends on the row's place."""
-    xp = namespace(cloud)
-    n, d = cloud.shape
-    wide = widest_float(cloud)
-    factors = asarray_like(np.random.default_rng(0).uniform(0.25, 0.5, d) / d, cloud, wide)
-    keys = np.empty(n)
-    for rows in blocks(n, d):
-        block = cloud[rows, :]
-        block = np.ascontiguousarray(block) if isinstance(block, np.ndarray) else block
-        keys[rows] = to_host(xp.sum(cast(block, wide) * factors, axis=1))
-    return keys
+def row_keys(rows: Array) -> Array:
+    """A random sum along the last axis, which is the same for equal rows wherever they lie.
+
+    A product or a sum of a library would not do: the order in which it adds depends on a row's place in memory, as in
+    BLAS and in PyTorch on CUDA. Here each step adds two arrays entry by entry, so the order is the same for all rows.
+    """
+    d = rows.shape[-1]
+    terms = cast(rows, widest_float(rows))
+    terms = terms * (normal_noise(1, d, 0, terms)[0, :] / (8 * d))
+    left_over = 0.0
+    while terms.shape[-1] > 1:
+        half, is_odd = divmod(terms.shape[-1], 2)
+        left_over = left_over + terms[..., -1] if is_odd else left_over
+        terms = terms[..., :half] + terms[..., half : 2 * half]
+    return terms[..., 0] + left_over
 
 
 def pooled_rows(X: Array, Y: Array, rows: np.ndarray) -> np.ndarray:

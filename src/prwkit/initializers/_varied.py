@@ -1,5 +1,8 @@
 """Many cheap starts of several kinds. They need only matrix products, so a batch of pairs gets them without a read.
 
+That is why it whitens and seeks shapes in its own way. `Pursuit` finds fainter shapes, but it factorises matrices and
+takes one pair at a time.
+
 Lines are the rows of an S × d array, or of a B × S × d array for a batch.
 """
 

@@ -1,4 +1,4 @@
-"""Splits a batch into chunks for the kernel, which bounds its memory."""
+"""Splits a batch into chunks, which bounds its memory."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._utils.backend import Array, at_least, cast, epsilon, full, namespace, smallest, transpose, widest_float
 from ..._utils.limits import FAR_GAP
-from ..._utils.noise import normal_noise
+from ..._utils.repeats import row_keys
 from ..._utils.sorting import gather, scatter_sum, unsort
 from .pairs import Side
 
@@ -49,7 +49,7 @@ def may_share_rows(x: Side, y: Side) -> bool:
     """False only if no two rows agree in their first and last columns. Only NumPy is asked, since that is a read."""
     if not isinstance(x.points, np.ndarray):
         return True
-    keys = np.concatenate([side.points[..., 0] + np.float64(np.pi) * side.points[..., -1] for side in (x, y)], axis=1)
+    keys = np.concatenate([row_keys(side.points[..., [0, -1]]) for side in (x, y)], axis=1)
     keys.sort(axis=1)
     return bool(np.any(keys[:, 1:] == keys[:, :-1]))
 
@@ -82,10 +82,7 @@ def _is_shared(pooled: Array, signed_weights: Array) -> Array:
     """B × 1 × (n + m): whether the copies of each row weigh as much in X as in Y."""
     xp = namespace(pooled)
     size = pooled.shape[1]
-    d = pooled.shape[2]
-    # A matrix product would round equal rows differently.
-    mixer = normal_noise(1, d, 0, signed_weights) / (8 * d)
-    hashes = xp.sum(cast(pooled, mixer.dtype) * mixer, axis=-1)[:, None, :]
+    hashes = row_keys(pooled)[:, None, :]
     order = xp.argsort(hashes, axis=-1, stable=False)
     hashes = gather(hashes, order)
     begins_group = xp.concat([hashes[..., :1] != hashes[..., :1], hashes[..., 1:] != hashes[..., :-1]], axis=-1)

@@ -11,7 +11,7 @@ from ...engine import Multistart, TransportFunction
 from ...initializers._varied import relative_lines, varied_lines
 from ...inner import Sorted1D
 from ...interfaces import Point
-from ...methods._warm_steps import step_ahead, warm_stage
+from ...methods._warm_steps import step_ahead, warm_steps
 from ...methods.search._halving import count_starts, rounds_on_a_line
 from ...methods.search._parts import Parts
 from ...methods.search._tuning import Tuning
@@ -57,7 +57,7 @@ def solve(
     if warm is None or effort.steps is None:
         best = _full_search(batch, warm, effort, seed)
     else:
-        best = _warm_steps(batch, warm, effort.steps, parts, seed)
+        best = _follow(batch, warm, effort.steps, parts, seed)
 
     line = cast(unit_rows(cast(best.U[..., 0], widest_float(X))), X.dtype)
     is_valid = (x_is_valid & y_is_valid)[:, None]
@@ -80,7 +80,7 @@ def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) ->
     return search.best.best
 
 
-def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) -> Point:
+def _follow(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) -> Point:
     """The warm line has not seen these rows, so a fresh line can beat it by their noise alone.
 
     That noise is largest where the clouds are widest, and training on it teaches a model little. So the fresh lines
@@ -88,10 +88,7 @@ def _warm_steps(batch: Batch, warm: Array, steps: int, parts: Parts, seed: int) 
     """
     lines = batch.xp.concat([warm, relative_lines(batch, _FRESH_STARTS, seed)], axis=1)
     function = TransportFunction(batch, parts.inner or Sorted1D(rough=True))
-    search = Multistart()
-    search.climb(warm_stage(function, parts, steps=0), lines[..., None])
-    search.climb(warm_stage(function, parts, steps - 1, survivors=1))
-    return search.best.best
+    return warm_steps(function, lines[..., None], steps, parts)
 
 
 def _exact_costs(x: Side, y: Side, centre: Array, far: FarRows | None, line: Array) -> tuple[Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""The loss of a batch at k = 1, by the batch kernel."""
+"""The loss of a batch at k = 1, as one array."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from .solution import Solution
 from .warm_start import RESTART_EVERY, WarmStart
 
 
-def solve_batch(
-    X: Array, Y: Array, a: Any, b: Any, *, state: WarmStart, effort: Effort | None, seed: Any, in_weights: bool
-) -> Solution:
-    """`state` is advanced. To the compiler the search is one operation, or it would unroll every step."""
+def solve_as_one(
+    X: Array, Y: Array, a: Any, b: Any, start: Any, state: WarmStart, effort: Effort | None, seed: Any, in_weights: bool
+) -> tuple[Solution, Array]:
+    """The solution, and the next call's starts. To the compiler the search is one operation, or it would unroll it."""
     if torch.compiler.is_compiling():
         search = _search_operation
         if isinstance(state._calls, int):  # in a module or a global, each new integer would be compiled anew
@@ -31,14 +31,11 @@ def solve_batch(
     else:
         search = partial(_search, effort=effort or Effort())
         seed = int(seed) if isinstance(seed, Integral) else int(check_seed(seed).integers(2**32))
-    start = state.U if state.steps is None else state._start()
     if start is not None and len(start) != len(X):  # as for a data loader's last batch
         start = start[torch.arange(len(X), device=start.device) % len(start)]
     a, b, start = (None if each is None else each.detach() for each in (a, b, start))
     ahead, *solution = search(X.detach(), Y.detach(), a, b, start, state.steps or 0, state._calls, seed, in_weights)
-    found = Solution(*solution)
-    state._advance(found.U, ahead)
-    return found
+    return Solution(*solution), ahead
 
 
 def compiled_loss(X: Array, Y: Array, a: Array | None, b: Array | None, solution: Solution) -> Array:
@@ -89,7 +86,7 @@ def _search(
 
     with without_autocast():
         if X.device.type == "cpu" and type(X) is torch.Tensor:
-            # The same kernel, on views of the same memory. NumPy sorts several times faster.
+            # The same code, on views of the same memory. NumPy sorts several times faster.
             # Inductor drops the caller's detach().
             views = (None if each is None else np.from_dlpack(each.detach().resolve_neg()) for each in arrays)
             x, y, x_weights, y_weights, line = views

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.backend import Array
-from ...engine import Multistart, TransportFunction
+from ...engine import TransportFunction
 from ...initializers import Gaussian, Principal, Pursuit, Sliced
 from ...initializers._lines import line_costs
 from ...inner.exact._dispatch import exact_coupling, exact_solver
 from ...interfaces import Problem, SparseCoupling
-from ...methods._warm_steps import step_ahead, warm_stage
+from ...methods._warm_steps import step_ahead, warm_steps
 from ...methods.search._parts import Parts
 from .warm_start import RESTART_EVERY
 
@@ -32,10 +32,7 @@ def follow(
 ) -> Followed:
     """`steps` solves, and a few more on the calls that try fresh starts. The last plan gives the next call's start."""
     function = TransportFunction(problem, parts.inner or exact_solver(k))
-    search = Multistart()
-    search.climb(warm_stage(function, parts, steps=0), _starts(problem, k, U, calls, rng))
-    search.climb(warm_stage(function, parts, steps - 1, survivors=1))
-    best = search.best.best
+    best = warm_steps(function, _starts(problem, k, U, calls, rng), steps, parts)
     coupling = best.coupling
     if parts.inner is not None or not isinstance(coupling, SparseCoupling):
         coupling = exact_coupling(problem.project(best.U))

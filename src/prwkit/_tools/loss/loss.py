@@ -88,10 +88,11 @@ def prw_loss(
     if warm_start is not None:
         warm_start._require_shape((X.shape[0], X.shape[2], k))
     if k == 1 and all(name == "seed" for name in options) and torch.compiler.is_compiling():
-        from .batched import compiled_loss, solve_batch
+        from .batched import compiled_loss, solve_as_one
 
         state = WarmStart() if warm_start is None else warm_start
-        solution = solve_batch(X, Y, a, b, state=state, effort=None, seed=options.get("seed", 0), in_weights=in_weights)
+        solution, ahead = solve_as_one(X, Y, a, b, state._start(), state, None, options.get("seed", 0), in_weights)
+        state._advance(solution.U, ahead)
         return compiled_loss(X, Y, a, b, solution)
     return _eager_loss(X, Y, a, b, k, warm_start, options, in_weights)
 
@@ -100,23 +101,15 @@ def prw_loss(
 def _eager_loss(
     X: Array, Y: Array, a: Any, b: Any, k: int, warm_start: WarmStart | None, options: dict[str, Any], in_weights: bool
 ) -> Array:
-    from . import replay
+    from . import replay, route
     from .autograd import TransportCost
-    from .batched import solve_batch
-    from .looped import solve_looped
-    from .options import stacked_effort
-    from .pair import solve_pair
 
     records = []
 
     def solve(*inputs: Any) -> Solution:
         state, seed, record = replay.begin(warm_start, options.get("seed", 0), inputs, k)
         records.append(record)
-        effort = stacked_effort(k, options) if X.ndim == 3 else None
-        if effort is not None:
-            return solve_batch(*inputs, state=state, effort=effort, seed=seed, in_weights=in_weights)
-        solver = solve_looped if X.ndim == 3 else solve_pair
-        return solver(*inputs, k=k, state=state, options=options | {"seed": seed}, in_weights=in_weights)
+        return route.solve(*inputs, k=k, state=state, options=options | {"seed": seed}, in_weights=in_weights)
 
     def done() -> None:
         for record in filter(None, records):

@@ -6,9 +6,8 @@ from typing import Any
 
 import torch
 
-from ..._transport.clouds import ProjectedClouds
+from ..._transport.clouds import ProjectedClouds, c_transform
 from ..._utils.backend import Array, widest_float
-from ..._utils.memory import blocks
 from ...inner import NetworkSimplex
 from ...interfaces._problem import has_weight
 
@@ -80,13 +79,8 @@ def _by_simplex(x: Array, y: Array, a: Array, b: Array) -> tuple[Array, Array]:
     y_kept = has_weight(b / b.sum())
     clouds = ProjectedClouds(x[x_kept], y[y_kept], a[x_kept] / a.sum(), b[y_kept] / b.sum())
     g = NetworkSimplex().solve(clouds).potential()
-    f = _c_transform(x, clouds.y, g)
-    return f, _c_transform(y, clouds.x, f[x_kept])
-
-
-def _c_transform(x: Array, y: Array, g: Array) -> Array:
-    parts = (x[rows, None, :] - y for rows in blocks(len(x), y.numel()))
-    return torch.cat([(part.square().sum(dim=2) - g).amin(dim=1) for part in parts])
+    f = c_transform(x, clouds.y, g)
+    return f, c_transform(y, clouds.x, f[x_kept])
 
 
 def _through_normalisation(potential: Array, weights: Array, dtype: Any) -> Array:

@@ -23,8 +23,8 @@ class WarmStart:
         check_count("steps", self.steps, optional=True)
 
     def _start(self) -> Array | None:
-        """Where the last call left off, unless the caller has set U since."""
-        if self._ahead is not None and self._ahead[0] is self.U:
+        """For steps, where the last call left off, unless the caller has set U since. A full search starts at U."""
+        if self.steps is not None and self._ahead is not None and self._ahead[0] is self.U:
             return self._ahead[1]
         return self.U
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_kernel, suits_kernel
+from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_batch, suits_batch
 from ..._distances.prw import check_options, prw
 from ..._utils.backend import Array, asarray_like, is_array, to_host
 from ..._utils.frames import column_keys, column_names
@@ -155,7 +155,7 @@ def pairwise(
     missing = [pair for pair in pairs if pair not in outcomes]
     if store and missing:
         store.require_writable()
-    tasks = _tasks(missing, checked, labels, options, by_kernel=suits_kernel(options, len(pairs)))
+    tasks = _tasks(missing, checked, labels, options, as_batch=suits_batch(options, len(pairs)))
     bar = tqdm(desc="pairwise", unit=" pairs", total=len(pairs), initial=len(outcomes), disable=not progress)
     with bar, closing(in_parallel(_solve, checked, tasks, n_jobs)) as finished:
         for solved in finished:
@@ -199,35 +199,35 @@ class _Work(NamedTuple):
     places: tuple[int, ...]  # of the measures that a task is given
     pairs: list[Pair]
     options: dict[str, Any]
-    by_kernel: bool
+    as_batch: bool
 
 
 def _tasks(
-    pairs: list[Pair], measures: list[Measure], labels: list[Any], options: dict[str, Any], *, by_kernel: bool
+    pairs: list[Pair], measures: list[Measure], labels: list[Any], options: dict[str, Any], *, as_batch: bool
 ) -> list[Task]:
-    """One task for each pair, except that small pairs share tasks if the kernel solves them."""
+    """One task for each pair, except that small pairs share tasks if they are solved as a batch."""
 
-    def task(group: list[Pair], by_kernel: bool) -> Task:
+    def task(group: list[Pair], as_batch: bool) -> Task:
         places = tuple(dict.fromkeys(place for pair in group for place in pair))
         name = f"the {plural('pair', len(group))} {_name_pairs(labels, group)}"
-        return Task(name, places, (_Work(places, group, options, by_kernel),))
+        return Task(name, places, (_Work(places, group, options, as_batch),))
 
     small = []
     tasks = []
     for i, j in pairs:
-        if by_kernel and fits_kernel(measures[i][0].shape[0], *measures[j][0].shape):
+        if as_batch and fits_batch(measures[i][0].shape[0], *measures[j][0].shape):
             small.append((i, j))
         else:
-            tasks.append(task([(i, j)], by_kernel=False))
+            tasks.append(task([(i, j)], as_batch=False))
     groups = (small[first : first + PAIRS_PER_TASK] for first in range(0, len(small), PAIRS_PER_TASK))
-    return tasks + [task(group, by_kernel=True) for group in groups]
+    return tasks + [task(group, as_batch=True) for group in groups]
 
 
 def _solve(*arguments: Any) -> dict[Pair, Outcome]:
     *needed, work = arguments
     measure_at = dict(zip(work.places, needed, strict=True))
     measures = [(measure_at[i], measure_at[j]) for i, j in work.pairs]
-    lines = best_lines(measures, work.options["seed"]) if work.by_kernel else [None] * len(measures)
+    lines = best_lines(measures, work.options["seed"]) if work.as_batch else [None] * len(measures)
     options = dict(work.options)
     is_held_out = options.pop("held_out", False)
     outcomes = {}

@@ -73,7 +73,7 @@ def cross_fit(
 
 
 def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.Generator) -> list[np.ndarray | None]:
-    """The best line of each training set, all as one batch. None where the kernel finds none."""
+    """The best line of each training set, all as one batch. None where it finds none."""
     stacks = []
     for sets in zip(*training, strict=True):
         size = min(map(len, sets))

@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._distances.prw import prw
+from ..._transport.clouds import c_transform
 from ..._transport.line import line_potential
-from ..._utils.memory import blocks
 from ...inner.exact._dispatch import exact_coupling
-from ...inner.exact._pricing import squared_distances
 from .cross_fit import Fold, affordable_rows, cross_fit, projected, split
 from .relabel import Design
 
@@ -103,15 +102,10 @@ def _cost(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost
         f = line_potential(x[:, 0], y[:, 0])
         g = line_potential(y[:, 0], x[:, 0])
     else:  # c-transforms extend the potentials to the rows that were not solved for
-        f = _c_transform(x, solved.y, solved_g)
-        g = _c_transform(y, solved.x, _c_transform(solved.x, solved.y, solved_g))
+        f = c_transform(x, solved.y, solved_g)
+        g = c_transform(y, solved.x, c_transform(solved.x, solved.y, solved_g))
 
     influence_of_row = np.empty(len(points))
     influence_of_row[design.first] = (f - f.mean()) / len(f)
     influence_of_row[~design.first] = (g - g.mean()) / len(g)
     return _Cost(coupling.objective, float(np.sum(np.bincount(design.unit, influence_of_row) ** 2)))
-
-
-def _c_transform(x: np.ndarray, y: np.ndarray, g: np.ndarray) -> np.ndarray:
-    """At each point of x, the minimum of |x − yⱼ|² − gⱼ."""
-    return np.concatenate([np.min(squared_distances(x[part], y) - g, axis=1) for part in blocks(len(x), len(y))])

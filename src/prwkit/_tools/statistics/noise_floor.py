@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._distances.many_pairs import best_lines_between, fits_kernel, suits_kernel
+from ..._distances.many_pairs import best_lines_between, fits_batch, suits_batch
 from ..._distances.prw import prw
 from ..._utils.backend import Array, cast, indices_like, namespace
 from ..._utils.modes import eager
@@ -22,7 +22,7 @@ from ...methods._named import resolve_method
 from .permutation import permutation_pvalue
 from .relabel import Design
 
-_LABELLINGS_PER_TASK = 10  # for the batch kernel; the default number then still makes two tasks
+_LABELLINGS_PER_TASK = 10  # as one batch; the default number then still makes two tasks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,13 +138,13 @@ def noise_floor(
     if design.counts != sizes and least_pvalue > 1 / (n_permutations + 1):
         warn(f"There are too few groups for a p-value below {least_pvalue:.2g}, however different the samples are.")
     labellings = [design.first, *design.relabellings(n_permutations, rng)]
-    by_kernel = suits_kernel(options, len(labellings)) and fits_kernel(*sizes, pooled.shape[1])
+    as_batch = suits_batch(options, len(labellings)) and fits_batch(*sizes, pooled.shape[1])
     numbered = list(enumerate(labellings))
-    step = _LABELLINGS_PER_TASK if by_kernel else 1
+    step = _LABELLINGS_PER_TASK if as_batch else 1
     tasks = []
     for first in range(0, len(numbered), step):
         name = f"relabelling {first}" if first else "the pair as given"
-        tasks.append(Task(name, (0,), (numbered[first : first + step], options, by_kernel)))
+        tasks.append(Task(name, (0,), (numbered[first : first + step], options, as_batch)))
     outcomes = []
     bar = tqdm(desc="noise floor", unit=" searches", total=len(labellings), disable=not progress)
     with bar, closing(in_parallel(_search, [pooled], tasks, n_jobs)) as finished:
@@ -160,7 +160,7 @@ def noise_floor(
 
 
 def _search(
-    pooled: Array, labellings: list[tuple[int, np.ndarray]], options: dict[str, Any], by_kernel: bool
+    pooled: Array, labellings: list[tuple[int, np.ndarray]], options: dict[str, Any], as_batch: bool
 ) -> list[tuple[int, float, bool, bool]]:
     """For each labelling: its number, the value, whether that is exact, and whether the search converged."""
 
@@ -168,7 +168,7 @@ def _search(
         return namespace(pooled).take(pooled, indices_like(np.flatnonzero(marks), pooled), axis=0)
 
     pairs = [(sample(first), sample(~first)) for _, first in labellings]
-    lines = best_lines_between(pairs, options["seed"]) if by_kernel else [None] * len(pairs)
+    lines = best_lines_between(pairs, options["seed"]) if as_batch else [None] * len(pairs)
     outcomes = []
     for (number, _), (X, Y), line in zip(labellings, pairs, lines, strict=True):
         if line is None:

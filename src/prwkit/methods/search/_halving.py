@@ -73,9 +73,12 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
     converges = tuning.exact_convergence if is_cheap or starts else tuning.after_rounds_convergence
     function = function_of(pair.problem, rounds[-1], is_rough=False)
     search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps), starts)
-    ends_on_cells = parts.inner is None and function.inner.approximate
-    if ends_on_cells and search.best.stop.reason is StopReason.STUCK:
-        return replace(search.best, stop=_AT_RESOLUTION)
+    if search.best.stop.reason is StopReason.STUCK and parts.inner is None:
+        if function.inner.approximate:
+            return replace(search.best, stop=_AT_RESOLUTION)
+        # A line search ends on a ridge that still rises, and momentum follows it.
+        search.climb(parts.stage(function, rounds[-1].rule, steps=rounds[-1].steps, survivors=1))
+        search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps))
     return search.best
 
 
@@ -95,20 +98,26 @@ def _rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
     first_length, last_length = tuning.round_lengths
     if k > 1:
         last_length = min(tuning.last_length_factor * last_length, math.sqrt(first_length * last_length))
-    decay = Normalized.between(first_length, last_length, sum(tuning.rounds)).decay
-    length = first_length * math.sqrt(k)
+    rule = Normalized.between(first_length, last_length, sum(tuning.rounds), momentum=tuning.momentum)
+    rule = replace(rule, length=first_length * math.sqrt(k))
     first_smoothing, last_smoothing = tuning.round_smoothings
-    for number, steps in enumerate(tuning.rounds):
+    for number, (its_rule, steps) in enumerate(rules_of_rounds(rule, tuning.rounds)):
         rounds_left = len(tuning.rounds) - 1 - number
         yield _Round(
-            rule=Normalized(length, decay, momentum=tuning.momentum),
+            rule=its_rule,
             steps=steps,
             survivors=max(n_starts >> number, 1),
             cell_size=min(2**rounds_left, tuning.largest_cell),
             smoothing=last_smoothing
             * (first_smoothing / last_smoothing) ** (rounds_left / max(len(tuning.rounds) - 1, 1)),
         )
-        length *= decay**steps
+
+
+def rules_of_rounds(rule: Normalized, rounds: tuple[int, ...]) -> Iterator[tuple[Normalized, int]]:
+    """Each round's rule and steps. It takes up the length of step at which the round before has ended."""
+    for steps in rounds:
+        yield rule, steps
+        rule = replace(rule, length=rule.length * rule.decay**steps)
 
 
 def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
