@@ -1,21 +1,14 @@
-"""Tests that take the `backend` fixture run on each library named by --backend."""
+"""Settings for all tests. The option --backend and the fixture `backend` are those that plugin authors get."""
 
 import os
-from dataclasses import dataclass
 
 os.environ["POT_BACKEND_DISABLE_JAX"] = "1"  # or POT would load JAX in every process
+os.environ["MPLBACKEND"] = "agg"
 
-import matplotlib
 import numpy as np
 import ot  # noqa: F401  # with all its backends, before `light_children` hides one
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-
-from prwkit._utils.backend import device, to_host
-
-matplotlib.use("agg")
-
-BACKENDS = ["numpy", "torch64", "torch32", "strict", "cupy"]
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 settings.register_profile("quick", SEEDED, max_examples=12, phases=[Phase.generate])  # shrinking takes minutes
@@ -23,60 +16,43 @@ settings.register_profile("brief", settings.get_profile("quick"), max_examples=4
 settings.register_profile("thorough", SEEDED, max_examples=300)
 settings.load_profile("quick")
 
-
-@dataclass(frozen=True)
-class Backend:
-    name: str
-
-    def __call__(self, values):
-        values = np.array(values, dtype=np.float32 if self.single else np.float64)
-        if self.name.startswith("torch"):
-            import torch
-
-            return torch.from_numpy(values)
-        if self.name == "strict":
-            import array_api_strict as xp
-
-            return xp.asarray(values, device=xp.Device("device1"))
-        if self.name == "cupy":
-            import cupy
-
-            return cupy.asarray(values)
-        return values
-
-    @property
-    def single(self):
-        return self.name.endswith("32")
-
-    @property
-    def atomic(self):
-        """Whether sums are added up in any order, so that two runs differ in their last bits."""
-        return self.name == "cupy"
-
-    @property
-    def tol(self):
-        return 2e-4 if self.single else 1e-9
-
-    def host(self, array):
-        """The array in NumPy, after checking that it kept this backend's library, device and dtype."""
-        sample = self([0.0])
-        assert (type(array), device(array), array.dtype) == (type(sample), device(sample), sample.dtype)
-        return to_host(array).astype(float)
+OPTIONAL = {
+    *("anndata", "h5py", "openpyxl", "pandas", "polars", "pyarrow", "safetensors"),
+    *("array_api_strict", "dask", "distributed", "jax", "torch"),
+    *("autograd", "hatchling", "matplotlib", "pymanopt", "sklearn"),
+}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--backend", action="append", choices=BACKENDS, help="run the backend suite alone, on this")
+    parser.addoption("--require-optional", action="store_true", help="fail, and do not skip, if a package is missing")
 
 
-def pytest_generate_tests(metafunc):
-    if "backend" in metafunc.fixturenames:
-        names = metafunc.config.getoption("backend") or ["numpy"]
-        metafunc.parametrize("backend", [Backend(name) for name in names], ids=names)
+def missing_package(error):
+    """The optional package whose absence led to this error, if one did."""
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").partition(".")[0] in OPTIONAL:
+            return error.name
+        error = error.__cause__ or error.__context__
+    return None
 
 
-def pytest_collection_modifyitems(config, items):
-    if config.getoption("backend"):
-        items[:] = [item for item in items if "backend" in getattr(item, "fixturenames", ())]
+def skip_if_optional(report, node, error):
+    if report.failed and missing_package(error) and not node.config.getoption("require_optional"):
+        report.outcome = "skipped"
+        report.longrepr = (str(node.path), 0, f"Skipped: {missing_package(error)} is not installed")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    failure = getattr(getattr(report, "call", None), "excinfo", None)
+    return skip_if_optional(report, collector, failure and failure.value)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    return skip_if_optional((yield), item, call.excinfo and call.excinfo.value)
 
 
 @pytest.fixture(scope="session", autouse=True)

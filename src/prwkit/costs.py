@@ -13,9 +13,11 @@ from ._utils.gradients import value_and_gradients
 from ._utils.settings import check_number
 from .engine._part_errors import not_the_methods_fault
 from .inner.exact._powers import PowerPlan, cost_and_pulls, optimal_plan
-from .interfaces import Cost
+from .inner.regularized._whole_plan import WholePlanProblem
+from .interfaces import Cost, PlanRegularizer
+from .interfaces._registry import resolve
 
-__all__ = ["Autograd", "Partial", "Power"]
+__all__ = ["Autograd", "Partial", "Power", "Regularized"]
 
 
 class _Transport(Cost):
@@ -95,6 +97,44 @@ class Partial(_Transport):
 
     def _optimal_plan(self, clouds: ProjectedClouds, warm_start: PowerPlan | None) -> PowerPlan:
         return optimal_plan(clouds, self.p, self.mass, warm_start)
+
+
+@dataclass(frozen=True)
+class Regularized(Cost):
+    """`regularized`: the minimum of Σ πᵢⱼ |xᵢ − yⱼ|² + reg · KL(π | a bᵀ) + Ω(π), for any `PlanRegularizer` Ω.
+
+    Each step of its solve is one of Sinkhorn's, on a dense n × m matrix. A solve that does not converge raises.
+
+    Parameters
+    ----------
+    regularizer : str or PlanRegularizer, optional
+        Ω. Without it, the cost is plain entropic transport.
+    reg : float, optional
+        The strength of the entropy, in the data's squared units. By default it is 0.02 of the summed variances of the
+        projected clouds, over k. It then follows U, and the gradient allows for that.
+
+    References
+    ----------
+    A. Rakotomamonjy, R. Flamary and N. Courty. Generalized conditional gradient: analysis of convergence and
+    applications. arXiv:1510.06567, 2015.
+    """
+
+    regularizer: PlanRegularizer | str | None = None
+    reg: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("reg", self.reg, optional=True)
+        if self.regularizer is not None:
+            object.__setattr__(self, "regularizer", resolve("plan_regularizers", self.regularizer, "regularizer"))
+
+    def evaluate(self, x: Array, y: Array, a: Array, b: Array) -> tuple[float, Array, Array]:
+        return self.evaluate_warm(x, y, a, b, None)[:3]
+
+    def evaluate_warm(self, x: Array, y: Array, a: Array, b: Array, warm_start: Any) -> tuple[float, Array, Array, Any]:
+        return WholePlanProblem(x, y, a, b, self.regularizer, self.reg).value_and_gradients(warm_start)
+
+    def plan_from(self, x: Array, y: Array, a: Array, b: Array, warm_start: Any) -> Any:
+        return WholePlanProblem(x, y, a, b, self.regularizer, self.reg).plan(warm_start)
 
 
 @dataclass(frozen=True)

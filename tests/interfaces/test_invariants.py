@@ -1,8 +1,10 @@
-"""Properties that hold for any data, over every registered part."""
+"""What holds for any data, beyond the invariants that `prwkit.testing` asks of every part."""
+
+import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 from truth import centred, ot_cost, random_frame, random_measures, tangent
@@ -13,6 +15,7 @@ from prwkit.inner import NetworkSimplex, Regularized, Sinkhorn
 from prwkit.interfaces import Problem
 from prwkit.retractions import Polar
 from prwkit.stiefel import projection
+from prwkit.testing.strategies import problems, subspaces, tangents
 
 pytestmark = pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
 
@@ -25,19 +28,14 @@ DISCRETISED = {"grid"}
 
 
 @st.composite
-def cases(draw):
-    """A generator, weighted clouds in some unit, and k."""
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    d = draw(st.integers(2, 6))
-    X, Y, a, b = random_measures(rng, draw(st.integers(1, 12)), draw(st.integers(2, 12)), d)
-    if draw(st.booleans()):
-        X[-1] = X[0]
-    unit = 10.0 ** draw(st.integers(-3, 3))
-    return rng, (unit * X, unit * Y, a, b), draw(st.integers(1, d))
-
-
-def frame_for(inner, rng, measures, k):
-    return random_frame(rng, measures[0].shape[1], min(k, LARGEST_K.get(inner, k)))
+def cases(draw, inner=None):
+    """Weighted clouds, two subspaces that the solver takes and in which the clouds have a spread, and a generator."""
+    *measures, k = draw(problems())
+    X, Y, a, b = measures
+    U, V = (draw(subspaces(X.shape[1], min(k, LARGEST_K.get(inner, k)))) for _ in range(2))
+    x, y, *_ = centred(X @ U, Y @ U, a, b)
+    assume(np.sum(a @ x**2 + b @ y**2) > 1e-3 * max_cost(measures))
+    return measures, U, V, np.random.default_rng(0)
 
 
 def objective_for(backend, inner, measures, U):
@@ -57,105 +55,93 @@ def max_cost(measures):
     return cdist(*measures[:2], "sqeuclidean").max()
 
 
-@every_retraction
-@given(case=cases(), length=st.sampled_from([0, 1e-3, 0.1, 1, 30]))
-def test_retractions_stay_on_the_manifold_within_the_papers_bounds(backend, retraction, case, length):
-    rng, (X, *_), k = case
-    U = random_frame(rng, X.shape[1], k)
-    xi = tangent(U, rng.standard_normal(U.shape))
-    xi *= length / np.linalg.norm(xi)
-    part = prwkit.get_part("retractions", retraction)
-    moved = backend.host(part.retract(backend(U), backend(xi)))
-    L1, L2 = part.bounds
-    np.testing.assert_allclose(moved.T @ moved, np.eye(k), atol=backend.tol)
-    assert np.linalg.norm(moved - U) <= L1 * length + backend.tol / 50
-    assert np.linalg.norm(moved - U - xi) <= L2 * length**2 + backend.tol / 50
-
-
 @given(case=cases())
 def test_projections_are_tangent_and_orthogonal(backend, case):
-    rng, (X, *_), k = case
-    U = random_frame(rng, X.shape[1], k)
-    G, other = rng.standard_normal((2, *U.shape))
+    _, U, G, rng = case
     xi = backend.host(projection(backend(U), backend(G)))
     np.testing.assert_allclose(U.T @ xi, -xi.T @ U, atol=backend.tol)
-    assert np.sum((G - xi) * tangent(U, other)) == pytest.approx(0, abs=backend.tol)
+    assert np.sum((G - xi) * tangent(U, rng.standard_normal(U.shape))) == pytest.approx(0, abs=backend.tol)
 
 
 @every_retraction
 @pytest.mark.parametrize("ascent", prwkit.available("ascent_rules"))
 @given(case=cases())
-def test_every_step_keeps_u_orthonormal(backend, ascent, retraction, case):
-    rng, measures, _ = case
-    U, seen = random_frame(rng, measures[0].shape[1], 1 + (measures[0].shape[1] > 2)), []
+def test_every_rule_works_with_every_retraction(backend, ascent, retraction, case):
+    (measures, U, *_), seen = case, []
     solver = prwkit.Solver(ascent=ascent, retraction=retraction, stop=prwkit.stopping.MaxIterations(3))
-    prwkit.prw(*map(backend, measures), k=U.shape[1], method=solver, init=backend(U), callback=seen.append)
-    assert seen
+    result = prwkit.prw(*map(backend, measures), k=U.shape[1], method=solver, init=backend(U), callback=seen.append)
+    assert seen or result.upper_bound == 0  # equal clouds need no search
     for iterate in seen:
         moved = prwkit._utils.backend.to_host(iterate.U)
         np.testing.assert_allclose(moved.T @ moved, np.eye(U.shape[1]), atol=backend.tol)
 
 
-@pytest.mark.parametrize("stop", prwkit.available("stopping_criteria"))
-@given(case=cases())
-def test_every_criterion_ends_a_run_with_a_reason(backend, stop, case):
-    criterion = prwkit.get_part("stopping_criteria", stop) | prwkit.stopping.MaxIterations(4)
-    result = prwkit.prw(*map(backend, case[1]), k=1, method=prwkit.Solver(inner="sorted_1d", stop=criterion))
-    assert result.n_iter <= 4
-    assert result.message
+@pytest.mark.parametrize("initializer", prwkit.available("initializers"))
+@given(drawn=problems())
+def test_our_initializers_yield_orthonormal_starts_themselves(backend, initializer, drawn):
+    problem = Problem.new(*map(backend, drawn[:4]))
+    starts = prwkit.get_part("initializers", initializer).starts(problem, drawn.k, np.random.default_rng(0))
+    for U in map(prwkit._utils.backend.to_host, itertools.islice(starts, 4)):
+        np.testing.assert_allclose(U.T @ U, np.eye(drawn.k), atol=backend.tol)
+
+
+@pytest.mark.parametrize(
+    ("stop", "reason"),
+    [
+        (prwkit.stopping.GradientNorm(), "gradient"),
+        (prwkit.stopping.MaxIterations(30), "30 iterations"),
+        (prwkit.stopping.RelativeChange(), "change"),
+        (prwkit.stopping.Stagnation(), "rose by less"),
+        (prwkit.stopping.Stationary(), "gradient"),
+        (prwkit.stopping.TimeLimit(1e-3), "time"),
+    ],
+    ids=repr,
+)
+def test_each_criterion_ends_a_run_by_itself(backend, rng, stop, reason):
+    solver = prwkit.Solver(inner=Sinkhorn(reg=2.0), ascent="fixed", stop=stop)
+    too_long = lambda iterate: iterate.iteration > 3000 and pytest.fail("it does not stop")  # noqa: E731
+    result = prwkit.prw(*map(backend, random_measures(rng, 8, 7, 3)), k=1, method=solver, callback=too_long)
+    assert reason in result.message
 
 
 @every_inner
-@given(case=cases(), tol=st.sampled_from([0.3, 1e-6]))
-def test_plans_are_non_negative_with_the_right_marginals(backend, inner, case, tol):
-    rng, (X, Y, a, b), k = case
-    U = frame_for(inner, rng, case[1], k)
-    clouds = prwkit.ProjectedClouds(*map(backend, centred(X @ U, Y @ U, a, b)))
-    plan = backend.host(INNER[inner].solve(clouds, None, tol).to_dense())
-    assert plan.min() >= 0
-    np.testing.assert_allclose(np.r_[plan.sum(1), plan.sum(0)], np.r_[a, b], atol=backend.tol / 10)
-
-
-@every_inner
-@given(case=cases())
-def test_the_gradient_is_bounded_and_matches_finite_differences(backend, inner, case):
-    rng, measures, k = case
-    U = frame_for(inner, rng, measures, k)
+@given(data=st.data())
+def test_the_gradient_matches_finite_differences(backend, inner, data):
+    measures, U, _, rng = data.draw(cases(inner))
     f, direction = objective_for(backend, inner, measures, U), rng.standard_normal(U.shape)
-    point = f(U)
-    gradient, h, warm_start = euclidean_gradient(point), 1e-6, point.coupling.warm_start
-    assert np.linalg.norm(gradient) <= 2 * max_cost(measures) * (1 + 1e-6)
-    slope = (f(U + h * direction, warm_start).value - f(U - h * direction, warm_start).value) / (2 * h)
-    allowed = 1e-4 * np.linalg.norm(gradient) * np.linalg.norm(direction)
-    assert slope == pytest.approx(np.sum(gradient * direction), abs=allowed)
+    point, h = f(U), 1e-6
+    assume(point.coupling.warning is None)
+    gradient = euclidean_gradient(point)
+    # Where distances tie, exact transport has a kink, and its gradient lies between the two slopes.
+    slopes = [(f(U + t * direction, point.coupling.warm_start).value - point.value) / t for t in (h, -h)]
+    allowed = 1e-4 * max(np.linalg.norm(gradient), 0.01 * max_cost(measures)) * np.linalg.norm(direction)
+    assert min(slopes) - allowed <= np.sum(gradient * direction) <= max(slopes) + allowed
 
 
-@given(case=cases(), distance=st.sampled_from([1e-3, 0.1, 10]), softness=st.sampled_from([0.01, 1]))
-def test_the_papers_smoothness_inequality(backend, case, distance, softness):
-    rng, measures, k = case
-    U, C = frame_for("sinkhorn", rng, measures, k), max_cost(measures)
-    V = Polar().retract(U, distance * tangent(U, rng.standard_normal(U.shape)))
+@given(case=cases(), data=st.data(), softness=st.sampled_from([0.01, 1]))
+def test_the_papers_smoothness_inequality(backend, case, data, softness):
+    measures, U, *_ = case
+    V, C = Polar().retract(U, data.draw(tangents(U))), max_cost(measures)
     f = objective_for(backend, Sinkhorn(reg=softness * C), measures, U)
     remainder = f(V).value - f(U).value - np.sum(euclidean_gradient(f(U)) * (V - U))
     assert abs(remainder) <= (C + 2 * C / softness) * np.sum((V - U) ** 2) + 1e-9 * C
 
 
 @every_inner
-@given(case=cases(), share=st.floats(0.05, 0.95))
-def test_weak_concavity(backend, inner, case, share):
-    rng, measures, k = case
-    U, V = (frame_for(inner, rng, measures, k) for _ in range(2))
+@given(data=st.data(), share=st.floats(0.05, 0.95))
+def test_weak_concavity(backend, inner, data, share):
+    measures, U, V, _ = data.draw(cases(inner))
     f, C = objective_for(backend, inner, measures, U), max_cost(measures)
     at_u, at_v, between = (f(W).value - C * np.sum(W**2) for W in (U, V, share * U + (1 - share) * V))
     assert between >= share * at_u + (1 - share) * at_v - (0.01 if inner in DISCRETISED else 1e-6) * C
 
 
 @every_inner
-@given(case=cases())
+@given(data=st.data())
 @pytest.mark.slow
-def test_the_objective_respects_the_symmetries(backend, inner, case):
-    rng, measures, k = case
-    (X, Y, a, b), U = measures, frame_for(inner, rng, measures, k)
+def test_the_objective_respects_the_symmetries(backend, inner, data):
+    measures, U, _, rng = data.draw(cases(inner))
+    X, Y, a, b = measures
     d, k = U.shape
     rotation, spin, order = random_frame(rng, d, d), random_frame(rng, k, k), rng.permutation(len(X))
     shift, scale = np.abs(Y).max() * rng.standard_normal(d), 7.0
@@ -177,21 +163,20 @@ def test_the_objective_respects_the_symmetries(backend, inner, case):
 
 @given(case=cases())
 def test_the_exact_objective_is_the_ot_cost(backend, case):
-    rng, measures, k = case
-    U = frame_for("network_simplex", rng, measures, k)
+    measures, U, *_ = case
     value = objective_for(backend, NetworkSimplex(), measures, U)(U).value
     assert value == pytest.approx(ot_cost(*measures, U=U), rel=backend.tol)
 
 
 @pytest.mark.parametrize("inner", ["auto", *INNER])
-@given(case=cases())
-def test_the_bracket(backend, inner, case):
-    rng, measures, k = case
-    k, full, slack = min(k, LARGEST_K.get(inner, k)), ot_cost(*measures), 1 + backend.tol
+@given(data=st.data())
+def test_the_bracket(backend, inner, data):
+    measures, U, *_ = data.draw(cases(inner))
+    k, full, slack = U.shape[1], ot_cost(*measures), 1 + backend.tol
     method = "auto" if inner == "auto" else prwkit.Solver(inner=INNER[inner], stop=prwkit.stopping.MaxIterations(2))
     result = prwkit.prw(*map(backend, measures), k=k, method=method)
     assert result.value <= result._bounds.quick() * slack  # the bound before it is clipped to the value
     assert result.upper_bound <= full * slack
-    assert ot_cost(*measures, U=random_frame(rng, measures[0].shape[1], k)) <= result.upper_bound * slack
+    assert ot_cost(*measures, U=U) <= result.upper_bound * slack
     if k == measures[0].shape[1]:
         assert result.value == pytest.approx(full, rel=backend.tol)

@@ -13,24 +13,21 @@ from prwkit import DenseCoupling, Stop, testing
 from prwkit.inner import Sinkhorn
 from prwkit.regularizers import Entropy
 from prwkit.retractions import Polar
+from prwkit.testing._suite import PLAIN_CHECKS as CHECKS
 
-CHECKS = {
-    "retractions": testing.check_retraction,
-    "inner_solvers": testing.check_inner_solver,
-    "ascent_rules": testing.check_ascent_rule,
-    "stopping_criteria": testing.check_stopping_criterion,
-    "regularizers": testing.check_regularizer,
-    "initializers": testing.check_initializer,
-    "methods": testing.check_method,
-    "costs": testing.check_cost,
-    "penalties": testing.check_penalty,
-}
+SLOW_ELSEWHERE = {"sweeps", "grid"}  # off NumPy they would run on to a far higher limit
+NAMES = sorted({name for kind in CHECKS for name in prwkit.available(kind)} - SLOW_ELSEWHERE)
+UNNAMED = [prwkit.inner.RoughDivergence(), prwkit.inner.NetworkSimplex(cells=16)]
 
 
-@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind in CHECKS for name in prwkit.available(kind)])
-def test_registered_parts_conform(backend, kind, name):
-    slow = backend.name != "numpy" and name in ("sweeps", "grid")  # they would run on to a far higher limit
-    CHECKS[kind](replace(prwkit.get_part(kind, name), max_iter=200) if slow else name, like=backend([0.0]))
+@testing.parametrize_with_checks([*NAMES, *UNNAMED])
+def test_parts_conform(part, check, backend):
+    check(part, backend)
+
+
+@testing.parametrize_with_checks(sorted(SLOW_ELSEWHERE))
+def test_slow_parts_conform(part, check, backend):
+    check(part if backend.name == "numpy" else replace(part, max_iter=200), backend)
 
 
 def part(base, **members):

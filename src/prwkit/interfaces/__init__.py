@@ -22,7 +22,7 @@ from ._part import Part
 from ._point import Point
 from ._problem import Problem
 from ._registry import available, get_part, register
-from ._regularizer import Regularizer
+from ._regularizer import PlanRegularizer, Regularizer
 from ._retraction import Retraction
 from ._stop import Stop, StopReason
 from ._stopping_criterion import Progress, StoppingCriterion
@@ -39,6 +39,7 @@ __all__ = [
     "Objective",
     "Part",
     "Penalty",
+    "PlanRegularizer",
     "Point",
     "Problem",
     "Progress",

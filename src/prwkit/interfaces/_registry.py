@@ -16,7 +16,7 @@ from ._cost import Cost, Penalty
 from ._initializer import Initializer
 from ._inner_solver import InnerOTSolver
 from ._method import Method
-from ._regularizer import Regularizer
+from ._regularizer import PlanRegularizer, Regularizer
 from ._retraction import Retraction
 from ._stopping_criterion import StoppingCriterion
 
@@ -30,6 +30,7 @@ KINDS: dict[str, type] = {
     "methods": Method,
     "costs": Cost,
     "penalties": Penalty,
+    "plan_regularizers": PlanRegularizer,
 }
 _KIND_OF_FIELD = {
     "ascent": "ascent_rules",
@@ -90,8 +91,8 @@ def available(kind: str) -> list[str]:
     Parameters
     ----------
     kind : str
-        One of retractions, inner_solvers, ascent_rules, stopping_criteria, regularizers, initializers, methods, costs
-        and penalties.
+        One of retractions, inner_solvers, ascent_rules, stopping_criteria, regularizers, initializers, methods, costs,
+        penalties and plan_regularizers.
 
     Returns
     -------
@@ -239,11 +240,18 @@ def _load(kind: str, name: str, argument: str) -> Any:
 
 
 def _unknown_name(kind: str, name: str, argument: str) -> str:
+    if not any(entry.origin.startswith("prwkit ") for entry in _installed("retractions")):
+        return (
+            f"{argument}={name!r} cannot be looked up, because prwkit's package metadata is missing, and its entry "
+            "points hold the names. Install prwkit with pip. In a frozen application, include that metadata and its "
+            "modules, as with PyInstaller's --copy-metadata prwkit --collect-submodules prwkit, and likewise for each "
+            "plugin. Or pass the part itself."
+        )
     names = available(kind)
-    message = f"{argument}={name!r} is not among the {kind.replace('_', ' ')} on offer: {', '.join(names)}."
-    if not names:
-        return f"{message} prwkit finds its own parts through entry points, so install it with pip."
+    message = f"{argument}={name!r} is not among the {kind.replace('_', ' ')} on offer: {', '.join(names) or 'none'}."
     if kind == "inner_solvers" and name in available("regularizers"):
         return f"{message} It is a regularizer: use prwkit.inner.Regularized({name!r})."
+    if kind != "plan_regularizers" and name in available("plan_regularizers"):
+        return f"{message} It regularizes the whole plan: use prwkit.maximize(cost=prwkit.costs.Regularized({name!r}))."
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
     return f"{message} Did you mean {close[0]!r}?" if close else message

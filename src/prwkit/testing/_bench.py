@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 
 from .._utils.backend import Array, asarray_like, device, epsilon, is_array, library_name, to_host
+from .._utils.warnings import PluginError
+from ..interfaces import Part
 from ..interfaces._registry import resolve
 
 
 class Bench:
     """As a context manager, it also checks that the part changed neither itself nor the arrays that it was given."""
 
-    def __init__(self, kind: str, part: Any, like: Array | None) -> None:
-        self.given = resolve(kind, part, "part")
-        self.part = self.given.seeded(np.random.default_rng(0))
+    def __init__(self, kind: str | None, part: Any, like: Array | None) -> None:
+        self.given = part if kind is None else resolve(kind, part, "part")
+        self.part: Any = self.given.seeded(np.random.default_rng(0)) if isinstance(self.given, Part) else self.given
         self.like = np.empty(0) if like is None else like
         self.rng = np.random.default_rng(0)
         self.eps = epsilon(self.like)
@@ -63,3 +67,15 @@ class Bench:
     def require_close(self, found: Any, expected: Any, tol: float, rule: str) -> None:
         error = float(np.max(np.abs(np.asarray(found) - expected)))
         self.require(error <= tol, f"{rule} (it is off by {error:.2g}, and {tol:.2g} is allowed)")
+
+    def require_orthonormal(self, U: np.ndarray, rule: str) -> None:
+        self.require_close(U.mT @ U, np.eye(U.shape[-1]), self.tol, f"{rule} with orthonormal columns")
+
+
+@contextmanager
+def blamed() -> Iterator[None]:
+    """A PluginError becomes a failed check, without its advice to run one."""
+    try:
+        yield
+    except PluginError as error:
+        raise AssertionError(str(error).partition(" Try it")[0]) from error

@@ -10,6 +10,7 @@ from .._transport.clouds import ProjectedClouds
 from .._utils.backend import Array, is_array, to_host
 from ..inner import NetworkSimplex
 from ..interfaces import Coupling, DenseCoupling, InnerOTSolver
+from ..interfaces._coupling import PlanlessCoupling
 from ._bench import Bench
 from ._smoothing import (
     OTHER_PROBLEM,
@@ -28,6 +29,7 @@ _RESTARTS = 3000
 _FAR_OFF = 0.05
 _MARGINALS = f"must return a plan whose rows sum to a, or whose columns sum to b, before rounding; {OTHER_PROBLEM}"
 _OWN_DISPLACEMENTS = 0.1  # a relative difference from the plan's, within which the gradient proves the cost squared
+_ROUGH = 0.25  # the relative error of a solver that gives no plan, and serves only to explore
 _FINISHED = 1e-4  # an error in the marginals
 _APPROXIMATE = "if the solver is approximate by design, give it the attribute approximate = True"
 
@@ -46,7 +48,8 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
     one marginal exact as after a sweep.
 
     A solver whose `approximate` is True, such as a low-rank one, need not be optimal. Its plan must still be feasible
-    and beat the independent one, and its objective and gradient must be those of that plan.
+    and beat the independent one, and its objective and gradient must be those of that plan. One that gives no plan,
+    such as `RoughDivergence`, must have an objective near the exact cost, and a gradient near that objective's.
 
     Parameters
     ----------
@@ -78,8 +81,12 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
             if bench.part.accepts_stacks:
                 check_stacked_inner_solver(bench, k)
             coupling = _settled(bench, solver, clouds, coupling)
-            shortfall = _shortfall(bench, host, coupling)
-            plan = _check_plan(bench, host, coupling, shortfall)
+            if not has_plan(coupling):
+                check_squared_cost(bench, host, solver, _ROUGH)
+                _check_gradient(bench, host, solver, coupling, _ROUGH, step=1e-2)
+                continue
+            shortfall = marginal_shortfall(bench, host, coupling)
+            plan = check_plan(bench, host, coupling, shortfall)
             cheaper = np.sum(plan * host.cost_matrix()) < host.spread * (1 - 1e-3)
             bench.require(cheaper, "must find a plan that is cheaper than the independent one")
             if solver.approximate:
@@ -87,6 +94,10 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
             else:
                 _check_minimum(bench, host, solver, coupling, plan, is_finished=shortfall <= _FINISHED, rtol=rtol)
         bench.require(len(refusals) < 3, f"must accept k = 1, 2 or 3, but raises {refusals[:1]}")
+
+
+def has_plan(coupling: Coupling) -> bool:
+    return not isinstance(coupling, PlanlessCoupling)
 
 
 def _settled(bench: Bench, solver: Any, clouds: ProjectedClouds, coupling: Coupling) -> Coupling:
@@ -98,7 +109,7 @@ def _settled(bench: Bench, solver: Any, clouds: ProjectedClouds, coupling: Coupl
     return coupling
 
 
-def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling, rule: str = _MARGINALS) -> float:
+def marginal_shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling, rule: str = _MARGINALS) -> float:
     """The error in the marginals that the solver reports."""
     if coupling.marginal_error is not None:
         return coupling.marginal_error
@@ -107,7 +118,7 @@ def _shortfall(bench: Bench, host: ProjectedClouds, coupling: Coupling, rule: st
         matrix = to_host(coupling._unrounded_dense())
         sums = matrix.sum(axis=1), matrix.sum(axis=0)
     if not all(is_array(each) and tuple(each.shape) == (size,) for each, size in zip(sums, host.shape, strict=True)):
-        return 0.0  # `_check_plan` names that fault
+        return 0.0  # `check_plan` names that fault
     errors = [float(np.abs(to_host(each) - own).sum()) for each, own in zip(sums, (host.a, host.b), strict=True)]
     bench.require(min(errors) <= _FAR_OFF, rule)
     return max(errors) if min(errors) <= bench.tol else 0.0
@@ -121,7 +132,7 @@ def _example(rng: np.random.Generator, k: int) -> ProjectedClouds:
     return ProjectedClouds(x - a @ x, y - b @ y, a, b)
 
 
-def _check_plan(bench: Bench, host: ProjectedClouds, coupling: Coupling, shortfall: float) -> np.ndarray:
+def check_plan(bench: Bench, host: ProjectedClouds, coupling: Coupling, shortfall: float) -> np.ndarray:
     n, m = host.shape
     tol = bench.tol
     plan = bench.host(coupling.to_dense(), (n, m), "the plan")
@@ -148,7 +159,9 @@ def _check_optimality(bench: Bench, host: ProjectedClouds, coupling: Coupling, p
         bench.require_close(cost, optimum, 1e-3 * optimum, f"{rule}; {_APPROXIMATE}; {OTHER_PROBLEM}")
 
 
-def _check_gradient(bench: Bench, host: ProjectedClouds, solver: Any, coupling: Coupling, rtol: float) -> None:
+def _check_gradient(
+    bench: Bench, host: ProjectedClouds, solver: Any, coupling: Coupling, rtol: float, step: float = 1e-5
+) -> None:
     def objective(x: np.ndarray, y: np.ndarray) -> float:
         clouds = ProjectedClouds(bench.array(x), bench.array(y), coupling.clouds.a, coupling.clouds.b)
         return _settled(bench, solver, clouds, solver.solve(clouds, coupling.warm_start, _TOL)).objective
@@ -161,7 +174,7 @@ def _check_gradient(bench: Bench, host: ProjectedClouds, solver: Any, coupling: 
     # Move the points along their gradient, where a wrong plan shows most.
     dx = x_half / host.a[:, None]
     dy = y_half / host.b[:, None]
-    h = max(bench.eps**0.5, 1e-5)
+    h = max(bench.eps**0.5, step)
     behind, here, ahead = (objective(host.x + t * dx, host.y + t * dy) for t in (-h, 0.0, h))
     expected = 2 * float(np.sum(x_half * dx) + np.sum(y_half * dy))
     # The objective may have a kink on one side.
@@ -215,4 +228,4 @@ def _check_minimum(
             _check_regularisation(bench, host, solver, coupling, rtol / 20)
     at_small_reg = check_small_reg(bench, host, solver, reg) if reg else None
     if at_small_reg:
-        _shortfall(bench, host, at_small_reg, "must not lose mass by underflow at a small reg")
+        marginal_shortfall(bench, host, at_small_reg, "must not lose mass by underflow at a small reg")

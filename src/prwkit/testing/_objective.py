@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._distances.cost_function import checked_output, checked_plan, defines, evaluate_cost
+from .._distances.cost_function import checked_plan, defines, evaluate_cost
 from .._transport.clouds import ProjectedClouds
-from .._utils.backend import Array, asarray_like, ignore_overflow, is_array, to_host
+from .._utils.backend import Array, asarray_like, is_array, to_host
 from .._utils.validation import check_measures
 from ..interfaces import Cost, Penalty
 from ..stiefel import orthonormalize
 from ._bench import Bench
+from ._gradients import check_gradients
 
 
 def check_cost(
@@ -73,7 +73,7 @@ def _example(rng: np.random.Generator, k: int) -> ProjectedClouds:
 def _check_cost_on(bench: Bench, host: ProjectedClouds, rtol: float) -> None:
     cost = bench.part
     x, y, a, b = map(bench.array, (host.x, host.y, host.a, host.b))
-    _check_gradients(bench, lambda x, y: cost.evaluate(x, y, a, b), {"grad_x": host.x, "grad_y": host.y}, rtol)
+    check_gradients(bench, lambda x, y: cost.evaluate(x, y, a, b), {"grad_x": host.x, "grad_y": host.y}, rtol)
     value = float(cost.evaluate(x, y, a, b)[0])
     allowed = max(1e-4, bench.tol) * abs(value)
 
@@ -116,37 +116,6 @@ def check_penalty(part: Penalty | str, *, like: Array | None = None, rtol: float
     """
     with Bench("penalties", part, like) as bench:
         for k in range(1, min(d, 3) + 1):
-            _check_gradients(
+            check_gradients(
                 bench, bench.part.evaluate, {"gradient": orthonormalize(bench.rng.standard_normal((d, k)))}, rtol
             )
-
-
-def _check_gradients(bench: Bench, evaluate: Callable[..., object], at: dict[str, np.ndarray], rtol: float) -> None:
-    """`at` holds the arguments, each under the name of its gradient."""
-
-    def call(points: dict[str, np.ndarray]) -> tuple[float, list[Array]]:
-        arrays = {name: bench.array(each) for name, each in points.items()}
-        output = evaluate(*arrays.values())
-        try:
-            return checked_output(output, arrays)
-        except (TypeError, ValueError) as error:
-            raise AssertionError(f"{bench.part!r} is at fault: {error}.") from None
-
-    value, gradients = call(at)
-    bench.check_inputs()
-    with ignore_overflow():
-        works_in_float32 = float(np.float32(value)) == value != 0
-    eps = max(bench.eps, float(np.finfo(np.float32).eps)) if works_in_float32 else bench.eps
-    unit = max(float(np.median(np.abs(each - np.median(each, axis=0)))) for each in at.values()) or 1.0
-    h = eps ** (1 / 3) * unit
-
-    for (name, here), gradient in zip(at.items(), gradients, strict=True):
-        gradient = bench.host(gradient, here.shape, name)
-        typical_slope = float(np.linalg.norm(gradient)) / here.size**0.5
-        for direction in (gradient, *bench.rng.standard_normal((4, *here.shape))):
-            direction = direction / (np.linalg.norm(direction) or 1.0)
-            expected = float(np.sum(gradient * direction))
-            slopes = [(call(at | {name: here + t * direction})[0] - value) / t for t in (h, -h)]
-            nearest = min(max(expected, min(slopes)), max(slopes))  # a kink may lie on either side
-            allowed = rtol * max(abs(expected), typical_slope) + 4 * eps * abs(value) / h
-            bench.require_close(nearest, expected, allowed, f"must return a {name} that matches finite differences")

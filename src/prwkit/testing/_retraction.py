@@ -48,13 +48,8 @@ def _check_at(bench: Bench, U: np.ndarray) -> None:
     velocity = (retract(h * xi) - retract(-h * xi)) / (2 * h)
     bench.require_close(velocity, xi, 100 * h * h, "must agree with U + xi to first order")
     for length in (0.01, 0.3, 1.0, 5.0):
-        moved = retract(length * xi)
-        bench.require_close(moved.T @ moved, np.eye(U.shape[1]), bench.tol, "must return orthonormal columns")
-        if bench.part.bounds is not None:
-            L1, L2 = bench.part.bounds
-            bench.require(np.linalg.norm(moved - U) <= L1 * length + bench.tol, "must keep to its bound L₁")
-            remainder = np.linalg.norm(moved - U - length * xi)
-            bench.require(remainder <= L2 * length**2 + bench.tol, "must keep to its bound L₂")
+        check_step(bench, U, length * xi)
+
     vector = projection(U, bench.rng.standard_normal(U.shape))
     still, carried = (
         bench.host(bench.part.transport(*map(bench.array, (U, step, vector))), U.shape, "the transported vector")
@@ -62,3 +57,14 @@ def _check_at(bench: Bench, U: np.ndarray) -> None:
     )
     bench.require_close(still, vector, 10 * bench.tol, "must transport a vector unchanged along a step of zero")
     bench.require_close(projection(retract(xi), carried), carried, 10 * bench.tol, "must transport to a tangent vector")
+
+
+def check_step(bench: Bench, U: np.ndarray, xi: np.ndarray) -> None:
+    """For one matrix or a stack."""
+    moved = bench.host(bench.part.retract(bench.array(U), bench.array(xi)), U.shape, "the new point")
+    bench.require_orthonormal(moved, "must return a point")
+    if bench.part.bounds is not None:
+        L1, L2 = bench.part.bounds
+        length, distance, remainder = (np.linalg.norm(each, axis=(-2, -1)) for each in (xi, moved - U, moved - U - xi))
+        bench.require(np.all(distance <= L1 * length + bench.tol), "must keep to its bound L₁")
+        bench.require(np.all(remainder <= L2 * length**2 + bench.tol), "must keep to its bound L₂")

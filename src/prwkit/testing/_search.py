@@ -12,12 +12,12 @@ from .._distances.prw import prw
 from .._distances.result import Result
 from .._utils.backend import Array, asarray_like, to_host
 from .._utils.validation import check_measures
-from .._utils.warnings import ConvergenceWarning, PluginError
+from .._utils.warnings import ConvergenceWarning
 from ..engine import Iterate
 from ..engine._part_errors import checked_starts
 from ..interfaces import Initializer, Method, Problem
 from ..stiefel import subspace_distance
-from ._bench import Bench
+from ._bench import Bench, blamed
 
 _SHAPES = [(30, 22, 6, 2), (25, 25, 4, 1), (9, 12, 5, 4), (5, 4, 14, 3)]  # n, m, d, k
 
@@ -52,10 +52,8 @@ def check_initializer(part: Initializer | str, *, like: Array | None = None) -> 
 
 def _projectors(bench: Bench, problem: Problem, k: int) -> list[np.ndarray]:
     rng = np.random.default_rng(1)
-    try:
+    with blamed():
         starts = list(itertools.islice(checked_starts(bench.given.seeded(rng), problem, k, rng), 4))
-    except PluginError as error:
-        raise AssertionError(str(error).rpartition(" Try it")[0]) from error
     return [to_host(U @ U.T) for U in starts]
 
 
@@ -84,10 +82,8 @@ def check_method(part: Method | str, *, like: Array | None = None) -> None:
         Y = bench.array(points * (1 + stretch) @ turn)
 
         def solve(**options: Any) -> Result:
-            try:
+            with blamed():
                 return prw(X, Y, method=bench.given, **options)
-            except PluginError as error:
-                raise AssertionError(str(error).rpartition(" Try it")[0]) from error
 
         def long_there(iterate: Iterate) -> bool:
             """Ends a method that has reached the maximum but is slow to detect convergence."""

@@ -34,7 +34,7 @@ def departure(host: ProjectedClouds, coupling: Coupling, plan: np.ndarray) -> fl
     return float(np.linalg.norm(to_host(coupling.displacements()[0]) - own) / np.linalg.norm(own))
 
 
-def check_squared_cost(bench: Bench, host: ProjectedClouds, solver: Any) -> None:
+def check_squared_cost(bench: Bench, host: ProjectedClouds, solver: Any, rtol: float = 0.15) -> None:
     """On clouds so wide that smoothing hardly counts, the objective must be near the exact squared cost."""
     reg = reg_of(solver)
     factor = 16.0 if reg is None else (4 * reg / host.default_reg) ** 0.5
@@ -43,7 +43,7 @@ def check_squared_cost(bench: Bench, host: ProjectedClouds, solver: Any) -> None
     for width in (factor, 3 * factor):
         ratios.append(solver.solve(scaled(bench, host, width), None, 1e-4).objective / (exact * width**2))
     rule = f"must solve transport for the squared distance; {OTHER_PROBLEM}"
-    bench.require(abs(ratios[0] - 1) < 0.5 and abs(ratios[1] - 1) < 0.15, rule)
+    bench.require(abs(ratios[0] - 1) < 0.5 and abs(ratios[1] - 1) < rtol, rule)
 
 
 def entropic_reg(host: ProjectedClouds, plan: np.ndarray) -> float | None:

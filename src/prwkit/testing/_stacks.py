@@ -71,6 +71,12 @@ def check_stacked_criterion(bench: Bench) -> None:
     bench.require(all(answers(objective.evaluate(bench.array(U))) == of_stack for U in starts), _RULE)
 
 
+def check_stacked_function(bench: Bench, d: int, k: int) -> None:
+    starts = orthonormalize(bench.rng.standard_normal((3, d, k)))
+    size = float(np.linalg.norm(to_host(bench.part.evaluate(bench.array(starts[0]), None, 1e-9)[1]))) or 1.0
+    _compare(bench, lambda U: [each / size for each in bench.part.evaluate(U, None, 1e-9)[:2]], [starts], 1e-3)
+
+
 def _objective_on_a_line(bench: Bench) -> FunctionObjective:
     X, Y = bench.rng.standard_normal((2, 12, 4))
     arrays = X - X.mean(axis=0), 2 * (Y - Y.mean(axis=0)), np.full(12, 1 / 12), np.full(12, 1 / 12), np.ones(4)

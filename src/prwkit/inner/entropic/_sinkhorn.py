@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from ..._transport.clouds import ProjectedClouds, reach
@@ -69,11 +69,12 @@ class Sinkhorn(SmoothedSolver):
 
     def _solve_with_scaling(self, clouds: ProjectedClouds, reg: float, g: Array | None, tol: float) -> Solution:
         """Try the warm start g. If there is none, or it is of no use, come down from a larger reg by ε-scaling."""
+        solve_at = partial(solve_from, clouds, relax=self.accelerate)
         may_scale = self.accelerate and self.max_iter >= _SCALING_FROM
         used = 0
         if g is not None:
             allowed = self.max_iter // 3 if may_scale else self.max_iter
-            solution = self._solve_at(clouds, reg, g, tol, allowed, settled=True)
+            solution = solve_at(reg, g, tol, allowed, settled=True)
             used = solution.scaling.iterations
             if solution.scaling.error <= tol or used >= self.max_iter:
                 return solution
@@ -87,26 +88,11 @@ class Sinkhorn(SmoothedSolver):
             schedule = scaling_schedule(clouds, reg) if may_scale else []
             allowed = min(_SCALING_ITERATIONS, (self.max_iter - used) // (2 * len(schedule) or 1))
             for larger in schedule:
-                _, scaling, _, g = self._solve_at(clouds, larger, g, max(tol, _SCALING_TOL), allowed, settled=settled)
+                _, scaling, _, g = solve_at(larger, g, max(tol, _SCALING_TOL), allowed, settled=settled)
                 used += scaling.iterations
                 settled = True
-        solution = self._solve_at(clouds, reg, g, tol, self.max_iter - used, settled=settled)
+        solution = solve_at(reg, g, tol, self.max_iter - used, settled=settled)
         return solution.counting(used + solution.scaling.iterations)
-
-    def _solve_at(
-        self, clouds: ProjectedClouds, reg: float, g: Array, tol: float, max_iter: int, *, settled: bool
-    ) -> Solution:
-        """Scale the kernel, and absorb the scalings into a new one whenever they grow too large."""
-        used = 0
-        kernels_left = max_iter // _ITERATIONS_PER_KERNEL
-        while True:
-            solution = _absorb_and_scale(clouds, reg, g, tol, max_iter - used, relax=self.accelerate, settled=settled)
-            used += solution.scaling.iterations
-            if not (solution.scaling.overflowed and kernels_left and used < max_iter):
-                return solution.counting(used)
-            g = solution.g
-            kernels_left -= 1
-            del solution  # its kernel is large
 
 
 class ScaledCoupling(DenseCoupling):
@@ -166,24 +152,45 @@ def _solve_symmetric(clouds: ProjectedClouds, reg: float, tol: float, max_iter: 
     return Solution(kernel.matrix, scaling, f, f)
 
 
-def _absorb_and_scale(
-    clouds: ProjectedClouds, reg: float, g: Array, tol: float, max_iter: int, *, relax: bool, settled: bool
+def solve_from(
+    clouds: ProjectedClouds,
+    reg: float,
+    g: Array,
+    tol: float,
+    max_iter: int,
+    *,
+    relax: bool,
+    settled: bool,
+    log_reference: Array | None = None,
 ) -> Solution:
-    """Build the kernel around the potential g, and scale it. Here the potentials are relative to the plan a bᵀ."""
+    """Scale the kernel around the potential g, and absorb the scalings into a new one whenever they grow too large.
+
+    The potentials are relative to the plan a bᵀ. `log_reference` is added to the exponents.
+    """
     xp = clouds.xp
     a, b = clouds.a, clouds.b
-    kernel = kernel_around(clouds, reg, g - xp.sum(b * g) + reg * xp.log(b), tol, settled=settled)
-    first_v = xp.exp(at_least(kernel.column_peak, -max(_DEPTH, kernel.log_limit / 2)))
-    scaling = scale_kernel(
-        kernel.apply,
-        kernel.apply_transpose,
-        a,
-        b,
-        first_v,
-        tol=tol,
-        max_iter=max_iter,
-        log_limit=kernel.log_limit,
-        relax=relax,
-    )
-    f, g = kernel.potentials(scaling.u, scaling.v)
-    return Solution(kernel.matrix, scaling, f - reg * xp.log(a), g - reg * xp.log(b))
+    used = 0
+    kernels_left = max_iter // _ITERATIONS_PER_KERNEL
+    while True:
+        kernel = kernel_around(
+            clouds, reg, g - xp.sum(b * g) + reg * xp.log(b), tol, settled=settled, log_reference=log_reference
+        )
+        v = xp.exp(at_least(kernel.column_peak, -max(_DEPTH, kernel.log_limit / 2)))
+        scaling = scale_kernel(
+            kernel.apply,
+            kernel.apply_transpose,
+            a,
+            b,
+            v,
+            tol=tol,
+            max_iter=max_iter - used,
+            log_limit=kernel.log_limit,
+            relax=relax,
+        )
+        f, g = kernel.potentials(scaling.u, scaling.v)
+        f, g = f - reg * xp.log(a), g - reg * xp.log(b)
+        used += scaling.iterations
+        if not (scaling.overflowed and kernels_left and used < max_iter):
+            return Solution(kernel.matrix, scaling, f, g).counting(used)
+        kernels_left -= 1
+        del kernel  # it is large

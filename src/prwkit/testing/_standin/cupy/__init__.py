@@ -1,4 +1,4 @@
-"""A CPU stand-in for CuPy. It refuses what CuPy refuses, and offers only what prwkit and array-api-compat call.
+"""A CPU stand-in for CuPy. It refuses what CuPy refuses, and offers what the array API standard needs.
 
 It counts the reads that would make the host wait for a device, and adds scattered values in a random order, as atomic
 additions do. STANDIN_CUPY=13 gives that version's promotion of scalars. A run on it is no run on a GPU.
@@ -16,9 +16,9 @@ from . import cuda
 _V13 = _os.environ.get("STANDIN_CUPY") == "13"  # NumPy scalars do not widen an array
 _SHUFFLE = _np.random.default_rng(0)
 __version__ = "13.6.0" if _V13 else "14.2.0"
-_counts = {"to_host": 0, "to_device": 0}
+_counts = {"to_host": 0, "to_device": 0, "looped_svds": 0}
 _TYPES = """bool_ complex64 complex128 complexfloating dtype float16 float64 floating iinfo inf int8 int16 int32 int64
-    integer intp issubdtype nan number signedinteger uint8 uint16 uint32 uint64 unsignedinteger"""
+    integer intp issubdtype nan newaxis number pi e signedinteger uint8 uint16 uint32 uint64 unsignedinteger"""
 globals().update({name: getattr(_np, name) for name in _TYPES.split()})
 
 
@@ -115,6 +115,9 @@ class ndarray:
     def ravel(self):
         return ndarray(self._a.ravel())
 
+    def reshape(self, *shape):
+        return ndarray(self._a.reshape(*shape))
+
     def tolist(self):
         return self.get().tolist()
 
@@ -141,6 +144,7 @@ for _pair in [
     "matmul:matmul",
     "and:bitwise_and",
     "or:bitwise_or",
+    "xor:bitwise_xor",
     "lt:less",
     "le:less_equal",
     "gt:greater",
@@ -167,8 +171,7 @@ def _offer(module, names, convert, arrays, into):
 
 _offer(
     _np,
-    "abs exp log log1p expm1 sqrt sin tanh floor ceil trunc sign isnan isfinite maximum minimum where matmul "
-    "arccos arccosh arcsin arcsinh arctan arctan2 arctanh left_shift right_shift invert power",
+    " ".join(["where", "clip", *(_name for _name, _each in vars(_np).items() if isinstance(_each, _np.ufunc))]),
     _raw,
     3,
     globals(),
@@ -176,14 +179,15 @@ _offer(
 _offer(
     _np,
     "all any sum mean max min round argmax argmin cumsum count_nonzero nonzero flip reshape diagonal trace sort "
+    "prod std var cumprod diff roll tril triu tile squeeze expand_dims moveaxis transpose unique "
     "argsort broadcast_to swapaxes zeros_like ones_like full_like empty_like",
     _only,
     1,
     globals(),
 )
-_offer(_np, "take searchsorted meshgrid", _only, 2, globals())
+_offer(_np, "take take_along_axis searchsorted outer tensordot", _only, 2, globals())
 _offer(_np, "concatenate stack", lambda arrays: [_only(each) for each in arrays], 1, globals())
-_offer(_np, "empty zeros ones full eye arange", None, 0, globals())
+_offer(_np, "empty zeros ones full eye arange linspace", None, 0, globals())
 _offer(_np, "meshgrid", _only, 9, globals())
 
 
@@ -207,5 +211,8 @@ def _add_at(target, index, values):
 
 _offer(_np, "add", _raw, 2, globals())
 globals()["add"].at = _add_at
+
+for _name in ["all", "any", "max", "mean", "min", "sum"]:
+    setattr(ndarray, _name, globals()[_name])
 
 from . import fft, linalg  # noqa: E402, F401

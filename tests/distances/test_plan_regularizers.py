@@ -1,0 +1,83 @@
+"""The cost `Regularized`, for a regularizer of the whole plan."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ot
+import pytest
+from truth import entropic_objective, entropic_plan, random_measures
+
+import prwkit
+from prwkit._utils.backend import asarray_like, namespace
+from prwkit.costs import Regularized
+
+
+@dataclass(frozen=True, eq=False)
+class Laplacian(prwkit.PlanRegularizer):
+    """Neighbours in X are sent to like places in Y."""
+
+    laplacian: Any
+    Y: Any
+
+    @classmethod
+    def of(cls, X, Y, strength):
+        near = ot.dist(X) <= np.sort(ot.dist(X))[:, 4:5]
+        graph = (1.0 * near + near.T) / 2
+        return cls(strength * len(X) * (np.diag(graph.sum(axis=1)) - graph), Y)
+
+    def value(self, plan):
+        return namespace(plan).sum(plan * self.gradient(plan)) / 2
+
+    def gradient(self, plan):
+        L, Y = asarray_like(self.laplacian, plan), asarray_like(self.Y, plan)
+        return 2 * L @ (plan @ Y) @ Y.T
+
+
+X, Y, a, b = random_measures(np.random.default_rng(0), 30, 20, 3)
+
+
+@prwkit.testing.parametrize_with_checks([Laplacian.of(X, Y, 1.0)])
+def test_the_laplacian_conforms(part, check, backend):
+    check(part, backend)
+
+
+@pytest.mark.parametrize(("strength", "reg"), [(0.1, 1.0), (3, 0.2), (100, 1.0)])
+def test_the_plan_is_sinkhorns_for_its_own_cost(backend, strength, reg):
+    omega = Laplacian.of(X, Y, strength)
+    best = prwkit.maximize(*map(backend, (X, Y, a, b)), k=2, cost=Regularized(omega, reg), n_starts=1)
+    U, plan = backend.host(best.U), backend.host(best.plan)
+    C = ot.dist(X @ U, Y @ U)
+    assert np.abs(plan - entropic_plan(C + omega.gradient(plan), a, b, reg)).sum() < (1e-3 if backend.single else 1e-5)
+    assert best.value == pytest.approx(entropic_objective(plan, C, a, b, reg) + omega.value(plan), rel=1e-5)
+
+
+@pytest.mark.parametrize("reg", [None, 0.5])
+def test_the_gradients_match_finite_differences(reg):
+    prwkit.testing.check_cost(Regularized(Laplacian.of(X, Y, 0.1), reg), clouds=(X[:, :2], Y[:, :2], a, b), rtol=1e-3)
+
+
+def test_it_needs_no_tuning_in_other_units():
+    values = [
+        prwkit.maximize(unit * X, unit * Y, a, b, cost=Regularized(Laplacian.of(X, unit * Y, 0.03)), n_starts=2).value
+        / unit**2
+        for unit in (1, 1e-4, 1e4)
+    ]
+    assert values == pytest.approx([values[0]] * 3, rel=1e-4)
+
+
+def test_a_warm_start_saves_steps(monkeypatch):
+    calls, gradient = [], Laplacian.gradient
+    monkeypatch.setattr(Laplacian, "gradient", lambda *arguments: calls.append(0) or gradient(*arguments))
+    cost = Regularized(Laplacian.of(X, Y, 3.0), 0.5)
+    *_, warm_start = cost.evaluate_warm(X, Y, a, b, None)
+    cold = len(calls)
+    value = cost.evaluate_warm(1.001 * X, Y, a, b, warm_start)[0]
+    assert len(calls) - cold < cold / 2
+    assert value == pytest.approx(cost.evaluate(1.001 * X, Y, a, b)[0], rel=1e-7)
+
+
+def test_a_solve_that_does_not_converge_raises(monkeypatch):
+    monkeypatch.setattr("prwkit.inner.regularized._whole_plan._MOST_STEPS", 2)
+    with pytest.raises(ValueError, match=r"^The plan .* did not converge .* Raise reg"):
+        prwkit.maximize(X, Y, cost=Regularized(Laplacian.of(X, Y, 100), 0.1))
