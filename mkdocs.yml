@@ -52,6 +52,7 @@ nav:
       - gallery/trust_region.md
       - gallery/inner_solver.md
       - gallery/regularizer.md
+      - gallery/group_lasso.md
       - gallery/minimum_prw.md
       - gallery/barycenter.md
   - How to:

@@ -1,5 +1,6 @@
 """Every check. `nox` runs the default ones, and `nox --list` shows all."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -16,6 +17,9 @@ ROOT = Path(__file__).parent.resolve()
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGINS = sorted(str(path.parent) for path in ROOT.glob("plugins/*/pyproject.toml"))
 LOWEST_EXTRAS = "plot", "files", "sklearn", "dask"
+TEMPLATE = ROOT / "plugins/prwkit-group-lasso"
+OTHER_BACKENDS = "torch32", "torch64", "strict", "cupy"  # without CuPy installed, `cupy` is a stand-in on the CPU
+BRIEF = "--hypothesis-profile=brief"  # the other libraries are slow on tiny arrays, and NumPy tries more examples
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # pytest runs a process on each core
 
 
@@ -36,7 +40,8 @@ def install_with_plugins(session: nox.Session, *requirements: str) -> None:
 def pytest(session: nox.Session, *arguments: str, **variables: str) -> None:
     spread = "-n", "auto", "--maxprocesses=8", "--dist=loadgroup"
     compile_once = {"PYTHONDONTWRITEBYTECODE": None}  # or each child process compiles all that it imports
-    session.run("pytest", "-q", *spread, *arguments, *session.posargs, env=ONE_THREAD | compile_once | variables)
+    environment = ONE_THREAD | compile_once | variables
+    session.run("pytest", "-q", "--require-optional", *spread, *arguments, *session.posargs, env=environment)
 
 
 @nox.session
@@ -44,9 +49,15 @@ def tests(session: nox.Session) -> None:
     """The whole suite on NumPy; then the backend suite on PyTorch, array-api-strict and a CPU stand-in for CuPy."""
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
     pytest(session)
-    brief = "--hypothesis-profile=brief"  # these libraries are slow on tiny arrays, and NumPy has tried more examples
-    backends = (f"--backend={name}" for name in ("torch32", "torch64", "strict", "cupy"))
-    pytest(session, brief, *backends, PYTHONPATH=str(ROOT / "tests/standin"))
+    pytest(session, BRIEF, *(f"--backend={name}" for name in OTHER_BACKENDS))
+
+
+@nox.session(default=False)
+@nox.parametrize("name", ["numpy", *OTHER_BACKENDS], ids=["numpy", *OTHER_BACKENDS])
+def backend(session: nox.Session, name: str) -> None:
+    """The share of `tests` that runs on one backend."""
+    install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
+    pytest(session, *([] if name == "numpy" else [BRIEF, f"--backend={name}"]))
 
 
 @nox.session
@@ -60,7 +71,7 @@ def lint(session: nox.Session) -> None:
     session.run("python", "tests/project/validate_docstrings.py")
 
 
-@nox.session
+@nox.session(default=False)
 def lowest(session: nox.Session) -> None:
     """The quick tests on the lowest versions that pyproject.toml allows."""
     extras = PROJECT["project"]["optional-dependencies"]
@@ -89,14 +100,32 @@ def coverage(session: nox.Session) -> None:
     session.run("coverage", "report", "--skip-covered")
 
 
+def prepare_for_gpu(session: nox.Session) -> None:
+    """Skip without a GPU. With --no-venv, install nothing: the environment that is there is used."""
+    tool = shutil.which("nvidia-smi")
+    if tool is None or "GPU" not in subprocess.run([tool, "-L"], capture_output=True, text=True).stdout:
+        session.skip("nvidia-smi finds no GPU, so nothing runs on one here")
+    if session.venv_backend != "none":
+        newest_cuda = re.search(r"CUDA Version: *(\d+)", subprocess.check_output([tool], text=True))
+        build = "cuda13" if newest_cuda and int(newest_cuda[1]) >= 13 else "cuda12"
+        install_with_plugins(session, *groups("test", "pot-prw"), "-e", f".[all,{build}]")
+    session.run("python", "-c", "import cupy")  # or the tests would take the stand-in
+
+
 @nox.session
 def cupy(session: nox.Session) -> None:
     """The backend suite on the real CuPy, where there is a GPU."""
-    tool = shutil.which("nvidia-smi")
-    if tool is None or "GPU" not in subprocess.run([tool, "-L"], capture_output=True, text=True).stdout:
-        session.skip("nvidia-smi finds no GPU, so the real CuPy is not tested here")
-    install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all,cupy]")
-    session.run("pytest", "-q", "--backend=cupy", *session.posargs)
+    prepare_for_gpu(session)
+    session.run("python", "-m", "pytest", "-q", "--backend=cupy", *session.posargs)
+
+
+@nox.session(default=False)
+def gpu(session: nox.Session) -> None:
+    """The backend suite on CuPy and on PyTorch with CUDA, and then their times against NumPy. It takes --no-venv."""
+    prepare_for_gpu(session)
+    backends = (f"--backend={name}" for name in ("cupy", "torch-cuda32", "torch-cuda64"))
+    session.run("python", "-m", "pytest", "-q", BRIEF, *backends, *session.posargs)
+    session.run("python", "benchmarks/devices.py")
 
 
 @nox.session
@@ -104,7 +133,7 @@ def package(session: nox.Session) -> None:
     """Outside the checkout, with no extra: the demo from a git URL, the sdist and the wheel; then the plugins."""
     folder = Path(session.create_tmp()).resolve() / "dist"
     shutil.rmtree(folder, ignore_errors=True)
-    install(session, "build", "hatchling", "pytest")
+    install(session, "build", "hatchling")
     for project in (".", *PLUGINS):  # an sdist, and a wheel from it
         session.run("python", "-m", "build", "--no-isolation", "--outdir", str(folder), project, silent=True)
     sources = [f"git+{ROOT.as_uri()}"] if (ROOT / ".git").exists() else []
@@ -116,9 +145,12 @@ def package(session: nox.Session) -> None:
             session.run("prwkit", "demo")
         install(session, *map(str, folder.glob("prwkit_*.whl")))
         session.run("prwkit", "plugins", "--check")
-        session.run(
-            "pytest", "-q", "-p", "no:cacheprovider", *(f"{plugin}/tests" for plugin in PLUGINS), env=ONE_THREAD
-        )
+        install(session, "nox", *PROJECT["project"]["optional-dependencies"]["testing"])
+        others = (f"{plugin}/tests" for plugin in PLUGINS if Path(plugin) != TEMPLATE)
+        session.run("pytest", "-q", "-p", "no:cacheprovider", *others, env=ONE_THREAD)
+        with session.chdir(shutil.copytree(TEMPLATE, Path(elsewhere) / "template")):
+            without_torch = (f"tests({name})" for name in ("numpy", "strict", "cupy"))
+            session.run("python", "-m", "nox", "--no-venv", "-s", *without_torch, env=ONE_THREAD)
 
 
 @nox.session

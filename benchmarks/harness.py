@@ -21,7 +21,6 @@ from typing import Any
 
 import numpy as np
 import ot
-from ot.dr import projection_robust_wasserstein
 
 REFEREE_PAIRS = 25_000_000
 BASELINE = "72366dd"
@@ -72,6 +71,8 @@ def referee(X: np.ndarray, Y: np.ndarray, U: Any) -> float | None:
 
 def run_pot(X: np.ndarray, Y: np.ndarray, k: int, **settings: Any) -> tuple[np.ndarray, int]:
     """POT's subspace and its number of iterations."""
+    from ot.dr import projection_robust_wasserstein  # it needs packages that most scripts do not
+
     with warnings.catch_warnings(), np.errstate(all="ignore"), contextlib.redirect_stdout(io.StringIO()) as printed:
         warnings.simplefilter("ignore")
         a, b = ot.unif(len(X)), ot.unif(len(Y))

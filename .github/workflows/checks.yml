@@ -10,15 +10,30 @@ permissions:
 
 jobs:
   nox:
+    name: ${{ matrix.session }}, Python ${{ matrix.python }}
     runs-on: ubuntu-latest
     strategy:
       fail-fast: false
       matrix:
-        session: [tests, lint, package, docs, coverage]
+        python: ["3.11"]
+        session:
+          - backend(numpy)
+          - backend(torch32)
+          - backend(torch64)
+          - backend(strict)
+          - backend(cupy)
+          - lowest
+          - lint
+          - package
+          - docs
+          - coverage
+        include:
+          - python: "3.x"  # the newest, where pip also finds the newest pandas
+            session: backend(numpy)
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
       - run: python -m pip install nox
-      - run: python -m nox -s ${{ matrix.session }}
+      - run: python -m nox -s "${{ matrix.session }}"

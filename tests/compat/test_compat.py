@@ -4,7 +4,6 @@ import numpy as np
 import ot
 import pytest
 import torch
-from ot.dr import projection_robust_wasserstein as pots
 from truth import entropic_plan
 
 import prwkit
@@ -17,6 +16,8 @@ WEIGHTS = ot.unif(40)
 
 
 def test_the_signature_is_pots():
+    from ot.dr import projection_robust_wasserstein as pots
+
     def summary(function):
         return [(each.name, each.default, each.kind) for each in inspect.signature(function).parameters.values()]
 
@@ -25,6 +26,8 @@ def test_the_signature_is_pots():
 
 @pytest.mark.parametrize("reg", [0.3, 5.0])
 def test_solves_the_same_entropic_problem(backend, reg):
+    from ot.dr import projection_robust_wasserstein as pots
+
     expected_plan, expected_U = pots(
         X, Y, WEIGHTS, WEIGHTS, 0.02 * reg, reg=reg, stopThr=1e-6, maxiter=5000, random_state=0
     )
@@ -42,6 +45,8 @@ def test_takes_a_start_zero_weights_and_a_random_state(capsys):
 
 
 def test_gives_no_nan_where_pot_does():
+    from ot.dr import projection_robust_wasserstein as pots
+
     with np.errstate(all="ignore"):
         assert np.isnan(pots(X, Y + 30, WEIGHTS, WEIGHTS, 0.001, random_state=0)[0]).any()
     np.testing.assert_allclose(ours(X, Y + 30, WEIGHTS, WEIGHTS, 0.001)[0].sum(1), WEIGHTS)

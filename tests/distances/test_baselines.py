@@ -1,7 +1,6 @@
 """Wasserstein, SRW, the profile over k, and the shares of the cost."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
@@ -116,6 +115,8 @@ def test_shares_split_the_projected_moves(backend, rng):
 
 
 def test_shares_carry_column_names(rng):
+    import pandas as pd
+
     X = pd.DataFrame(rng.standard_normal((20, 3)), columns=["age", "height", "weight"])
     shares = prwkit.cost_shares(prwkit.prw(X, X + np.array([3, 0, 4]), k=1))
     assert shares.top(2) == [("weight", pytest.approx(16 / 25)), ("age", pytest.approx(9 / 25))]

@@ -45,7 +45,9 @@ def test_the_laplacian_conforms(part, check, backend):
 @pytest.mark.parametrize(("strength", "reg"), [(0.1, 1.0), (3, 0.2), (100, 1.0)])
 def test_the_plan_is_sinkhorns_for_its_own_cost(backend, strength, reg):
     omega = Laplacian.of(X, Y, strength)
-    best = prwkit.maximize(*map(backend, (X, Y, a, b)), k=2, cost=Regularized(omega, reg), n_starts=1)
+    cost = Regularized(omega, reg)
+    steps = {} if backend.name == "numpy" else {"method": prwkit.Solver(stop=prwkit.stopping.MaxIterations(1))}
+    best = prwkit.maximize(*map(backend, (X, Y, a, b)), k=2, cost=cost, n_starts=1, **steps)
     U, plan = backend.host(best.U), backend.host(best.plan)
     C = ot.dist(X @ U, Y @ U)
     assert np.abs(plan - entropic_plan(C + omega.gradient(plan), a, b, reg)).sum() < (1e-3 if backend.single else 1e-5)

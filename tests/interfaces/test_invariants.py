@@ -70,7 +70,7 @@ def test_every_rule_works_with_every_retraction(backend, ascent, retraction, cas
     (measures, U, *_), seen = case, []
     solver = prwkit.Solver(ascent=ascent, retraction=retraction, stop=prwkit.stopping.MaxIterations(3))
     result = prwkit.prw(*map(backend, measures), k=U.shape[1], method=solver, init=backend(U), callback=seen.append)
-    assert seen or result.upper_bound == 0  # equal clouds need no search
+    assert seen or result.upper_bound == pytest.approx(result.value, rel=backend.tol)  # nothing to gain
     for iterate in seen:
         moved = prwkit._utils.backend.to_host(iterate.U)
         np.testing.assert_allclose(moved.T @ moved, np.eye(U.shape[1]), atol=backend.tol)

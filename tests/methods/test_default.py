@@ -8,7 +8,6 @@ import sys
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_breast_cancer, load_digits
 from truth import displacement_moment, ot_cost, random_frame, random_measures
 
 import prwkit
@@ -61,10 +60,10 @@ def test_clouds_with_equal_means_and_covariances_are_told_apart(rng):
 
 
 @pytest.mark.parametrize("k", [1, 3, 10])
-@pytest.mark.parametrize(("load", "labels"), [(load_digits, (3, 8)), (load_breast_cancer, (0, 1))])
+@pytest.mark.parametrize(("load", "labels"), [("load_digits", (3, 8)), ("load_breast_cancer", (0, 1))])
 @pytest.mark.slow
 def test_real_data_is_solved_as_well_as_by_exact_ascent_from_many_starts(load, labels, k):
-    data, target = load(return_X_y=True)
+    data, target = getattr(pytest.importorskip("sklearn.datasets"), load)(return_X_y=True)
     X, Y = (data[target == label][:120] for label in labels)
     thorough = prwkit.prw(X, Y, k=k, method=prwkit.Solver(inner="network_simplex"), n_starts=6)
     assert prwkit.prw(X, Y, k=k).value >= 0.999 * thorough.value

@@ -4,10 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import ot
-import pandas as pd
 import pytest
-from matplotlib.figure import Figure
-from ot.dr import projection_robust_wasserstein
 from scipy.spatial.distance import cdist
 from truth import centred, displacement_moment, entropic_plan, ot_cost, random_frame, random_measures, tangent
 
@@ -23,6 +20,8 @@ unconverged = pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
 
 @unconverged
 def test_rbcd_follows_the_iterates_of_pot(backend, rng):
+    from ot.dr import projection_robust_wasserstein
+
     measures, U, seen = random_measures(rng), random_frame(rng, 5, 2), []
     method = prwkit.RBCD(reg=0.8, step=0.01 / 0.8, stop=MaxIterations(12))
     prwkit.prw(*map(backend, measures), method=method, init=backend(U), callback=seen.append)
@@ -154,6 +153,9 @@ def test_step_has_one_meaning_under_both_spellings(rule):
 
 
 def test_a_comparison_has_equal_starts_a_referee_and_a_row_for_a_failure(capsys):
+    import pandas as pd
+    from matplotlib.figure import Figure
+
     @dataclass(frozen=True)
     class Broken(Fixed):
         def step(self, *arguments):

@@ -1,9 +1,7 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import prwkit
 from prwkit import plot
@@ -13,6 +11,8 @@ X, Y = prwkit.datasets.fragmented_hypercube(30, 5)
 
 @pytest.fixture
 def ax():
+    from matplotlib.figure import Figure
+
     axes = Figure(layout="constrained").subplots()
     yield axes
     axes.figure.draw_without_rendering()
@@ -56,6 +56,8 @@ def test_profile(ax):
 
 
 def test_feature_shares_add_up_and_take_any_name(ax):
+    import pandas as pd
+
     names = ["$\\bad{$", "$\\worse{$", "c", "d", "e"]
     plot.feature_shares(prwkit.prw(*(pd.DataFrame(cloud, columns=names) for cloud in (X, Y))), top=2, ax=ax)
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(1)
@@ -111,6 +113,8 @@ def test_bad_arguments_are_named(call, message):
 
 @pytest.mark.parametrize("size", [2, 12, 40])
 def test_the_heat_map_keeps_long_labels_inside_the_figure(size):
+    from matplotlib.figure import Figure
+
     labels = [f"measurements_of_day_number_{day}" for day in range(size)]
     figure = Figure(figsize=(8, 6.5), layout="constrained")
     plot.distance_matrix(1 - np.eye(size), labels, ax=figure.subplots())

@@ -9,8 +9,8 @@ from project import gallery
 @pytest.mark.slow
 @pytest.mark.parametrize("script", gallery.SCRIPTS, ids=lambda script: script.stem)
 def test_the_page_shows_the_script_and_what_it_prints(script):
-    if script.stem == "barycenter":
-        pytest.importorskip("prwkit_barycenter")
+    if script.stem in ("barycenter", "group_lasso"):
+        pytest.importorskip(f"prwkit_{script.stem}")
     printed, figure = gallery.run(script)
 
     def without_numbers(page):

@@ -39,7 +39,7 @@ def test_problems_reach(is_reached):
 
 def test_a_failure_shrinks_to_few_points_and_round_numbers():
     shrinking = settings(SEARCHING, phases=[Phase.generate, Phase.shrink])
-    X, Y, a, b, k = find(strategies.problems(), lambda p: np.ptp(p.X) > 0.5, settings=shrinking)
+    X, Y, _, _, k = find(strategies.problems(), lambda p: np.ptp(p.X) > 0.5, settings=shrinking)
     assert (sorted(np.abs(X).ravel()), Y.tolist(), k) == ([0, 1], [[0]], 1)
 
 
@@ -185,7 +185,8 @@ def test_wrong_parts_are_named(parts, message):
 
 
 def test_the_plain_checks_need_no_test_framework():
-    code = "import sys; sys.modules.update(pytest=None, hypothesis=None); import prwkit; prwkit.testing.check_retraction('qr')"
+    code = "import sys; sys.modules.update(pytest=None, hypothesis=None); "
+    code += "import prwkit; prwkit.testing.check_retraction('qr')"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

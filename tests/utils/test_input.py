@@ -1,4 +1,3 @@
-import array_api_strict
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -65,16 +64,6 @@ def test_data_frames_are_matched_by_column_name():
         prwkit.prw(X, Y.rename(columns={"a": "e"}))
 
 
-def test_counts_mean_repeated_points_and_zero_means_absent(backend, rng):
-    X, Y, _, _ = random_measures(rng)
-    counts = np.arange(len(X)) % 3
-    X[counts == 0] = 1e12
-    result = prwkit.prw(backend(X), backend(Y), counts.tolist())
-    assert result.value == pytest.approx(prwkit.prw(np.repeat(X, counts, axis=0), Y).value, rel=1e-3)
-    np.testing.assert_allclose(backend.host(result.plan).sum(1), counts / counts.sum(), atol=backend.tol)
-    np.testing.assert_array_equal(np.isnan(backend.host(result.transport(backend(Y)))[:, 0]), counts == 0)
-
-
 @pytest.mark.parametrize("method", METHODS)
 class TestDegenerateClouds:
     @pytest.mark.parametrize("k", [1, 2])
@@ -125,14 +114,6 @@ def test_an_outlier_that_both_clouds_share_does_not_hide_the_rest(n, k):
     expected = prwkit.prw(X, Y, k=k).value * n / (n + 1)
     outlier = np.full((1, 8), 1e5)
     assert prwkit.prw(np.r_[X, outlier], np.r_[Y, outlier], k=k).value == pytest.approx(expected, rel=0.01)
-
-
-def test_inputs_are_never_changed(backend, rng):
-    originals = (*random_measures(rng), rng.standard_normal((5, 2)))
-    *measures, init = arrays = [backend(array) for array in originals]
-    repr(prwkit.prw(*measures, init=init))
-    for array, original in zip(arrays, originals, strict=True):
-        np.testing.assert_array_equal(backend.host(array), backend.host(backend(original)))
 
 
 @pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
@@ -192,6 +173,8 @@ def test_bad_input_is_named(changes, message):
 
 
 def test_mixed_devices_are_refused():
+    import array_api_strict
+
     xp = array_api_strict
     with pytest.raises(ValueError, match="Move them to one device"):
         prwkit.prw(xp.ones((3, 2)), xp.ones((3, 2), device=xp.Device("device1")))

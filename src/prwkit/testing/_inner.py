@@ -164,10 +164,11 @@ def _check_gradient(
 ) -> None:
     def objective(x: np.ndarray, y: np.ndarray) -> float:
         clouds = ProjectedClouds(bench.array(x), bench.array(y), coupling.clouds.a, coupling.clouds.b)
-        return _settled(bench, solver, clouds, solver.solve(clouds, coupling.warm_start, _TOL)).objective
+        return float(_settled(bench, solver, clouds, solver.solve(clouds, coupling.warm_start, _TOL)).objective)
 
     rule = "must reach the same objective from a warm start"
-    bench.require_close(objective(host.x, host.y), coupling.objective, 1e-4 * abs(coupling.objective), rule)
+    reported = float(coupling.objective)
+    bench.require_close(objective(host.x, host.y), reported, 1e-4 * abs(reported), rule)
     x_half, y_half = coupling.displacements()
     x_half = bench.host(x_half, host.x.shape, "displacements")
     y_half = bench.host(y_half, host.y.shape, "displacements")

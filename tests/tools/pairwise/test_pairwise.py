@@ -1,8 +1,6 @@
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
-from sklearn.cluster import AgglomerativeClustering
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import prwkit
@@ -31,11 +29,15 @@ def test_entries_are_prw_distances(backend, rng, clouds):
 
 @pytest.mark.slow
 def test_works_as_a_precomputed_metric(clouds):
+    from sklearn.cluster import AgglomerativeClustering
+
     labels = AgglomerativeClustering(2, metric="precomputed", linkage="average").fit_predict(prwkit.pairwise(clouds))
     assert list(labels == labels[0]) == [True, False, True, False, True]
 
 
 def test_takes_frames_by_name_a_stack_and_a_single_cloud(clouds):
+    import pandas as pd
+
     frame = pd.DataFrame(clouds[0], columns=list("abcdef"))
     assert prwkit.pairwise({"plain": frame, "shuffled": frame[list("fabcde")]})[0, 1] < 1e-9
     assert prwkit.pairwise(np.stack([clouds[0], clouds[0] + 1]))[0, 1] == pytest.approx(6**0.5, rel=1e-4)

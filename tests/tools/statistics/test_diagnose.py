@@ -3,9 +3,7 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
 import prwkit
@@ -109,6 +107,9 @@ def test_copies_of_each_row_in_one_group_leave_the_interval_wide(rng):
 
 
 def test_the_report_its_picture_and_its_pickle(rng):
+    import pandas as pd
+    from matplotlib.figure import Figure
+
     X, Y = (pd.DataFrame(cloud, columns=list("abcde")) for cloud in rng.standard_normal((2, 100, 5)))
     report = diagnose(X, Y.assign(c=Y.c + 2), max_features=1, n_permutations=99)
     assert "The samples differ (p = 0.01" in said(report)
@@ -130,6 +131,8 @@ def test_the_report_its_picture_and_its_pickle(rng):
     ],
 )
 def test_too_little_evidence_is_not_called_no_difference(rng, options, message):
+    import pandas as pd
+
     X, Y = rng.standard_normal((2, 40, 2))
     report = diagnose(X, Y + 9, **options)
     assert report.interval[0] == 0

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 from truth import ot_cost
 
@@ -54,6 +53,8 @@ def test_options_of_the_search_are_not_ignored():
 
 
 def test_the_noise_floor_is_the_distance_between_relabelled_samples():
+    from matplotlib.figure import Figure
+
     x, y = np.array([[0.0], [1.0]]), np.array([[10.0], [12.0]])
     floor = prwkit.noise_floor(x, y, k=1, n_permutations=30)
     assert floor.value == 110.5
