@@ -129,7 +129,10 @@ def test_the_profile_counts_what_each_method_solves_and_how_much_slower():
     comparison = compare({"fast": prwkit.RGAS(step=0.1), "slow": prwkit.RGAS(step=0.03), "bad": Raises()}, seeds=[0])
     ax = prwkit.plot.performance_profile({"cube": comparison}, against="iteration", ax=Figure().subplots())
     needed = 0.99 * max(row["value"] for row in comparison.curves)
-    steps = {row["method"]: row["iteration"] for row in comparison.curves[::-1] if row["value"] >= needed}
+    steps = {
+        row["method"]: next(each.iteration for each in trace if comparison._value_at(each.U) >= needed)
+        for row, trace in zip(comparison.rows[:2], comparison._traces, strict=False)
+    }
     fast, slow, bad = (line.get_xydata() for line in ax.lines)
     assert tuple(fast[0]) == (1, 1)
     np.testing.assert_allclose(slow[:2], [[1, 0], [steps["slow"] / steps["fast"], 1]])

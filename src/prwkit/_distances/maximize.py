@@ -90,6 +90,7 @@ class Maximum:
     exact: bool = True
     _plan: Any = field(default=None, repr=False)  # as the cost gave it
     reason: StopReason = field(default=StopReason.OTHER, repr=False)
+    _effort: tuple[Any, ...] = field(default=(None, None), repr=False)  # CPU seconds and evaluations
 
     _array_fields: ClassVar = ("U",)
 
@@ -220,6 +221,7 @@ def maximize(
         else:
             search = climb_by_given_rule(samples, parts, starts, run, has_limit=time_limit is not None)
 
+    monitor.end_search()
     function = search.stage.function
     best = search.best.best
     if monitor.interrupted and time_limit is None and function is not samples.last():
@@ -246,6 +248,7 @@ def maximize(
         exact=function is whole,
         _plan=plan,
         reason=ending.reason,
+        _effort=tuple(monitor.effort),
     )
 
 

@@ -83,6 +83,8 @@ def projected_cost(X: Any, Y: Any, U: Any, a: Any = None, b: Any = None, p: floa
     _check_subspaces(given, measures.X.shape[1])
     U = U if _needs_gradient(U) else given
     costs = costs_at(in_graph(measures, X, Y, a, b), U if U.ndim == 3 else U[None, ...], p)
+    if largest(detach(costs)) > float(namespace(costs).finfo(measures.dtype).max):
+        raise ValueError(f"The cost for p={p:g} is beyond the range of the clouds' dtype. Pass them in float64.")
     return cast(costs if U.ndim == 3 else costs[0], measures.dtype)
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.backend import Array, asarray_like, cast, namespace, to_host
+from .._utils.memory import TAKE_A_SAMPLE
 from .._utils.modes import eager
 from .._utils.settings import check_count, check_number
 from .._utils.spectral import descending_eigh, fix_signs
@@ -136,6 +138,7 @@ def prw(
     monitor = Monitor(callback, progress, time_limit)
     rng = check_seed(seed)
     measures = check_measures(X, Y, a, b)
+    monitor.rows = measures.X.shape[0], measures.Y.shape[0]
     k = check_k(k, measures.X.shape[1])
     max_features = check_max_features(max_features, k)
     start, initializer = check_start(init, measures, k, rng)
@@ -149,7 +152,7 @@ def prw(
         "time_limit": None if time_limit is None else float(time_limit),
         "max_features": max_features,
     }
-    with monitor, naming("method", method), naming("init", init):
+    with monitor, naming("method", method), naming("init", init), _advising_an_estimate():
         run = Run(rng, start, initializer, n_starts, monitor)
         support, winner, evaluation = _solve(measures, chosen.seeded(rng), k, run, exact, max_features)
     result = _assemble(measures, support, winner, evaluation, monitor, settings)
@@ -157,6 +160,16 @@ def prw(
     if not result.converged:
         warn_unconverged(f"prw did not converge: {result.message}.")
     return result
+
+
+@contextmanager
+def _advising_an_estimate() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        if str(error).endswith(TAKE_A_SAMPLE):
+            error.args = (f"{error} Or use method='auto' without exact=True, which gives an estimate.",)
+        raise
 
 
 def check_options(n_starts: Any, exact: Any, time_limit: Any) -> None:
@@ -201,7 +214,7 @@ def _solve(
             candidates = search_varying(method, problem, k, run)
         else:
             candidates = search_few(method, problem, k, max_features, run)
-        run._monitor.search_seconds = run._monitor.seconds()
+        run._monitor.end_search()
         winner, evaluation = _best(problem, candidates, is_exact)
 
         U = support.kept_apart(winner.U)
@@ -260,6 +273,7 @@ def _assemble(
         history=tuple(monitor.history),
         climbs=tuple(monitor.climbs),
         _work=(monitor.search_seconds, monitor.inner_iterations),
+        _effort=tuple(monitor.effort),
         feature_names=measures.feature_names,
         settings=settings,
         _direction_costs=costs,

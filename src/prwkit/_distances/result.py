@@ -65,6 +65,7 @@ class Result:
     climbs: tuple[Climb, ...] = ()
     reason: StopReason = StopReason.OTHER
     _work: tuple[float, int | None] = (0.0, None)  # the search's seconds and inner iterations
+    _effort: tuple[Any, ...] = (None, None)  # its CPU seconds and evaluations
     _direction_costs: Array
     _plan: Plan
     _bounds: Bounds | None = None  # absent from a result that was loaded

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from .._utils.backend import Array, at_least, full, inner, namespace, read
-from .._utils.memory import blocks, require_dense
+from .._utils.memory import TAKE_A_SAMPLE, blocks, require_dense
 
 _DEFAULT_REG = 0.02
 DENSE_ALTERNATIVE = "Use method='auto', or the inner solver 'quantized', which need no n × m matrix."
@@ -80,7 +80,7 @@ class ProjectedClouds:
 
     def cost_matrix(self) -> Array:
         """The n × m squared distances. Raises MemoryError at once if they cannot fit."""
-        require_dense(*self.shape, 24, "A dense cost matrix", DENSE_ALTERNATIVE, self.x)
+        require_dense(*self.shape, 24, "A dense cost matrix", TAKE_A_SAMPLE, self.x)
         x_norms = self.xp.sum(self.x * self.x, axis=1)
         y_norms = self.xp.sum(self.y * self.y, axis=1)
         return at_least(x_norms[:, None] + y_norms - 2 * (self.x @ self.y.T), 0.0)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from .backend import Array, device_memory
 
+TAKE_A_SAMPLE = "Take a sample of the points."  # the advice that suits every caller
 _ALWAYS_FITS = 2**28  # bytes; below this, the system is not asked
 _ASSUMED_MEMORY = 2**35  # where the system does not say
 _CGROUPS = Path("/sys/fs/cgroup")

@@ -75,7 +75,7 @@ class LBFGS(AscentRule):
 def _preconditioner(point: Point) -> Array:
     # A direction that carries no cost still has curvature, because the plan moves with it.
     k = point.U.shape[1]
-    floor = 0.1 * min(point.scale, abs(point.value)) / k + 1e-6 * (abs(point.value) + point.gradient_norm)
+    floor = 0.1 * min(point.scale, abs(point.value)) / k + 1e-6 * (point._size + point.gradient_norm)
     return inverse_moment(point, floor)
 
 

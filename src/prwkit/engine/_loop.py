@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._utils.backend import Array, namespace
-from ..interfaces import AscentRule, Point, Progress, Stop, StoppingCriterion, StopReason
+from .._utils.backend import Array, is_array, largest, namespace
+from ..interfaces import AscentRule, Coupling, DenseCoupling, Point, Progress, Stop, StoppingCriterion, StopReason
 from ._function import TOL_PER_GRADIENT
 from ._objective import FunctionObjective, OutOfTime, on_manifold
 from ._probes import gradient_promises_rise, short_steps_gain
@@ -15,6 +15,7 @@ from ._recorder import Recorder
 from ._stacks import higher
 
 _MOST_REJECTIONS = 40  # in a row. A radius that is halved each time has then shrunk by 10¹²
+_TRUSTED_ERROR = 0.05  # in the marginals: five times the loosest tolerance that the engine asks for
 
 _NO_ASCENT = Stop(True, "no step raises the value further", reason=StopReason.NO_ASCENT)
 _STUCK = Stop(
@@ -158,12 +159,28 @@ class _Climb:
         assert self.stop is not None
         stop = self.stop.with_note(self._objective.function.advice(self.stop.reason))
         warning = self.point.coupling.warning or self._best.coupling.warning
+        if stop.converged and not warning:
+            warning = _doubt_about(self.point.coupling)
         if warning and stop.converged:
             stop = Stop(False, warning, reason=StopReason.INNER_SOLVER)
         elif warning:
             stop = stop.with_note(f"also, {warning}")
         start = self._recorder.starts[0] if self._recorder.starts else 0
         return Ascent(self._best, on_manifold(self.point), stop, first_value=self._values[0], start=start)
+
+
+def _doubt_about(coupling: Coupling) -> str | None:
+    """A plan far from its marginals gives a value and a gradient that mean nothing, whether or not its solver warns."""
+    error = coupling.marginal_error
+    if error is None and isinstance(coupling, DenseCoupling) and coupling.clouds.x.ndim == 2:
+        error = coupling._unrounded_error()
+    error = largest(error) if is_array(error) else error or 0.0
+    if error <= _TRUSTED_ERROR:
+        return None
+    return (
+        f"the inner solver left an error of {error:.2g} in the marginals, where 2 is the most; "
+        "raise its reg or its iterations"
+    )
 
 
 def _are_equal(first: Array, second: Array) -> bool:

@@ -6,8 +6,8 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from time import perf_counter
-from typing import Any, Self
+from time import perf_counter, process_time
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -93,7 +93,17 @@ class Climb:
     first_gradient_norm: float = field(default=math.nan, kw_only=True, compare=False, repr=False)
 
 
+class Effort(NamedTuple):
+    """What a search took, as `compare` reports it."""
+
+    cpu_seconds: float | None = None
+    evaluations: int | None = None  # None for a method with a loop of its own
+
+
 class Monitor:
+    evaluations = 0  # set here, for the monitor within an objective that was pickled without them
+    rows: tuple[int, int] | None = None  # of the caller's clouds
+
     def __init__(
         self,
         callback: Callable[[Iterate], object] | None = None,
@@ -116,6 +126,8 @@ class Monitor:
         self._work: int | None = None  # since the last step
         self.inner_iterations: int | None = None
         self.search_seconds = 0.0
+        self.effort = Effort()
+        self._cpu_began = process_time()
         self.solve_seconds = 0.0  # of the last evaluation, which predicts the next
         self._interruption: Stop | None = None
         self._bar: Any = None
@@ -160,6 +172,11 @@ class Monitor:
     def seconds(self) -> float:
         """Since the call began, without the time spent in the callback."""
         return sum(step.seconds or 0.0 for step in self.history) + perf_counter() - self._last
+
+    def end_search(self) -> None:
+        """Stop the clocks, before the exact evaluation."""
+        self.search_seconds = self.seconds()
+        self.effort = Effort(process_time() - self._cpu_began, self.evaluations or None)
 
     def count(self, iterations: int | None) -> None:
         """Note the work of one inner solve."""

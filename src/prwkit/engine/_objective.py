@@ -14,7 +14,8 @@ from .._utils.settings import check_number
 from .._utils.threads import raise_if_cancelled
 from ..interfaces import Objective, Point, Problem, Retraction
 from ..interfaces._coupling import PlanlessCoupling
-from ._function import Function, FunctionValue
+from ..interfaces._part import relies_on_rows
+from ._function import Function, FunctionValue, TransportFunction
 from ._monitor import Monitor
 
 _DRIFT = 1000  # times the rounding error: how far UᵀU may be from the identity
@@ -31,6 +32,8 @@ class FunctionObjective(Objective):
         self._monitor = monitor or Monitor()
         self._first_slope = 0.0
         self.last_tried: Array | None = None
+        if isinstance(function, TransportFunction):
+            _require_rows(function, self._monitor.rows)
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
         return self._point(U, _basis_if_off_manifold(U), warm_start, tol)
@@ -59,6 +62,7 @@ class FunctionObjective(Objective):
 
         coupling = found.coupling or PlanlessCoupling(None, found.value, warm_start=found.warm_start)
         self._monitor.count(coupling.iterations)
+        self._monitor.evaluations += math.prod(U.shape[:-2])
         moment = transpose(at) @ found.gradient
         moment = (moment + transpose(moment)) / 4  # so that it is UᵀVU for transport, whose ∇f is 2 V U
         gradient = found.gradient - at @ (2 * moment)
@@ -74,6 +78,8 @@ class FunctionObjective(Objective):
         point = Point(U, value, gradient, moment, coupling, _scale=scale, _basis=basis)
         vars(point)["gradient_norm"] = gradient_norm  # fills the cache, to spare a second transfer
         self._first_slope = self._first_slope or slope
+        # A transport cost never exceeds this. The first slope counts too, since ∇f may vanish at a maximum.
+        vars(point)["_variation"] = point.scale + U.shape[1] ** 0.5 * max(slope, self._first_slope)
         self.require_finite(point)
         return point
 
@@ -109,6 +115,16 @@ class FunctionObjective(Objective):
     @property
     def default_step(self) -> float:
         return self.function.default_step or 1 / self.max_cost
+
+
+def _require_rows(function: TransportFunction, rows: tuple[int, int] | None) -> None:
+    """An inner solver may hold something for each of the caller's rows, such as a label."""
+    if rows not in (None, function.problem.shape) and relies_on_rows(function.inner):
+        raise ValueError(
+            f"{type(function.inner).__name__} sets relies_on_rows, but prw merges equal rows, drops those of weight 0, "
+            "and may explore on fewer points. Write it as a Cost or a PlanRegularizer, and call prwkit.maximize, "
+            "which keeps every row in its place."
+        )
 
 
 def on_manifold(point: Point) -> Point:

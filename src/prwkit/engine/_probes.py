@@ -23,7 +23,7 @@ def gradient_promises_rise(objective: Objective, point: Point) -> bool:
     averaged into it, as in gradient sampling, so a ridge is followed and a peak leaves nothing.
     """
     direction = point.gradient
-    rise = _WORTHWHILE * abs(point.value) + 1e-12 * point.scale
+    rise = _WORTHWHILE * point._size + 1e-12 * point.scale
     for _ in range(_PROBES):
         squared_slope = dot(direction, direction)
         if squared_slope <= (rise / _LONGEST_PROBE) ** 2:
@@ -44,7 +44,7 @@ def short_steps_gain(objective: Objective, point: Point) -> bool:
     They are steps of subspace iteration. A plain gradient step would miss a saddle at which one direction of U has
     found its place and carries nearly all the cost, and another has not.
     """
-    needed = point.value + _CLEAR_GAIN * abs(point.value) + 1e-12 * point.scale
+    needed = point.value + _CLEAR_GAIN * point._size + 1e-12 * point.scale
     longest = _LONGEST_TRIAL
     for _ in range(_TRIAL_STEPS):
         if point.gradient_norm == 0:

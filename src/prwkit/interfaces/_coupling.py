@@ -196,6 +196,12 @@ class DenseCoupling(RoundedCoupling):
     def _unrounded_dense(self) -> Array:
         return self._matrix
 
+    def _unrounded_error(self) -> float:
+        """In the marginals, for a solver that does not tell it."""
+        xp, a, b = self.clouds.xp, self.clouds.a[:, None], self.clouds.b[:, None]
+        rows, columns = self._unrounded(xp.ones_like(b)), self._unrounded_transpose(xp.ones_like(a))
+        return float(xp.sum(xp.abs(rows - a)) + xp.sum(xp.abs(columns - b)))
+
     def to_dense(self) -> Array:
         row_scale, column_scale, row_gap, column_gap = self._rounding
         return row_scale * self._unrounded_dense() * column_scale.T + row_gap @ column_gap.T

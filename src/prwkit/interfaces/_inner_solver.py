@@ -22,9 +22,13 @@ class InnerOTSolver(Part, ABC):
     approximate : bool
         Set it if the plan is feasible but need not be optimal, as a low-rank one. `check_inner_solver` then asks only
         for what still must hold.
+    relies_on_rows : bool
+        Set it if the solver holds something for each row, such as a label. `prw` then raises where it would pass other
+        rows than the caller's. A `Cost` in `prwkit.maximize` always gets them.
     """
 
     approximate: bool = False
+    relies_on_rows: bool = False
     _starts_threads: ClassVar[bool] = False  # for the problems of a stack
 
     _ignores_tol: ClassVar[bool] = False  # if so, a stack need not be read for the tolerance of each start

@@ -58,3 +58,9 @@ def relies_on_columns(value: Any) -> bool:
     if isinstance(value, Part):
         return value.relies_on_columns or any(map(relies_on_columns, vars(value).values()))
     return isinstance(value, tuple) and any(map(relies_on_columns, value))
+
+
+def relies_on_rows(part: Part) -> bool:
+    """Whether this part says so, or any that it holds."""
+    held = (each for each in vars(part).values() if isinstance(each, Part))
+    return bool(getattr(part, "relies_on_rows", False)) or any(map(relies_on_rows, held))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -35,6 +36,7 @@ class Point:
     moment: Array
     coupling: Coupling
     _scale: float | None = field(default=None, kw_only=True, repr=False)
+    _variation: float = field(default=math.inf, kw_only=True, repr=False)  # about how much U can change the value
     _basis: Array | None = field(default=None, kw_only=True, repr=False)  # of the span of a U that is not orthonormal
 
     @cached_property
@@ -53,6 +55,11 @@ class Point:
     def scale(self) -> float:
         """The size of the terms that make up `value`, from which its rounding error follows."""
         return self.coupling.clouds.spread if self._scale is None else self._scale
+
+    @property
+    def _size(self) -> float:
+        """What a rise or a gradient is measured by: the value, unless that is mostly a constant."""
+        return min(abs(self.value), self._variation)
 
     @cached_property
     def least_cost(self) -> float:

@@ -59,7 +59,7 @@ def parts_of(method: Method, where: str) -> Parts:
         parts: Any = method.inner, method.ascent, method.retraction, method.stop
         return Parts(*parts)
     if isinstance(method, CarriedPotentials):
-        warn(f"{type(method).__name__} has its own loop, so only its retraction and its stop= reach {where}.")
+        warn(f"{type(method).__name__} carries its potentials, so only its retraction and its stop= reach {where}.")
         parts = method.retraction, method.stop
         return Parts(None, None, *parts)
     warn(f"{type(method).__name__} has its own loop, so it only finds the starts for {where}.")

@@ -19,8 +19,7 @@ from ..ascent import Adaptive
 from ..inner import Sinkhorn
 from ..interfaces import Retraction, StoppingCriterion
 from ..retractions import QR
-from ..stopping import GradientNorm
-from ._solver import PUBLISHED_SMOOTHING, Solver
+from ._solver import DEFAULT_STOP, PUBLISHED_SMOOTHING, Solver
 
 
 def RAGAS(
@@ -30,7 +29,7 @@ def RAGAS(
     beta: float = 0.8,
     alpha: float = 1e-6,
     retraction: Retraction | str = QR(),
-    stop: StoppingCriterion | str = GradientNorm(),
+    stop: StoppingCriterion | str = DEFAULT_STOP,
     inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).

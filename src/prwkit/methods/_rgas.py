@@ -15,8 +15,7 @@ from ..ascent import Fixed
 from ..inner import Sinkhorn
 from ..interfaces import Retraction, StoppingCriterion
 from ..retractions import QR
-from ..stopping import GradientNorm
-from ._solver import PUBLISHED_SMOOTHING, Solver
+from ._solver import DEFAULT_STOP, PUBLISHED_SMOOTHING, Solver
 
 
 def RGAS(
@@ -24,7 +23,7 @@ def RGAS(
     reg: float | None = None,
     step: float | None = None,
     retraction: Retraction | str = QR(),
-    stop: StoppingCriterion | str = GradientNorm(),
+    stop: StoppingCriterion | str = DEFAULT_STOP,
     inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian gradient ascent with Sinkhorn (Algorithm 1).

@@ -19,11 +19,11 @@ from ..retractions import QR
 from ..stopping import GradientNorm, Stagnation
 from ._solver import Solver
 
-_SETTLED = GradientNorm() | Stagnation()  # for exact transport only, whose gradient does not vanish at a maximum
+SETTLED = GradientNorm() | Stagnation()  # for exact transport only, whose gradient does not vanish at a maximum
 
 
 def RSGAN(
-    *, step: float | None = None, retraction: Retraction | str = QR(), stop: StoppingCriterion | str = _SETTLED
+    *, step: float | None = None, retraction: Retraction | str = QR(), stop: StoppingCriterion | str = SETTLED
 ) -> Solver:
     """Riemannian supergradient ascent with the network simplex (Algorithm 3). The result is its best iterate.
 

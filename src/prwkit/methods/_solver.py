@@ -26,6 +26,7 @@ from ..retractions import QR
 from ..stopping import GradientNorm
 
 PUBLISHED_SMOOTHING = 0.08  # with half of it, one random start in 20 ends at a maximum of noise on the hypercube
+DEFAULT_STOP = GradientNorm()  # one object, by which `compare` tells it from a caller's own
 _REG_PER_VARIANCE = 0.008  # of the top eigenvalue of V at a bᵀ. With less, a sweep of RBCD cannot keep up with a step
 _ACCURATE_TOL = 1e-9  # for a caller who may take finite differences
 
@@ -68,7 +69,7 @@ class Solver(Method):
     inner: InnerOTSolver | str = Sinkhorn()
     ascent: AscentRule | str = LBFGS()
     retraction: Retraction | str = QR()
-    stop: StoppingCriterion | str = GradientNorm()
+    stop: StoppingCriterion | str = DEFAULT_STOP
     inner_tol: float | None = None
     smoothing: float | None = None
 

@@ -17,7 +17,12 @@ from .._utils.settings import check_number
 from ._style import axes_or_new, plain, require
 
 _WORK = {"seconds": "seconds", "inner_iterations": "inner iterations", "iteration": "steps"}
-_QUANTITIES = {"gap": "gap to the best value", "gradient_norm": "norm of the gradient", "value": "squared distance"}
+_QUANTITIES = {
+    "gap": "gap to the best value",
+    "objective_gap": "gap to the maximum of the shared objective",
+    "gradient_norm": "norm of the gradient",
+    "value": "squared distance",
+}
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vPX*<>hpd"
 _COLOURS = (*(f"C{number}" for number in range(10)), "black")
@@ -33,9 +38,10 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
         What `compare` returned.
     against : {"seconds", "inner_iterations", "iteration"}
         The measure of work.
-    y : {"value", "gap", "gradient_norm"}
+    y : {"value", "gap", "objective_gap", "gradient_norm"}
         "value" draws the exact value along every run. The others are on a log scale, as the median over the seeds in a
-        band from the least to the most. The gap is to the best value that any run met.
+        band from the least to the most. "gap" is to the best exact value that any run met, so it levels off at the bias
+        of the smoothing. "objective_gap" is in the objective that most of the methods share, and shows their rates.
     ax : matplotlib.axes.Axes, optional
         By default a new figure is made.
 
@@ -47,19 +53,20 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
     Raises
     ------
     ValueError
-        If `against` or `y` is none of those.
+        If `against` or `y` is none of those, or no method climbs one fixed objective for "objective_gap".
     """
     require("comparison", comparison, Comparison, "compare")
     _require_choice("against", against, _WORK)
     _require_choice("y", y, _QUANTITIES)
     ax = axes_or_new(ax)
-    gaps = _Gaps(comparison)
+    heights = _heights(comparison, y)
     methods = dict.fromkeys(row["method"] for row in comparison.rows)
     numbers = {method: number for number, method in enumerate(methods)}
     runs = defaultdict(list)
     lines = {}
-    for (method, _), curve in itertools.groupby(comparison.curves, lambda row: (row["method"], row["seed"])):
-        pairs = [(row[against], gaps.of(row) if y == "gap" else row.get(y, math.nan)) for row in curve]
+    rows = zip(comparison.curves, heights, strict=True)
+    for (method, _), curve in itertools.groupby(rows, lambda each: (each[0]["method"], each[0]["seed"])):
+        pairs = [(row[against], height) for row, height in curve]
         run = np.array([pair for pair in pairs if pair[0] and math.isfinite(pair[1])]).T
         if run.size and y == "value":
             (lines[method],) = ax.plot(*run, alpha=0.7, markevery=[-1], **_style(numbers[method]))
@@ -68,9 +75,9 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
 
     for method, own in runs.items():
         style = _style(numbers[method])
-        work, heights = _on_one_grid(own)
-        (lines[method],) = ax.plot(work, np.median(heights, axis=0), markevery=[-1], **style)
-        ax.fill_between(work, heights.min(axis=0), heights.max(axis=0), color=style["color"], alpha=0.15, lw=0)
+        work, by_seed = _on_one_grid(own)
+        (lines[method],) = ax.plot(work, np.median(by_seed, axis=0), markevery=[-1], **style)
+        ax.fill_between(work, by_seed.min(axis=0), by_seed.max(axis=0), color=style["color"], alpha=0.15, lw=0)
 
     label = "objective" if y == "value" and comparison._objective is not None else _QUANTITIES[y]
     ax.set(xlabel=_WORK[against], ylabel=label)
@@ -145,15 +152,19 @@ def performance_profile(
     return ax
 
 
-class _Gaps:
-    def __init__(self, comparison: Comparison) -> None:
-        values = [row["value"] for row in comparison.curves]
-        self.best = max(values, default=0.0)
-        rounding = _LEAST_GAP * abs(self.best) or _LEAST_GAP
-        self._floor = min((self.best - value for value in values if self.best - value > rounding), default=rounding) / 2
+def _heights(comparison: Comparison, y: str) -> list[float]:
+    """One for each row of the curves."""
+    if y not in ("gap", "objective_gap"):
+        return [row.get(y, math.nan) for row in comparison.curves]
+    best = _best(comparison)
+    gaps = [best - row["value"] for row in comparison.curves] if y == "gap" else comparison._objective_gaps
+    rounding = _LEAST_GAP * abs(best) or _LEAST_GAP
+    floor = min((gap for gap in gaps if gap > rounding), default=rounding) / 2
+    return [max(gap, floor) for gap in gaps]
 
-    def of(self, row: dict[str, Any]) -> float:
-        return max(self.best - row["value"], self._floor)
+
+def _best(comparison: Comparison) -> float:
+    return max((row["value"] for row in comparison.curves), default=0.0)
 
 
 def _on_one_grid(runs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -164,11 +175,13 @@ def _on_one_grid(runs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 def _work_to_solve(comparison: Comparison, against: str, tolerance: float) -> list[dict[Any, float]]:
     """For each seed, the work of the methods that solved it."""
-    best = _Gaps(comparison).best
+    best = _best(comparison)
     by_seed: dict[int, dict[Any, float]] = {row["seed"]: {} for row in comparison.rows}
-    for row in comparison.curves:
-        if row[against] is not None and row["value"] >= best - tolerance * abs(best):
-            by_seed[row["seed"]].setdefault(row["method"], row[against])
+    for run, row in enumerate(comparison.rows):
+        reached = comparison._first_to_reach(run, best - tolerance * abs(best))
+        work = reached and getattr(reached, "work" if against == "inner_iterations" else against)
+        if work is not None:
+            by_seed[row["seed"]][row["method"]] = work
     return list(by_seed.values())
 
 

@@ -1,4 +1,7 @@
-"""Criteria for convergence. By default all are relative, so none depends on the data's units."""
+"""Criteria for convergence. By default all are relative, so none depends on the data's units.
+
+Where a value is far larger than its gradient can account for, it holds a constant. The gradient then sets the scale.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ class GradientNorm(StoppingCriterion):
     def check(self, progress: Progress) -> Stop | None:
         point = progress.point
         rounding = 1e-14 * point.scale
-        if point.gradient_norm > self.tol * abs(point.value) + rounding:
+        if point.gradient_norm > self.tol * point._size + rounding:
             return None
         return Stop(True, f"the gradient fell below {self.tol:.2g} of the value", reason=StopReason.GRADIENT)
 
@@ -94,8 +97,9 @@ class Stagnation(StoppingCriterion):
             return None
         earlier = max(values[: -self.patience])
         recent = values[-self.patience :]
-        rising = max(recent) - earlier > self.tol * abs(earlier)
-        overshooting = earlier - min(recent) > max(0.01, self.tol) * abs(earlier)
+        size = min(abs(earlier), progress.point._variation)
+        rising = max(recent) - earlier > self.tol * size
+        overshooting = earlier - min(recent) > max(0.01, self.tol) * size
         if rising or overshooting:
             return None
         message = f"the value rose by less than {self.tol:g} of itself in {self.patience} steps"

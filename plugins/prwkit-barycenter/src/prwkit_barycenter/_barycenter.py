@@ -17,19 +17,19 @@ import prwkit
 from prwkit.initializers import Gaussian, Principal, Random
 from prwkit.stopping import GradientNorm, MaxIterations, Stagnation
 
-from ._function import MeanCost
-from ._projections import Array, Solution
+from ._function import LOOSEST_TOL, MeanCost
+from ._input import checked_shares, in_one_order, problem
+from ._projections import Array
+from ._weights import at_fixed_reg, without_smoothing
+
+_Plan = tuple[MeanCost, int | None, int]
 
 # The smoothing as a share of the variance along one direction, the starts that take part, and their steps.
 _STAGES = ((0.2, None, 15), (0.05, 3, 30), (0.0125, 1, 500))
 _STARTS = 6
 _CONVERGES = GradientNorm(3e-3) | Stagnation(2e-4, 4)
 _MERGE_DISTANCE = 0.2
-_FINEST = 1e-3  # of the cost: the smoothing at which the weights are found, halved from that of the last stage
-_MOST_HALVINGS = 12
-_FINAL_TOL = 1e-4  # the error in the marginals, for each of those smoothings
-_EXACT_TOL = 1e-9  # and for the caller's own
-_FINAL_ITERATIONS = 600
+_MOST_FINER_STAGES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,8 @@ class Barycenter:
     value : float
         The mean exact cost from the projected measures to those weights. It is an upper bound on the least at U.
     converged : bool
+        Whether the climb met its test and the weights are finished. Without a `reg`, that means a proof that `value`
+        is within 1% of the least at U.
     message : str
         Why the search ended.
     history : tuple of prwkit.Step
@@ -78,7 +80,8 @@ def barycenter(
     Parameters
     ----------
     measures : sequence
-        Clouds, or (cloud, weights) pairs, all of d columns. They are NumPy arrays or PyTorch tensors.
+        Clouds, or (cloud, weights) pairs, all of d columns. They are taken as `prwkit.prw` takes its clouds. Data
+        frames are matched by the names of their columns, and the rows of U follow those of the first.
     support : array, m × d
         The points that may carry the barycenter's mass.
     k : int
@@ -106,9 +109,9 @@ def barycenter(
     ----------
     M. Huang, S. Ma and L. Lai. Projection Robust Wasserstein Barycenters. ICML 2021.
     """
-    checked = [_split(each) for each in measures]
-    problems = [_problem(*each, support, place) for place, each in enumerate(checked)]
-    function = MeanCost(problems, _checked_shares(shares, len(problems)))
+    checked, support = in_one_order(measures, support)
+    problems = [problem(*each, support, place) for place, each in enumerate(checked)]
+    shares = checked_shares(shares, len(problems))
     d = problems[0].d
     if not isinstance(k, Integral) or not 1 <= k <= d:
         raise ValueError(f"k must be an integer from 1 to d = {d}; got {k!r}.")
@@ -120,50 +123,47 @@ def barycenter(
     criterion = prwkit.get_part("stopping_criteria", stop or _CONVERGES, argument="stop").seeded(run.rng)
 
     starts = [U for _, U in run.numbered(_starts(problems, k, run.rng), most=1 if k == d else _STARTS)]
-    U = starts[0]
     search = prwkit.Multistart(run)
-    for smoothing, survivors, steps in _STAGES:
-        function = replace(function, reg=reg or smoothing * function.spread(U) / k or 1.0)
+    first = MeanCost(problems, shares, is_late=lambda: run.interrupted)
+    for function, survivors, steps in _schedule(first, search, starts[0], reg):
         has_budget = survivors != 1 or stop is None
         stage_stop = criterion | MaxIterations(steps) if has_budget else criterion
         search.climb(prwkit.Stage(function, ascent, retraction, stage_stop, survivors, _MERGE_DISTANCE), starts)
         starts = []
-        U = search.best.U
+        if run.interrupted:
+            break
+    U = search.best.U
 
-    found = _final_solve(function, search.best.best, is_fixed=reg is not None)
+    def exact_cost(weights: Array) -> float:
+        costs = (float(prwkit.projected_cost(cloud, support, U, a, weights)) for cloud, a in checked)
+        return sum(share * cost for share, cost in zip(shares, costs, strict=True))
+
+    found = (without_smoothing if reg is None else at_fixed_reg)(search.stage.function, search.best.best, exact_cost)
     ending = run.interrupted or search.best.stop
+    if ending.converged and found.shortfall:
+        ending = prwkit.Stop(False, found.shortfall)
     if not ending.converged:
         warnings.warn(f"barycenter did not converge: {ending.message}.", prwkit.ConvergenceWarning, stacklevel=2)
-    costs = [float(prwkit.projected_cost(cloud, support, U, a, found.weights)) for cloud, a in checked]
-    value = sum(share * cost for share, cost in zip(function.shares, costs, strict=True))
     return Barycenter(
-        _like(U, support), _like(found.weights, support), value, ending.converged, ending.message, run.history
+        _like(U, support), _like(found.weights, support), found.value, ending.converged, ending.message, run.history
     )
 
 
-def _split(measure: Any) -> tuple[Any, Any]:
-    is_pair = isinstance(measure, tuple | list) and len(measure) == 2 and _has_rows(measure[0])
-    return (measure[0], measure[1]) if is_pair else (measure, None)
-
-
-def _has_rows(value: Any) -> bool:
-    return bool((value.ndim if hasattr(value, "ndim") else np.ndim(value)) == 2)
-
-
-def _problem(cloud: Any, weights: Any, support: Any, place: int) -> prwkit.Problem:
-    try:
-        return prwkit.Problem.new(cloud, support, weights)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"With measures[{place}] as X and a, and support as Y: {error}") from None
-
-
-def _checked_shares(shares: Sequence[float] | None, count: int) -> list[float]:
-    if count == 0:
-        raise ValueError("measures is empty. Give at least one cloud.")
-    listed = [1.0] * count if shares is None else [float(share) for share in shares]
-    if len(listed) != count or not 0 < sum(listed) < math.inf or min(listed) < 0:
-        raise ValueError(f"shares must hold {count} numbers of at least 0, not all 0; got {shares!r}.")
-    return [share / sum(listed) for share in listed]
+def _schedule(function: MeanCost, search: prwkit.Multistart, U: Array, reg: float | None) -> Iterator[_Plan]:
+    """The function, the survivors and the steps of each stage. The last stage's result is read once it has run."""
+    k = U.shape[1]
+    for smoothing, survivors, steps in _STAGES:
+        function = replace(function, reg=reg or smoothing * function.spread(U) / k or 1.0)
+        yield function, survivors, steps
+        U = search.best.U
+    # Where the measures are close beside their spread, as with clusters far apart, the smoothing is most of the cost.
+    for _ in range(0 if reg else _MOST_FINER_STAGES):
+        point = search.best.best
+        cost = function.cost_of(point.U, function.solve(point.U, point.coupling.warm_start, LOOSEST_TOL))
+        if not 1e-9 * function.reg < cost < k * function.reg:
+            return
+        function = replace(function, reg=cost / k / 4)
+        yield function, survivors, steps
 
 
 def _starts(problems: list[prwkit.Problem], k: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -183,20 +183,6 @@ def _starts(problems: list[prwkit.Problem], k: int, rng: np.random.Generator) ->
     yield next(Gaussian().starts(problems[0], k, rng))
     yield from subspaces if len(subspaces) > 1 else []
     yield from Random().starts(problems[0], k, rng)
-
-
-def _final_solve(function: MeanCost, point: prwkit.Point, is_fixed: bool) -> Solution:
-    potentials = point.coupling.warm_start
-    if is_fixed:
-        return function.solve(point.U, potentials, _EXACT_TOL, 20 * _FINAL_ITERATIONS)
-    cost = float(array_namespace(point.U).linalg.trace(point.moment))
-    for _ in range(_MOST_HALVINGS):
-        function = replace(function, reg=function.reg / 2)
-        found = function.solve(point.U, potentials, _FINAL_TOL, _FINAL_ITERATIONS)
-        potentials = found.potentials
-        if function.reg < _FINEST * cost:
-            break
-    return found
 
 
 def _like(array: Array, support: Any) -> Array:

@@ -8,7 +8,8 @@ where V is the mean, with the weights ωₗ, of the second moments of the plans'
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import prwkit
@@ -16,7 +17,8 @@ import prwkit
 from ._projections import Array, Solution, solve
 
 _FIRST_TOL = 1e-3  # the error in the marginals at the start of a climb
-_LOOSEST_TOL = 3e-3
+LOOSEST_TOL = 3e-3
+_COLD_SMOOTHING = 0.01  # of the spread
 _MAX_ITERATIONS = 400  # in one step; the warm start carries the rest
 
 
@@ -25,14 +27,28 @@ class MeanCost(prwkit.Function):
     problems: list[prwkit.Problem]  # each measure as X, and the support as Y
     shares: list[float]
     reg: float = 1.0
+    is_late: Callable[[], object] = field(default=lambda: False, repr=False)  # whether the time limit has passed
+
+    def costs(self, U: Array) -> list[Array]:
+        return [_projected(problem, U).cost_matrix() for problem in self.problems]
 
     def solve(self, U: Array, potentials: Any, tol: float, max_iter: int = _MAX_ITERATIONS) -> Solution:
-        costs = [_projected(problem, U).cost_matrix() for problem in self.problems]
+        costs = self.costs(U)
         weights = [problem.a for problem in self.problems]
-        return solve(costs, weights, self.shares, self.reg, potentials, tol, max_iter)
+        # From a cold start, the projections are slow at a small reg, so they come down to it.
+        reg = _COLD_SMOOTHING * self.spread(U) if potentials is None else 0.0
+        while reg > self.reg and not self.is_late():
+            potentials = solve(costs, weights, self.shares, reg, potentials, tol, max_iter, self.is_late).potentials
+            reg /= 2
+        return solve(costs, weights, self.shares, self.reg, potentials, tol, max_iter, self.is_late)
+
+    def cost_of(self, U: Array, found: Solution) -> float:
+        """The mean cost of its plans, without their entropy."""
+        terms = zip(self.shares, self.costs(U), found.plans, strict=True)
+        return sum(share * float(self.problems[0].xp.sum(cost * plan)) for share, cost, plan in terms)
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> prwkit.FunctionValue:
-        found = self.solve(U, warm_start, min(tol or _FIRST_TOL, _LOOSEST_TOL))
+        found = self.solve(U, warm_start, min(tol or _FIRST_TOL, LOOSEST_TOL))
         gradient = 0 * U
         for problem, share, plan in zip(self.problems, self.shares, found.plans, strict=True):
             xp = problem.xp
@@ -52,12 +68,10 @@ class MeanCost(prwkit.Function):
         return point.coupling.warm_start
 
     def spread(self, U: Array) -> float:
-        """The mean squared distance from the measures' points to the centre of the support."""
-        clouds = (_projected(problem, U) for problem in self.problems)
-        return sum(
-            share * float(each.a @ each.xp.sum(each.x**2, axis=1))
-            for share, each in zip(self.shares, clouds, strict=True)
-        )
+        """The variance of the measures taken together. The support has no part in it, since it may reach far out."""
+        clouds = [(share, _projected(problem, U)) for share, problem in zip(self.shares, self.problems, strict=True)]
+        centre = sum(share * each.a @ each.x for share, each in clouds)
+        return sum(share * float(each.a @ each.xp.sum((each.x - centre) ** 2, axis=1)) for share, each in clouds)
 
     @property
     def _entropy(self) -> float:

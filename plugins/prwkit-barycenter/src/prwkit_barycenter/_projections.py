@@ -6,6 +6,7 @@ projection fits each plan's rows to its measure. The next fits all plans' column
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from array_api_compat import array_namespace
@@ -66,6 +67,7 @@ def solve(
     potentials: list[Array] | None,
     tol: float,
     max_iter: int,
+    is_late: Callable[[], object],
 ) -> Solution:
     """`shares` are the ωₗ, and `weights` those of each measure's points."""
     xp = array_namespace(costs[0])
@@ -81,11 +83,11 @@ def solve(
             sums = [xp.exp(each) for each in log_sums]
             q = _mean(shares, sums)
             error = float(_mean(shares, [xp.sum(xp.abs(each - q)) for each in sums]))
-            if error <= tol:
+            if error <= tol or is_late():
                 break
         both = [kernel.potentials() for kernel in kernels]
         potentials = [g for _, g in both]
-        if error <= tol:
+        if error <= tol or is_late():
             break
     value = _mean(shares, [a @ f for a, (f, _) in zip(weights, both, strict=True)])
     return Solution(float(value), q, [kernel.plan() for kernel in kernels], potentials, error)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import math
+import pickle
 import statistics
 from collections import Counter
 from dataclasses import dataclass, field
@@ -14,7 +16,10 @@ from ..._distances.cost_function import CostFunction
 from ..._utils.backend import Array, cast
 from ..._utils.linalg import polar_factor
 from ..._utils.modes import eager
-from ...interfaces import Problem
+from ...engine import Run
+from ...interfaces import InnerOTSolver, Problem
+from ...methods import Solver
+from ...stopping import GradientNorm, MaxIterations
 
 
 class Waypoint(NamedTuple):
@@ -27,7 +32,24 @@ class Waypoint(NamedTuple):
 
 Trace = list[Waypoint]
 
-_HEADINGS = ["method", "value", "worst", "seconds", "steps", "inner iterations", "reg", "converged"]
+
+class SharedObjective(NamedTuple):
+    solver: InnerOTSolver
+    labels: frozenset[Any]  # of the methods that climb it
+
+
+CURVE_GROWTH = 1.25  # a curve keeps each iterate whose number is this many times that of the last one kept
+_MEDIANS = {  # of a row's key: its heading and its format
+    "gradient_norm": ("gradient", ".2g"),
+    "seconds": ("seconds", ".3g"),
+    "cpu_seconds": ("CPU seconds", ".3g"),
+    "steps": ("steps", ".0f"),
+    "evaluations": ("evaluations", ".0f"),
+    "inner_iterations": ("inner iterations", ".0f"),
+    "reg": ("reg", ".3g"),
+}
+_HEADINGS = ["method", "value", "worst", *(heading for heading, _ in _MEDIANS.values()), "converged"]
+_POLISHED = GradientNorm(1e-7) | MaxIterations(100)  # far beyond the methods, to find the maximum that they approach
 _SAME_REG = 1.01  # the ratio up to which two smoothings count as one
 
 
@@ -38,9 +60,11 @@ class Comparison:
     Attributes
     ----------
     rows : list of dict
-        One for each run, ready for a data frame: method, seed, value, exact, seconds, steps, inner_iterations, reg,
-        converged, message and error. `reg` is the last smoothing that the run used, if any, and `message` says why it
-        ended. `error` is None unless the method raised, and the value is then NaN.
+        One for each run, ready for a data frame: method, seed, value, exact, gradient_norm, seconds, cpu_seconds,
+        steps, evaluations, inner_iterations, reg, converged, message and error. `gradient_norm` is that of the last
+        step, and `evaluations` counts those of the objective, rejected trials included. `reg` is the last smoothing
+        that the run used, if any, and `message` says why it ended. `error` is None unless the method raised, and the
+        value is then NaN.
     results : list
         For each row, what `prw` or `maximize` returned. None where the method raised.
     """
@@ -51,6 +75,7 @@ class Comparison:
     _objective: CostFunction | None = field(default=None, repr=False)  # what evaluates an iterate, if not exact OT
     _annealing: frozenset[Any] = field(default=frozenset(), repr=False)  # the labels of the methods that anneal
     results: list[Any] = field(default_factory=list)
+    _shared: SharedObjective | None = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle has no results, and its waypoints are plain triples."""
@@ -58,7 +83,12 @@ class Comparison:
         vars(self).update({"results": [None] * len(traces)} | state | {"_traces": traces})
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_traces": [list(map(tuple, trace)) for trace in self._traces]}
+        state = vars(self) | {"_traces": [list(map(tuple, trace)) for trace in self._traces]}
+        try:
+            pickle.dumps(self._shared)
+        except (pickle.PicklingError, AttributeError, TypeError):  # a solver that was defined inside a function
+            state["_shared"] = None
+        return state
 
     @cached_property
     @eager
@@ -75,14 +105,61 @@ class Comparison:
                 "iteration": iteration,
                 "seconds": seconds,
                 "inner_iterations": work,
-                "value": self._value_at(polar_factor(cast(U, self._problem.a.dtype))),
+                "value": self._value_at(U),
                 "gradient_norm": gradient_norm,
             }
             for row, trace in zip(self.rows, self._traces, strict=True)
-            for seconds, work, U, iteration, gradient_norm in trace
+            for seconds, work, U, iteration, gradient_norm in thinned(trace, CURVE_GROWTH)
         ]
 
+    @cached_property
+    @eager
+    def _objective_gaps(self) -> list[float]:
+        """For each row of `curves`, how far the shared objective is below its maximum. NaN for the other methods."""
+        if self._objective is not None:
+            best = max(row["value"] for row in self.curves)
+            return [best - row["value"] for row in self.curves]
+        if self._shared is None:
+            raise ValueError("No method here climbs one fixed objective, so there is no gap to it. Use y='gap'.")
+        solver = Solver(inner=self._shared.solver, stop=_POLISHED)
+        objective = solver.objective(self._problem)
+        values: list[float] = []
+        ends = []
+        for row, trace in zip(self.rows, self._traces, strict=True):
+            warm_start = None
+            for waypoint in thinned(trace, CURVE_GROWTH):
+                if row["method"] not in self._shared.labels:
+                    values.append(math.nan)
+                    continue
+                point = objective.evaluate(self._basis(waypoint.U), warm_start)
+                warm_start = point.coupling.warm_start
+                values.append(point.value)
+                ends.append((point.value, point.U))
+        if not ends:
+            return values
+        highest, U = max(ends, key=lambda end: end[0])
+        polished = objective.evaluate(solver.climb(self._problem, U, Run.new()).U).value
+        return [max(highest, polished) - value for value in values]
+
+    @eager
+    def _first_to_reach(self, run: int, value: float) -> Waypoint | None:
+        """The curve brackets the first iterate to reach the value, and bisection among all that are kept finds it."""
+        trace = self._traces[run]
+        on_curve = thinned(trace, CURVE_GROWTH)
+        before = sum(len(thinned(each, CURVE_GROWTH)) for each in self._traces[:run])
+        reached = [row["value"] >= value for row in self.curves[before : before + len(on_curve)]]
+        if not any(reached):
+            return None
+        first = reached.index(True)
+        places = {id(waypoint): place for place, waypoint in enumerate(trace)}
+        low, high = (places[id(on_curve[each])] for each in (max(first - 1, 0), first))
+        return trace[bisect.bisect_left(trace, True, low, high, key=lambda each: self._value_at(each.U) >= value)]
+
+    def _basis(self, U: Array) -> Array:
+        return polar_factor(cast(U, self._problem.a.dtype))
+
     def _value_at(self, U: Array) -> float:
+        U = self._basis(U)
         if self._objective is None:
             return cost_at(self._problem, U)[0]
         return self._objective.evaluate(U).value * self._objective._unit
@@ -116,6 +193,17 @@ class Comparison:
         return [f"Warning: reg differs ({each}), so these methods climb different objectives."]
 
 
+def thinned(trace: Trace, growth: float) -> Trace:
+    """Its two ends, and each waypoint whose number is at least `growth` times that of the last one kept."""
+    kept: Trace = []
+    due = 0.0
+    for waypoint in trace[:-1]:
+        if waypoint.iteration is None or waypoint.iteration >= due:
+            kept.append(waypoint)
+            due = growth * (waypoint.iteration or 0)
+    return kept + trace[-1:]
+
+
 def _cells(runs: list[dict[str, Any]]) -> list[str]:
     finished = [row for row in runs if row["error"] is None]
 
@@ -126,10 +214,7 @@ def _cells(runs: list[dict[str, Any]]) -> list[str]:
     return [
         median("value", ".6g"),
         f"{min(row['value'] for row in finished):.6g}" if finished else "-",
-        median("seconds", ".3g"),
-        median("steps", ".0f"),
-        median("inner_iterations", ".0f"),
-        median("reg", ".3g"),
+        *(median(key, form) for key, (_, form) in _MEDIANS.items()),
         f"{sum(row['converged'] for row in runs)} of {len(runs)}",
     ]
 

@@ -24,13 +24,25 @@ from ...costs import Power
 from ...engine import Iterate
 from ...engine._run import in_turn
 from ...initializers import Random
-from ...interfaces import Cost, Method, Penalty
+from ...interfaces import Cost, Method, Penalty, StoppingCriterion
+from ...interfaces._registry import resolve
 from ...methods._named import resolve_method
 from ...methods._solver import PUBLISHED_SMOOTHING, derived_reg
-from .comparison import Comparison, Trace, Waypoint
-from .one_smoothing import anneals, declared_reg, with_reg
+from .comparison import CURVE_GROWTH, Comparison, Trace, Waypoint, thinned
+from .equal_terms import anneals, declared_reg, shared_objective, with_reg, with_stop
 
-_GROWTH = 1.25  # a curve keeps each iterate whose number is this many times that of the last one kept
+_KEPT_ENTRIES = 2**20  # of the iterates of one run. Beyond that they thin out, at most to those of its curve
+_MEASURED = (
+    "value",
+    "exact",
+    "gradient_norm",
+    "seconds",
+    "cpu_seconds",
+    "steps",
+    "evaluations",
+    "inner_iterations",
+    "reg",
+)
 _SET_BY_COMPARE = {"X", "Y", "a", "b", "k", "cost", "penalty", "init", "seed", "callback"}
 
 
@@ -46,6 +58,7 @@ def compare(
     seeds: Iterable[int] = range(5),
     init: Any = None,
     reg: float | None = None,
+    stop: StoppingCriterion | str | None = None,
     cost: Cost | str | None = None,
     penalty: Penalty | str | None = None,
     time_limit: float | None = None,
@@ -77,6 +90,9 @@ def compare(
     reg : float, optional
         The smoothing of each method that has not set its own. By default it is the one that RGAS derives from the data.
         A method that anneals, such as "auto" and "realm", keeps its schedule.
+    stop : str or StoppingCriterion, optional
+        The test that ends each method that has not set its own `stop` or `tol`. By default it is `GradientNorm()`.
+        The methods that anneal then keep theirs, and RSGAN, whose gradient need not vanish, also stops on stagnation.
     cost : str or Cost, optional
         With it, the settings of `maximize` are compared on that objective.
     penalty : str or Penalty, optional
@@ -113,26 +129,27 @@ def compare(
     seeds = _checked_seeds(seeds)
     check_options(None, exact, time_limit)
     check_number("reg", reg, optional=True)
+    criterion = None if stop is None else resolve("stopping_criteria", stop, "stop")
     support = Support(measures, GAPS[0])
     problem = support.problem
     data = measures.X, measures.Y, measures.a, measures.b
     common: dict[str, Any] = {"k": k, "exact": exact, "time_limit": time_limit}
 
     objective = None
+    shared = None
     annealing = set()
     if cost is None and penalty is None:
         chosen = _labelled_methods(methods)
         annealing = {label for label, method in chosen.items() if anneals(method)}
         reg = reg or derived_reg(problem, k, PUBLISHED_SMOOTHING)
-        runners = {
-            label: partial(_run_prw, data, common | {"method": with_reg(method, reg)})
-            for label, method in chosen.items()
-        }
+        chosen = {label: with_stop(with_reg(method, reg), criterion) for label, method in chosen.items()}
+        shared = shared_objective(chosen)
+        runners = {label: partial(_run_prw, data, common | {"method": method}) for label, method in chosen.items()}
     else:
         if reg is not None:
             raise ValueError("reg is for the methods of prw. Under cost= or penalty=, set it in the cost itself.")
         objective = cost_function(measures, support, k, cost or Power(p=2), penalty, np.random.default_rng(0))
-        common |= {"cost": objective.cost, "penalty": objective.penalty}
+        common |= {"cost": objective.cost, "penalty": objective.penalty, "stop": criterion}
         runners = {
             label: partial(_run_maximize, data, common | own) for label, own in _labelled_settings(methods).items()
         }
@@ -156,7 +173,7 @@ def compare(
                 if run.has_annealed:
                     annealing.add(label)
                 bar.update()
-    return Comparison(rows, traces, problem, objective, frozenset(annealing), results)
+    return Comparison(rows, traces, problem, objective, frozenset(annealing), results, shared)
 
 
 def _checked_seeds(seeds: Any) -> list[int]:
@@ -212,6 +229,7 @@ class _Tracer:
         self._kept: Trace = []
         self._seconds = 0.0
         self._work = 0
+        self._growth = 1.0
         self._due = 1.0
 
     def __call__(self, iterate: Iterate) -> None:
@@ -219,7 +237,10 @@ class _Tracer:
         self._work += iterate.inner_iterations or 0
         if iterate.iteration >= self._due:
             self._kept.append(Waypoint(self._seconds, self._work, iterate.U, iterate.iteration, iterate.gradient_norm))
-            self._due = _GROWTH * iterate.iteration
+            self._due = self._growth * iterate.iteration
+        while len(self._kept) * math.prod(self._init.shape) > _KEPT_ENTRIES and self._growth < CURVE_GROWTH:
+            self._growth = min(max(1.01, self._growth**2), CURVE_GROWTH)
+            self._kept = thinned(self._kept, self._growth)
 
     def trace(self, result: Result | Maximum, seconds: float, work: int | None, first_norm: float) -> Trace:
         last_norm = result.history[-1].gradient_norm if result.history else first_norm
@@ -235,7 +256,7 @@ def _outcome(runner: Callable[[Array, int], _Outcome], init: Array, seed: int) -
             return runner(init, seed)
     except Exception as error:
         message = f"{type(error).__name__}: {error}"
-        unknown: dict[str, Any] = dict.fromkeys(("value", "exact", "seconds", "steps", "inner_iterations", "reg"))
+        unknown: dict[str, Any] = dict.fromkeys(_MEASURED)
         return _Outcome(unknown | {"value": math.nan, "converged": False, "message": message, "error": message}, [])
 
 
@@ -258,11 +279,15 @@ def _run_maximize(data: tuple[Array, ...], options: dict[str, Any], init: Array,
 
 
 def _row(result: Result | Maximum, seconds: float, work: int | None, reg: float | None) -> dict[str, Any]:
+    cpu_seconds, evaluations = result._effort
     return {
         "value": result.value,
         "exact": result.exact,
+        "gradient_norm": result.history[-1].gradient_norm if result.history else None,
         "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
         "steps": len(result.history),
+        "evaluations": evaluations,
         "inner_iterations": work,
         "reg": reg,
         "converged": result.converged,

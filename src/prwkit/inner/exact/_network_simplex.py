@@ -10,7 +10,7 @@ from ..._transport.clouds import ProjectedClouds, one_of
 from ..._transport.simplex.solve import Exact, solve_between_cells, solve_exactly
 from ..._utils.backend import Array, asarray_like, cast, is_array, to_host
 from ..._utils.limits import COMPILED_DIMENSIONS, COMPILED_POINTS
-from ..._utils.memory import memory_limit, require_dense
+from ..._utils.memory import TAKE_A_SAMPLE, memory_limit, require_dense
 from ..._utils.settings import check_count
 from ...interfaces import InnerOTSolver, SparseCoupling
 from ...interfaces._coupling import PlanlessCoupling, StackedCoupling
@@ -20,7 +20,6 @@ BYTES_PER_ENTRY = 48  # costs, plan and arcs, should the shortlist fail
 _BYTES_PER_POINT = 1500  # of the compiled simplex, with its list of arcs at its longest
 _SMALL_DIMENSIONS = 32  # up to which the compiled simplex also takes small clouds. Importing POT would cost more
 _SMALL_WORK = 150_000_000  # n · m · k, for such clouds
-_ESTIMATE = "Use method='auto' without exact=True, which gives an estimate, or take a sample of the points."
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def _planless(clouds: ProjectedClouds, costs: np.ndarray, moves: tuple[np.ndarra
     return PlanlessCoupling(clouds, costs, displacements=(x_moves, y_moves))
 
 
-def require_exact_fits(n: int, m: int, k: int, instead: str = _ESTIMATE) -> None:
+def require_exact_fits(n: int, m: int, k: int, instead: str = TAKE_A_SAMPLE) -> None:
     if not is_compiled(n, m, k):
         require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", instead)
     elif n + m > 100_000:  # fewer fit anywhere
