@@ -20,6 +20,8 @@ WRITERS = {
     "6 decimals, a gap in one column": lambda frame, path: frame.assign(f0=frame.f0.where(frame.f1 < 2)).to_csv(
         path, index=False, float_format="%.6f"
     ),
+    "6 decimals, no header": lambda frame, path: frame.to_csv(path, index=False, header=False, float_format="%.6f"),
+    "numpy.savetxt, no header": lambda frame, path: np.savetxt(path, frame, delimiter=","),
     "whole numbers": lambda frame, path: (5 * frame).astype(int).to_csv(path, index=False),
 }
 

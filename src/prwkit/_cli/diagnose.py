@@ -13,14 +13,15 @@ import numpy as np
 
 from .._distances.bracket.estimate import cost_at
 from .._tools.readers import Sample
-from .._tools.readers.table import name_key
 from .._tools.statistics.diagnose import Diagnosis, diagnose
-from .._tools.statistics.encoding import Columns, why_no_category
-from .._tools.statistics.report import Wording, describe
+from .._tools.statistics.report import Wording, changed_cells, describe
+from .._tools.statistics.schema import Table, why_no_category
+from .._utils.cells import name_key
+from .._utils.frames import Cells
 from .._utils.words import listing, printable
 from ..interfaces import Problem
 from .dependence import add_dependence, check_dependence, dependence_options
-from .inputs import Inputs, add_pair, add_table_options, dimension, pair_of_files, read_pair
+from .inputs import COLUMN_LIST, Inputs, add_pair, add_table_options, dimension, pair_of_files, read_pair
 from .outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_records
 
 _ROWS = 10  # of each sample, in JSON
@@ -33,8 +34,9 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--interval", action="store_true", help="also give a 95%% interval for the laws' distance")
     add_dependence(parser, "dependent rows")
     parser.add_argument("--categories", action="store_true", help="also test the columns of text with few levels")
+    parser.add_argument("--categorical", **COLUMN_LIST, help="columns to test as categories, whatever they hold")
     parser.add_argument("--missing", choices=["error", "feature"], default="error", help="feature also tests the gaps")
-    parser.add_argument("--plot", metavar="FILE", help="draw both samples along the direction that differs most")
+    parser.add_argument("--plot", metavar="FILE", help="draw the changed columns, or the direction that differs most")
     parser.add_argument("-k", type=int, help="for U and the interval, not the p-values (default: 2, or 1 if d is 1)")
     parser.add_argument("--max-features", type=int, metavar="N", help="U and the interval use at most N features")
     parser.add_argument("--permutations", type=int, default=499, metavar="N", help="(default: 499)")
@@ -55,7 +57,7 @@ def _test(options: argparse.Namespace) -> None:
     report = diagnose(
         x_columns,
         y_columns,
-        dimension(options, len(x_columns.cells)),
+        dimension(options, len(x_columns.columns)),
         max_features=options.max_features,
         missing=options.missing,
         n_permutations=options.permutations,
@@ -77,33 +79,40 @@ def _test(options: argparse.Namespace) -> None:
     text = describe(report, wording)
     with printing_last(_as_json(report, interval, inputs, text, untested) if options.json else text):
         if options.plot is not None:
-            from ..plot import diagnosis  # needs matplotlib
+            from ..plot import columns, diagnosis  # needs matplotlib
 
             figure = new_figure(10, 4.8)
-            diagnosis(report, labels=inputs.labels, ax=figure.subplots())
+            if (x.header or y.header) and (report._changed_columns or report.changed_pairs):
+                columns(report, labels=inputs.labels, figure=figure)
+            else:
+                diagnosis(report, labels=inputs.labels, ax=figure.subplots())
             save_figure(figure, options.plot)
 
 
-def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[Columns, Columns, list[str]]:
+def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[Table, Table, list[str]]:
     """What is tested of each sample, and the names of the columns of text that are not."""
     x, y = inputs.samples
-    names = list(inputs.features or ())
-    cells = [list(x.points.T), list(y.points.T)]
+    numeric = zip(inputs.features or (), x.points.T, y.points.T, strict=True)
+    tested = [(name, Cells(in_x), Cells(in_y)) for name, in_x, in_y in numeric]
     y_names = {name_key(name): name for name in y.texts}
     untested = []
     for name in x.texts:
         partner = y_names.pop(name_key(name), None)
-        both = [x.texts[name](), y.texts[partner]()] if options.categories and partner else None
-        if both is None or why_no_category([*both[0], *both[1]]):
+        is_declared = name in x.categories or partner in y.categories
+        is_wanted = options.categories or name in x.wanted
+        both = [x.texts[name](), y.texts[partner]()] if is_wanted and partner else None
+        if both is None or (not is_declared and why_no_category(*both)):
             untested.append(name)
-            continue
-        names.append(name)
-        for columns, texts in zip(cells, both, strict=True):
-            columns.append(np.array(texts, dtype=object))
-    if not names:
+        else:
+            in_x, in_y = (Cells(np.array(texts, dtype=object), is_declared) for texts in both)
+            tested.append((name, in_x, in_y))
+    if not tested:
         raise ValueError(f"No column is left to test: {listing(untested)} are ids, dates or free text.")
-    shown = tuple(map(printable, names))
-    return Columns(cells[0], shown), Columns(cells[1], shown), [*untested, *y_names.values()]
+    if not options.columns and all(name in x.header for name, _, _ in tested):
+        tested.sort(key=lambda each: x.header.index(each[0]))
+    names, *columns = zip(*tested, strict=True)
+    x_table, y_table = (Table(own, tuple(map(printable, names)), has_no_index=True) for own in columns)
+    return x_table, y_table, [*untested, *y_names.values()]
 
 
 def _untested_sentences(untested: list[str], options: argparse.Namespace) -> list[str]:
@@ -131,8 +140,11 @@ def _as_json(
     statistic, exact = cost_at(Problem.new(*np.split(report._pooled, [len(report.row_scores[0])])), U)
     drivers = [((report.feature_names or ())[j], float(shares[j])) for j in np.argsort(-shares, kind="stable")]
     rows = [
-        [{"row": _row_names(sample)(row), "score": float(scores[row])} for row in np.argsort(-scores)[:_ROWS]]
-        for sample, scores in zip(inputs.samples, report.row_scores, strict=True)
+        [
+            {"row": _row_names(sample)(row), "score": float(scores[row]), "cells": changed_cells(report, side, row)}
+            for row in np.argsort(-scores)[:_ROWS]
+        ]
+        for side, (sample, scores) in enumerate(zip(inputs.samples, report.row_scores, strict=True))
     ]
     record = {
         "pvalue": report.pvalue,

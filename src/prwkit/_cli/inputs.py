@@ -15,7 +15,7 @@ from typing import Any
 
 from .._tools.readers import Choice, Format, Sample, read_samples
 from .._tools.readers.documents import Document, count_words, read_documents
-from .._tools.readers.numbers import is_missing
+from .._utils.cells import is_missing
 from .._utils.words import listing, printable
 from ..methods._named import method_name
 from .scales import dominance_notes, standardized
@@ -60,7 +60,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     solver.add_argument("--held-out", action="store_true", help="measure without the sampling noise; it errs low")
 
     add_table_options(parser).add_argument("--weights", metavar="COLUMN", help="the weights or counts of the rows")
-    parser.set_defaults(dependent=None, paired=False, categories=False, missing="error")
+    parser.set_defaults(dependent=None, paired=False, categories=False, categorical=None, missing=None)
     texts = parser.add_argument_group("documents")
     texts.add_argument("--vectors", metavar="FILE", help="word vectors in the fastText or word2vec text format")
     texts.add_argument("--stop-words", metavar="FILE", help="a text file of words to leave out")
@@ -101,9 +101,8 @@ def _require_two(sizes: dict[str, int]) -> None:
 
 def add_table_options(parser: argparse.ArgumentParser) -> Any:
     tables = parser.add_argument_group("tables", "A column is a name, a number from 1, a range 2-5 or a pattern 'PC*'.")
-    lists: dict[str, Any] = {"type": _split_list, "action": "extend", "metavar": "A,B,..."}
-    tables.add_argument("--columns", **lists, help="the features (default: all numbers but a row index)")
-    tables.add_argument("--exclude", **lists, help="columns to leave out")
+    tables.add_argument("--columns", **COLUMN_LIST, help="the features (default: all numbers but a row index)")
+    tables.add_argument("--exclude", **COLUMN_LIST, help="columns to leave out")
     tables.add_argument("--separator", type=_separator, metavar="CHAR", help="also tab or space (default: detected)")
     tables.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="point or comma (default: detected)")
     tables.add_argument("--header", type=_count, metavar="LINE", help="its line, or 0 for none (default: detected)")
@@ -129,6 +128,9 @@ def _split_list(text: str) -> list[str]:
     if not names:
         raise argparse.ArgumentTypeError("give at least one column")
     return names
+
+
+COLUMN_LIST: dict[str, Any] = {"type": _split_list, "action": "extend", "metavar": "A,B,..."}
 
 
 def _separator(text: str) -> str:
@@ -202,6 +204,8 @@ def _read_tables(
         all_rows=bool(options.all_rows),
         keep_missing=options.missing == "feature",
         categories=options.categories,
+        categorical=options.categorical or (),
+        for_a_gap="--drop-missing" if options.missing is None else "--missing feature or --drop-missing",
     )
     notes: list[str] = []
     samples, features = read_samples(options.files, form, choice, notes, references, check_groups)

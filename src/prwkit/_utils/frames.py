@@ -2,11 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .backend import is_array
+from .warnings import warn
+
+_EXACT_INTEGERS = 2**53  # in float64
+_STEPS = 1e6  # of rounding, which a column of larger integers must span for the rounding not to matter
+
+
+class Cells(NamedTuple):
+    """One column as the caller gave it."""
+
+    values: np.ndarray  # numbers with NaN for a gap, or text with None
+    is_category: bool = False  # by its type
+    odd_type: str | None = None  # of dates, durations or lists
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.values.dtype == object)
+
+    def as_text(self) -> list[str | None]:
+        cells = self.values.tolist()
+        return cells if self.is_text else [None if cell != cell else as_key(cell) for cell in cells]
 
 
 def _as_frame(value: Any) -> tuple[Any, list[Any]]:
@@ -21,8 +42,7 @@ def _as_frame(value: Any) -> tuple[Any, list[Any]]:
         import pyarrow as pa
 
         labels = value.column_names
-        plain = [each.cast(each.type.value_type) if _is_numeric_dictionary(each) else each for each in value.columns]
-        value = pa.table(plain, names=list(map(str, range(len(labels)))))
+        value = pa.table(list(map(_without_views, value.columns)), names=list(map(str, range(len(labels)))))
     elif nw.dependencies.is_pandas_dataframe(value):
         labels = list(value.columns)
         value = value.set_axis(list(map(str, range(len(labels)))), axis=1)
@@ -33,11 +53,14 @@ def _as_frame(value: Any) -> tuple[Any, list[Any]]:
     return frame, frame.collect_schema().names() if labels is None else labels
 
 
-def _is_numeric_dictionary(column: Any) -> bool:
-    from pyarrow import types
+def _without_views(column: Any) -> Any:
+    """Arrow can do little with views of text, which Polars hands out."""
+    import pyarrow as pa
 
-    kind = column.type
-    return types.is_dictionary(kind) and (types.is_integer(kind.value_type) or types.is_floating(kind.value_type))
+    if not pa.types.is_string_view(getattr(column.type, "value_type", column.type)) or pa.types.is_nested(column.type):
+        return column
+    plain = pa.array(column.to_pylist(), pa.large_string())
+    return plain.dictionary_encode() if pa.types.is_dictionary(column.type) else plain
 
 
 def column_names(table: Any) -> tuple[str, ...] | None:
@@ -60,29 +83,49 @@ def frame_values(value: Any, name: str) -> Any:
     _require_collected(frame, name)
     if all(dtype.is_numeric() for dtype in frame.schema.values()):
         array = frame.to_numpy()
-        if array.dtype != object:
+        if array.dtype != object and not np.abs(array[:1]).max(initial=0) > _EXACT_INTEGERS:
             return array
     columns = (_numbers(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True))
     return np.column_stack(list(columns))
 
 
-def frame_columns(value: Any, name: str) -> list[np.ndarray] | None:
-    """A frame's columns: numbers with NaN for a gap, or text with None. None if the value is no frame."""
+def frame_columns(value: Any, name: str) -> list[Cells] | None:
+    """None if the value is no frame."""
     frame, labels = _as_frame(value)
     if frame is None:
         return None
     _require_collected(frame, name)
-    return [_numbers_or_text(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True)]
+    return [_cells(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True)]
 
 
-def _numbers_or_text(column: Any, label: Any, name: str) -> np.ndarray:
-    try:
-        return _numbers(column, label, name)
-    except ValueError:
-        if column.dtype.is_temporal() or column.dtype.is_nested():
-            raise
-    cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
-    return np.array([None if is_gap else as_key(cell) for cell, is_gap in cells], dtype=object)
+def _cells(column: Any, label: Any, name: str) -> Cells:
+    import narwhals as nw
+
+    if column.dtype.is_numeric() or column.dtype == nw.Boolean:
+        return Cells(_numbers(column, label, name).astype(float))
+    is_category = column.dtype in (nw.Categorical, nw.Enum)
+    odd_type = str(column.dtype) if column.dtype.is_temporal() or column.dtype.is_nested() else None
+    listed = zip(column.to_list(), column.is_null().to_list(), strict=True)
+    cells = [None if is_gap else cell for cell, is_gap in listed]
+    if not odd_type and not any(isinstance(cell, str | bytes) for cell in cells):
+        with suppress(TypeError, ValueError, OverflowError):
+            numbers = np.array([np.nan if cell is None else float(cell) for cell in cells])
+            if not (is_category and np.any(np.abs(numbers) > _EXACT_INTEGERS)):
+                return Cells(numbers, is_category)
+    return Cells(
+        np.array([None if cell is None else as_key(cell) for cell in cells], dtype=object), is_category, odd_type
+    )
+
+
+def warn_if_rounded(integers: np.ndarray, where: str) -> None:
+    """Beyond 2⁵³, as with times in nanoseconds, floats cannot tell neighbouring integers apart."""
+    if integers.dtype.kind not in "iu" or integers.itemsize < 8 or not integers.size:
+        return
+    low, high = integers.min(axis=0), integers.max(axis=0)
+    size = np.maximum(np.abs(low.astype(float)), np.abs(high.astype(float)))
+    span = high.astype(float) - low.astype(float)
+    if np.any((size > _EXACT_INTEGERS) & (high > low) & (span < _STEPS * size / _EXACT_INTEGERS)):
+        warn(f"{where} holds integers whose last digits floats cannot keep. Subtract one offset from both samples.")
 
 
 def _require_collected(frame: Any, name: str) -> None:
@@ -111,12 +154,19 @@ def _numbers(column: Any, label: Any, name: str) -> np.ndarray:
     if column.dtype.is_temporal() or column.dtype.is_nested():
         raise refusal(f"is of type {column.dtype}")
     known = ~column.is_null().to_numpy()
-    cells = column.drop_nulls().to_numpy()
+    is_category = column.dtype in (nw.Categorical, nw.Enum)
+    cells = np.array(column.drop_nulls().to_list()) if is_category else column.drop_nulls().to_numpy()
     is_numeric = cells.dtype.kind in "biuf"
-    if column.dtype in (nw.Categorical, nw.Enum) and not is_numeric:
+    if is_category and not is_numeric:
         raise refusal(f"is of type {column.dtype}")
+    if is_category:
+        warn(
+            f"The column {label!r} of {name} is a category, but its labels are taken as quantities. "
+            "Convert it to numbers if they are, and otherwise drop or encode it."
+        )
+    warn_if_rounded(cells, f"The column {label!r} of {name}")
     if is_numeric and known.all():
-        return cells
+        return cells.astype(float) if cells.dtype.kind in "iu" and cells.itemsize == 8 else cells
     numbers = np.full(len(known), np.nan)
     try:
         numbers[known] = np.asarray(cells, dtype=object).astype(float)

@@ -20,13 +20,16 @@ from .backend import (
     is_array,
     library_name,
     namespace,
+    on_host,
+    to_host,
     unsupported,
     widest_float,
 )
-from .frames import column_keys, column_names, frame_values
+from .frames import column_keys, column_names, frame_values, warn_if_rounded
 from .linalg import q_factor, svdvals
 from .memory import blocks
 from .settings import check_count
+from .words import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +99,11 @@ def align_columns(
 ) -> Array:
     """`cloud` with its columns in the order of `reference`, where both have the same names."""
     if cloud.shape[1] != reference.shape[1]:
+        own, others = set(names or ()), set(reference_names or ())
+        lacks = [(reference_label, own - others), (label, others - own)] if own & others else []
+        named = "".join(f" {who} lacks {listing(sorted(map(repr, odd)), 20)}." for who, odd in lacks if odd)
         raise ValueError(
-            f"{reference_label} has {reference.shape[1]} columns but {label} has {cloud.shape[1]}. "
+            f"{reference_label} has {reference.shape[1]} columns but {label} has {cloud.shape[1]}.{named} "
             "Both need the same features, with one row for each point."
         )
     if names is None or reference_names is None or names == reference_names or not set(names) & set(reference_names):
@@ -105,7 +111,7 @@ def align_columns(
     if set(names) != set(reference_names) or len(set(names)) < len(names):
         odd = sorted(set(names) ^ set(reference_names)) or sorted({name for name in names if names.count(name) > 1})
         raise ValueError(
-            f"The columns of {reference_label} and {label} cannot be matched by name, because of {odd[:6]}. "
+            f"The columns of {reference_label} and {label} cannot be matched by name, because of {odd[:20]}. "
             "Rename them, or pass plain arrays to match them by position."
         )
     position = {name: index for index, name in enumerate(names)}
@@ -161,6 +167,8 @@ def check_cloud(cloud: Any, name: str, like: Array, finite: bool = True) -> Arra
         )
     if finite and namespace(array).isdtype(array.dtype, "real floating"):
         _require_finite(array, name, given=cloud)
+    elif namespace(array).isdtype(array.dtype, "integral") and on_host(array):
+        warn_if_rounded(to_host(array), name)
     return array
 
 

@@ -24,3 +24,10 @@ def printable(text: str) -> str:
 
 def _is_harmless(sign: str) -> bool:
     return sign.isprintable() or sign in _JOINERS or unicodedata.category(sign) == "Zs"
+
+
+def number(value: float, digits: int | None = None) -> str:
+    """To so many significant digits, and as 1120 and not 1.12e+03. By default, as a cell that a person would type."""
+    if digits is None:
+        digits = 15 if len(f"{value:.15g}") <= 12 else 7
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 15 if abs(value) >= 1 else 6)}g}"

@@ -1,4 +1,4 @@
-"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes.
+"""Pictures of results. Each function draws where it is told to, or on a new figure, and returns the Axes.
 
 Examples
 --------
@@ -18,6 +18,7 @@ if _find_spec("matplotlib") is None:
 
 from ._charts import convergence, distance_matrix, feature_shares, profile
 from ._clouds import clouds
+from ._columns import columns
 from ._diagnosis import diagnosis
 from ._noise_floor import noise_floor
 from ._solvers import comparison, performance_profile
@@ -25,6 +26,7 @@ from ._words import word_map
 
 __all__ = [
     "clouds",
+    "columns",
     "comparison",
     "convergence",
     "diagnosis",

@@ -291,3 +291,50 @@ def test_a_matlab_7_3_file_is_told_how_to_be_saved(tmp_path):
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400))
     with pytest.raises(ValueError, match="'-v7'"):
         read_specs(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+@pytest.mark.parametrize(
+    ("answers", "choice"),
+    [
+        (["1", "2", "1,3"], Choice(exclude=["answers"])),
+        (["1", "2", "1,3"], Choice(columns=["weight"])),
+        ([*"abcdefghijklmnopqrs", "1,3"], Choice()),
+    ],
+)
+def test_a_column_that_is_not_used_lends_no_decimal_mark(tmp_path, suffix, answers, choice):
+    import pandas as pd
+
+    table = pd.DataFrame({"weight": ["5.312", "1.250", "2.125"] * len(answers), "answers": answers * 3})
+    path = tmp_path / f"a.{suffix}"
+    table.to_csv(path, index=False) if suffix == "csv" else table.to_json(path, orient="records")
+    (sample,), _ = read_samples([str(path)], Format(), choice, [])
+    np.testing.assert_array_equal(sample.points[:3, 0], [5.312, 1.25, 2.125])
+
+
+def test_a_header_of_several_rows_is_pointed_to(tmp_path):
+    (tmp_path / "a.csv").write_text("net,1,1\nnode,1,2\nside,lh,rh\n0,0.5,0.25\n1,0.75,0.5\n2,0.1,0.2\n3,0.3,0.7\n")
+    with pytest.raises(ValueError, match="pass --header 3"):
+        read_samples([str(tmp_path / "a.csv")], Format(), Choice(), [])
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize(
+    "cell", ["-0", "+1.5", "1e-320", ".5", "5.", " 7 ", '"8"', "", "nan", "inf", "1e999", "1.2.3", "0x10", "1_0", "1d5"]
+)
+def test_arrow_reads_a_large_file_as_numpy_does(tmp_path, monkeypatch, separator, cell):
+    rows = [[repr(x), f"{x:.3f}", "a b"] for x in np.random.default_rng(0).normal(size=400).tolist()]
+    rows[300][1] = cell
+    rows[310][2] = f'"c{separator}""d"""'
+    (tmp_path / "a.csv").write_text("\n".join(map(separator.join, [["p", "q", "r"], *rows])))
+    monkeypatch.setattr("prwkit._tools.readers.body._STRETCH", 500)
+
+    def outcome(has_arrow):
+        monkeypatch.setattr("prwkit._tools.readers.body._has_arrow", lambda: has_arrow)
+        try:
+            (sample,), _ = read_samples([str(tmp_path / "a.csv")], Format(), Choice(), [])
+        except ValueError as error:
+            return str(error)
+        return sample.points.tobytes(), sample.texts["r"]()
+
+    assert outcome(True) == outcome(False)

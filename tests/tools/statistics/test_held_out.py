@@ -107,3 +107,19 @@ def test_the_command_keeps_dependent_rows_together(rng, tmp_path, capsys, flags,
     assert found != pytest.approx(held_out_value(X, Y))
     assert main(["distance", *files, *flags]) != 0
     assert "Pass --held-out too" in capsys.readouterr().err
+
+
+def test_it_sees_noise_that_drowns_the_narrow_directions(rng):
+    """The search fits the sampling noise of the wide directions. Along a narrow one, the laws are at about 1."""
+    deviations = np.r_[np.full(12, 6.0), np.full(48, 0.01)]
+    X, Y = rng.standard_normal((2, 200, 60)) * deviations
+    assert 0.7 < prwkit.held_out_value(X, Y + rng.standard_normal(Y.shape)) < 1.3
+
+
+@pytest.mark.slow
+def test_the_standard_error_is_that_of_the_value_over_samples(rng):
+    draws = (rng.standard_normal((2, 120, 6)) for _ in range(30))
+    values, errors = np.array([prwkit.held_out_value(X, Y + 0.4, return_error=True) for X, Y in draws]).T
+    assert 0.8 < np.mean(errors**2) ** 0.5 / values.std(ddof=1) < 1.6
+    X, Y = rng.standard_normal((2, 60, 3))
+    assert prwkit.held_out_value(X, Y, k=2, return_error=True)[0] == prwkit.held_out_value(X, Y, k=2)

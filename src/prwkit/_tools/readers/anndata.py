@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._utils.cells import name_key
 from ..._utils.words import listing
 from .arrays import array_as_table
 from .binary import File, rare_library, reading
 from .columns import CATEGORIES, from_columns
 from .limits import Refusal, require_room
-from .table import Table, name_key
+from .table import Decimals, Table
 
 
-def read_anndata(file: File, wanted: str | None, decimal: str | None, labels: Sequence[str]) -> Table:
+def read_anndata(file: File, wanted: str | None, decimal: Decimals, labels: Sequence[str]) -> Table:
     anndata = rare_library("anndata", file.name, f"anndata.read_h5ad({file.name!r}).to_df()")
     import h5py  # which anndata needs too
 
@@ -93,7 +94,7 @@ def _chosen(name: str, parts: list[str], wanted: str | None) -> str:
     raise Refusal(f"{name} has no {lacking}. It holds {listing(parts)}. Name one, as in {name}:{parts[0]}.")
 
 
-def _as_table(source: str, matrix: Any, variables: Any, decimal: str | None) -> Table:
+def _as_table(source: str, matrix: Any, variables: Any, decimal: Decimals) -> Table:
     if hasattr(matrix, "columns"):
         return _from_frame(source, matrix, decimal)
     if hasattr(matrix, "toarray"):
@@ -105,7 +106,7 @@ def _as_table(source: str, matrix: Any, variables: Any, decimal: str | None) -> 
     return table
 
 
-def _from_frame(source: str, frame: Any, decimal: str | None) -> Table:
+def _from_frame(source: str, frame: Any, decimal: Decimals) -> Table:
     columns = []
     labels = {}
     for name, column in frame.items():
@@ -118,7 +119,7 @@ def _from_frame(source: str, frame: Any, decimal: str | None) -> Table:
     return from_columns(source, columns, decimal, labels)
 
 
-def _annotate(table: Table, annotations: Any, label: str, decimal: str | None) -> None:
+def _annotate(table: Table, annotations: Any, label: str, decimal: Decimals) -> None:
     """Append the column of `obs` that is so named."""
     offered = list(annotations.columns)
     found = [name for name in offered if name == label] or [

@@ -21,7 +21,7 @@ from ..._utils.words import listing
 from .binary import File, reading
 from .columns import Unreadable, as_text, from_columns
 from .limits import require_room
-from .table import Table
+from .table import Decimals, Table
 from .tensors import read_safetensors, read_torch
 
 _MATLAB_NUMBERS = re.compile(r"double|single|logical|u?int\d+")
@@ -35,14 +35,14 @@ def is_text(path: str) -> bool:
     return bool(head) and b"\0" not in head and not head.startswith(b"MATLAB")
 
 
-def read_arrays(file: File, kind: str, wanted: str | None, decimal: str | None, *, several: bool) -> list[Table]:
+def read_arrays(file: File, kind: str, wanted: str | None, decimal: Decimals, *, several: bool) -> list[Table]:
     tables = _choose(file.name, READERS[kind](file, wanted), wanted, decimal, several)
     for table in tables:
         table.is_vector = kind == "mat" and len(table.values) == 1 and table.width > 1
     return tables
 
 
-def _choose(path: str, arrays: dict[str, Any], wanted: str | None, decimal: str | None, several: bool) -> list[Table]:
+def _choose(path: str, arrays: dict[str, Any], wanted: str | None, decimal: Decimals, several: bool) -> list[Table]:
     if wanted is not None:
         if wanted not in arrays:
             remedy = "It is a single array, so give no name." if "" in arrays else f"It holds {listing(list(arrays))}."
@@ -68,7 +68,7 @@ def _is_real(array: Any) -> bool:
     return isinstance(array, np.ndarray) and array.dtype.kind in "biuf"
 
 
-def array_as_table(source: str, array: Any, decimal: str | None) -> Table:
+def array_as_table(source: str, array: Any, decimal: Decimals) -> Table:
     if isinstance(array, np.ndarray) and array.dtype.names and array.ndim == 1:
         return from_columns(source, ((name, array[name]) for name in array.dtype.names), decimal)
     if not _is_real(array):

@@ -9,12 +9,12 @@ from ..._utils.extras import import_extra
 from .binary import File, reading
 from .columns import CATEGORIES, DATES, ROW_INDEX, Unreadable, from_columns
 from .limits import require_room
-from .table import Table
+from .table import Decimals, Table
 
 _FEATHER_MARKS = (b"ARROW1", b"FEA1")
 
 
-def read_parquet(file: File, decimal: str | None) -> Table:
+def read_parquet(file: File, decimal: Decimals) -> Table:
     parquet = import_extra("pyarrow.parquet", "Reading Parquet", "files")
     with reading(file.name, "not a Parquet file."), parquet.ParquetFile(file.path) as opened:
         about = opened.metadata
@@ -25,7 +25,7 @@ def read_parquet(file: File, decimal: str | None) -> Table:
     return _from_arrow(file.name, table, decimal)
 
 
-def read_feather(file: File, decimal: str | None) -> Table:
+def read_feather(file: File, decimal: Decimals) -> Table:
     """A stream, as Hugging Face's datasets are saved, lacks the mark at the start."""
     feather = import_extra("pyarrow.feather", "Reading Feather", "files")
     import pyarrow
@@ -37,7 +37,7 @@ def read_feather(file: File, decimal: str | None) -> Table:
     return _from_arrow(file.name, table, decimal)
 
 
-def _from_arrow(source: str, table: Any, decimal: str | None) -> Table:
+def _from_arrow(source: str, table: Any, decimal: Decimals) -> Table:
     from pyarrow import types
 
     # Parquet keeps periods, and a category of integers, as plain integers. Only pandas' record of the columns tells.

@@ -1,7 +1,7 @@
 """The rows of a delimited file, a stretch at a time.
 
-NumPy's compiled reader takes a stretch in which each line is one regular row. Any other stretch is split as the head of
-the file is, which skips comments and locates errors. A cell that is no plain number stays text, for `convert_text`.
+A compiled reader takes a stretch in which each line is one regular row. Any other stretch is split as the head of the
+file is, which skips comments and locates errors. A cell that is no plain number stays text, for `convert_text`.
 """
 
 from __future__ import annotations
@@ -9,6 +9,8 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib import import_module
 from typing import NamedTuple, TextIO
 
 import numpy as np
@@ -66,13 +68,14 @@ class Body(NamedTuple):
     def _compiled(self, text: str) -> list[np.ndarray] | None:
         swap = _SWAPS[self.decimal]
         separator = None if self.separator == " " else self.separator.translate(swap)
-        types = [("", object if column in self.as_text else float) for column in range(self.layout.width)]
-        lines = (text.translate(swap) if swap else text).split("\n")
+        types: list[type] = [object if column in self.as_text else float for column in range(self.layout.width)]
+        can_use_arrow = len(text) >= _STRETCH and separator is not None and separator.isascii() and _has_arrow()
         try:
-            rows = np.loadtxt(lines, types, delimiter=separator, comments=None, quotechar='"', ndmin=1)
+            columns = (_by_arrow if can_use_arrow else _by_numpy)(
+                text.translate(swap) if swap else text, separator, types
+            )
         except ValueError:
             return None
-        columns = [rows[name] for name in rows.dtype.names or ()]
         if not all(np.isfinite(cells).all() for cells in columns if cells.dtype != object):
             return None  # such a cell keeps its spelling, for the error
 
@@ -106,6 +109,40 @@ class Body(NamedTuple):
             else:
                 columns[column] = numbers
         return Stretch(stretch.lines, columns)
+
+
+def _by_numpy(text: str, separator: str | None, types: list[type]) -> list[np.ndarray]:
+    fields = [("", kind) for kind in types]
+    rows = np.loadtxt(text.split("\n"), fields, delimiter=separator, comments=None, quotechar='"', ndmin=1)
+    return [rows[name] for name in rows.dtype.names or ()]
+
+
+@cache
+def _has_arrow() -> bool:
+    try:
+        import_module("pyarrow.csv")
+    except ImportError:
+        return False
+    return True
+
+
+def _by_arrow(text: str, separator: str | None, types: list[type]) -> list[np.ndarray]:
+    """The same as `_by_numpy`, several times faster. It is worth its import for a large file."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    kinds = {str(column): pa.float64() if kind is float else pa.string() for column, kind in enumerate(types)}
+    table = csv.read_csv(
+        pa.BufferReader(b"\n" + text.encode()),  # at the very start, Arrow would drop a byte-order mark
+        csv.ReadOptions(column_names=list(kinds), use_threads=False, block_size=8 * len(text)),
+        csv.ParseOptions(delimiter=separator),
+        csv.ConvertOptions(column_types=kinds, null_values=[]),
+    )
+    # Arrow's own to_numpy would import pandas.
+    return [
+        np.from_dlpack(column.combine_chunks()) if kind is float else np.array(column.to_pylist(), dtype=object)
+        for column, kind in zip(table.columns, types, strict=True)
+    ]
 
 
 def _whole_rows(file: TextIO) -> str:

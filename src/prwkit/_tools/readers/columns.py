@@ -13,7 +13,7 @@ import numpy as np
 
 from .limits import Refusal
 from .numbers import Texts, convert_text, is_number
-from .table import Table
+from .table import Decimals, Table
 
 CATEGORIES = "categories"
 DATES = "dates"
@@ -39,7 +39,7 @@ class _Block(NamedTuple):
 
 
 def from_columns(
-    source: str, columns: Iterable[tuple[str, Any]], decimal: str | None, labels: Mapping[str, str] | None = None
+    source: str, columns: Iterable[tuple[str, Any]], decimal: Decimals, labels: Mapping[str, str] | None = None
 ) -> Table:
     """Each column is an array, a list or `Unreadable`. `labels` names those that the file marks as no measurement."""
     columns = list(columns)
@@ -64,7 +64,7 @@ def from_columns(
             spellings += [block.spelled] * len(block.names)
             values.append(block.values)
     table.values = np.hstack(values, dtype=float)
-    convert_text(table.values, texts, decimal, known={})
+    convert_text(table.values, texts, decimal.mark, {}, decimal.unused_in(table))
     return table
 
 

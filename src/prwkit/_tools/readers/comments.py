@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from .numbers import is_missing, is_number, is_word
+from ..._utils.cells import is_missing
+from .numbers import is_number, is_word
 from .separator import Row, sample_rows
 
 

@@ -16,9 +16,9 @@ from .body import Body, Stretch, quoted_rest
 from .comments import Comments, is_plain_comment
 from .layout import find_layout
 from .limits import LONGEST_LINE, require_narrow, require_room, require_short
-from .numbers import Texts, convert_text, evident_mark
+from .numbers import Texts, convert_text, lent_mark
 from .separator import find_separator, sample_rows, split_rows
-from .table import Table
+from .table import Decimals, Table
 from .text import open_text, unpacked_size
 
 # The head has this many filled lines. Long lines end it sooner, at this many characters, but not below the least.
@@ -43,6 +43,12 @@ class Format:
     header: int | None = None
     encoding: str | None = None
     transpose: bool = False
+    columns: Sequence[str] = ()
+    unused: Sequence[str] = ()
+
+    @property
+    def decimals(self) -> Decimals:
+        return Decimals(self.decimal, self.columns, self.unused)
 
 
 def read_delimited(path: str, form: Format, labels: Sequence[str] = ()) -> Table:
@@ -80,7 +86,8 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
 
     body = Body(path, separator, layout, comments, as_text={j for label in labels for j in table.fitting(label)})
     top = body.cell_by_cell(row for row in rows if row.line >= layout.first_line)
-    body = body._replace(decimal=form.decimal or _head_mark(top, separator))
+    unused = form.decimals.unused_in(table)
+    body = body._replace(decimal=form.decimal or _head_mark(top, separator, unused))
     body.parsed(top)  # to learn which columns hold text. The head itself keeps its spelling
     growth = max(8 * layout.width * len(top.lines) / sum(map(len, head)), 1.0)  # a number takes 8 bytes, however short
     require_room(path, growth * size)
@@ -88,7 +95,7 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
     for stretch in body.read(file, first_line + len(head)):
         stretches.append(stretch)
         require_room(path, 8 * layout.width * sum(len(each.lines) for each in stretches))
-    _fill(table, stretches, body, form.decimal)
+    _fill(table, stretches, body, form.decimal, unused)
 
     n_comments = len(comments.lines.keys() - {layout.header_line})
     if n_comments:
@@ -151,14 +158,14 @@ def _detect_separator(head: list[str], path: str, form: Format) -> str:
     return separator
 
 
-def _head_mark(head: Stretch, separator: str) -> str | None:
-    seen = {evident_mark(cells) for cells in head.columns} - {None}
+def _head_mark(head: Stretch, separator: str, unused: set[int]) -> str | None:
+    seen = {lent_mark(cells.tolist()) for column, cells in enumerate(head.columns) if column not in unused} - {None}
     if not seen and separator == ",":
         return "."
     return seen.pop() if len(seen) == 1 else None
 
 
-def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None) -> None:
+def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None, unused: set[int]) -> None:
     """Join the stretches, and convert the cells that are still text."""
     table.lines = np.concatenate([stretch.lines for stretch in stretches])
     table.values = np.empty((len(table.lines), table.width), order="F")
@@ -179,4 +186,4 @@ def _fill(table: Table, stretches: list[Stretch], body: Body, given: str | None)
     for column, spelled in enumerate(table.spellings):
         rows = np.concatenate([first + np.arange(len(cells)) for first, cells in spelled.items()])
         texts[column] = Texts(rows, list(itertools.chain(*spelled.values())))
-    convert_text(table.values, texts, given, known, customary="," if body.separator == ";" else ".")
+    convert_text(table.values, texts, given, known, unused, customary="," if body.separator == ";" else ".")

@@ -8,19 +8,21 @@ from collections import Counter
 
 import numpy as np
 
-from .numbers import is_missing, is_number
-from .table import Table, name_key
-
-_UNNAMED = re.compile(r"unnamed: \d+( level \d+)?( \d+)*|index level \d+")
-_IDENTIFIER = re.compile(r"(?P<sure>.+ id|row ?(id|names?|num(ber)?|nr)|#)|id|row|(.* )?(index|idx)|level \d+|no|nr")
-_COUNTER = re.compile(
-    r"[xtijkn]|v?1|obs(ervation)?|sample|case|record|entry|item|point|line|seq(uence)?|num(ber)?|counter|"
-    r"step|iter(ation)?|draw|epoch|frame|time|trial|run|subject|patient|participant|column \d+"
+from ..._utils.cells import (
+    FLAGS,
+    STRAY_SHARE,
+    is_count,
+    is_missing,
+    is_named_like_a_counter,
+    may_be_an_identifier,
+    tell_rows_apart,
+    why_an_index,
 )
+from .numbers import is_number
+from .table import Table
+
 _DRESSED_NUMBER = re.compile(r"[$€£<>(]\s?-?\d[\d.,]*\)?|-?\d[\d.,]*(-|\s?[%€£$]|\s[^\W\d]\S{0,4}|\s?°.?)")
 TEXT = "text"
-_FLAGS = {"true": 1.0, "false": 0.0}
-_STRAY_NUMBERS = 0.1  # a column of text may have this share of cells that happen to be numbers
 
 
 def read_flags(table: Table) -> None:
@@ -29,8 +31,8 @@ def read_flags(table: Table) -> None:
         return
     for column in np.flatnonzero(np.isnan(table.values[0])).tolist():
         cells = table.text(column)
-        if all(cell.lower() in _FLAGS or is_missing(cell) for cell in set(cells)):
-            table.values[:, column] = [_FLAGS.get(cell.lower(), np.nan) for cell in cells]
+        if all(cell.lower() in FLAGS or is_missing(cell) for cell in set(cells)):
+            table.values[:, column] = [FLAGS.get(cell.lower(), np.nan) for cell in cells]
 
 
 def why_not_a_feature(table: Table, column: int) -> str | None:
@@ -49,22 +51,13 @@ def why_not_a_feature(table: Table, column: int) -> str | None:
         return table.labels[column]
     if table.names is None or not len(values):
         return None
-
-    name = name_key(table.names[column])
-    if _UNNAMED.fullmatch(name) or (not name and (column == 0 or _tell_rows_apart(values))):
-        return "a row index"
-    # Id may be a current and NO a gas, so such a name alone is not enough.
-    named = _IDENTIFIER.fullmatch(name)
-    if not named:
-        return None
-    is_shuffled_count = _tell_rows_apart(values) and (named["sure"] or _count(np.sort(values)))
-    return "an identifier" if _count(values) or is_shuffled_count else None
+    return why_an_index(table.names[column], values, is_first=column == 0)
 
 
 def _are_words(cells: list[str], n_parsed: int) -> bool:
     """Cells such as 3 kg, or 1,5 under the wrong mark, were meant as numbers. They get an error instead."""
     counts = {cell: count for cell, count in Counter(cells).items() if not is_missing(cell)}
-    least_numbers = _STRAY_NUMBERS * sum(counts.values())
+    least_numbers = STRAY_SHARE * sum(counts.values())
     if n_parsed >= least_numbers:
         return False
     with_mark = (cell for cell in counts if "," in cell or "." in cell)
@@ -74,16 +67,12 @@ def _are_words(cells: list[str], n_parsed: int) -> bool:
     return not all(map(_DRESSED_NUMBER.fullmatch, itertools.islice(filled, 20)))
 
 
-def is_named_like_a_counter(table: Table, column: int) -> bool:
-    return _COUNTER.fullmatch(name_key(table.name(column))) is not None
-
-
 def counts_rows(table: Table, column: int) -> bool:
     """Hours and months also start again and again, so such a count needs the name of one."""
     values = table.values[:, column]
-    if not (table.may_have_labels and len(values) >= 4 and _count(values)):
+    if not (table.may_have_labels and len(values) >= 4 and is_count(values)):
         return False
-    return is_named_like_a_counter(table, column) or bool((np.diff(values) > 0).all())
+    return is_named_like_a_counter(table.name(column)) or bool((np.diff(values) > 0).all())
 
 
 def may_be_an_index(table: Table, column: int) -> bool:
@@ -91,19 +80,5 @@ def may_be_an_index(table: Table, column: int) -> bool:
     if not table.may_have_labels:
         return False
     values = table.values[:, column]
-    if _IDENTIFIER.fullmatch(name_key(table.name(column))):
-        return _are_whole(values)
-    return column == 0 and len(values) >= 3 and _tell_rows_apart(values)
-
-
-def _count(values: np.ndarray) -> bool:
-    """Whole numbers that nearly always rise by 1. They may start again with each group."""
-    return len(values) > 1 and _are_whole(values) and np.mean(np.diff(values) == 1) >= 0.8
-
-
-def _tell_rows_apart(values: np.ndarray) -> bool:
-    return _are_whole(values) and len(np.unique(values)) == len(values)
-
-
-def _are_whole(values: np.ndarray) -> bool:
-    return all(np.isfinite(part).all() and (part == np.round(part)).all() for part in (values[:100], values))
+    is_first_and_distinct = column == 0 and len(values) >= 3 and tell_rows_apart(values)
+    return is_first_and_distinct or may_be_an_identifier(table.name(column), values)

@@ -43,19 +43,19 @@ def read_tables(spec: str, form: Format, labels: Sequence[str], weights: str | N
 
     if kind in _TEXT_TABLES:
         _refuse_name(path, name)
-        return [_TEXT_TABLES[kind](path, form.decimal)]
+        return [_TEXT_TABLES[kind](path, form.decimals)]
     with on_disk(path, kind) as file:
         if kind in _WORKBOOKS:
             return [read_sheet(file, name, form, labels)]
         if kind == "h5ad":
-            return [read_anndata(file, name, form.decimal, [*labels, weights] if weights else labels)]
+            return [read_anndata(file, name, form.decimals, [*labels, weights] if weights else labels)]
         if kind in _BINARY_TABLES:
             _refuse_name(path, name)
-            return [_BINARY_TABLES[kind](file, form.decimal)]
+            return [_BINARY_TABLES[kind](file, form.decimals)]
         if kind == "mat" and is_text(file.path):
             _refuse_name(path, name)
             return [read_delimited(path, form, labels)]
-        return read_arrays(file, kind, name, form.decimal, several=several)
+        return read_arrays(file, kind, name, form.decimals, several=several)
 
 
 def _refuse_name(path: str, name: str | None) -> None:

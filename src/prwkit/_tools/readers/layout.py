@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..._utils.cells import is_missing
 from ..._utils.words import plural
-from .numbers import is_missing, is_number, is_word
+from .numbers import is_number, is_word
 from .separator import Row
 
 

@@ -5,18 +5,19 @@ from __future__ import annotations
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._utils.cells import is_missing, name_key
 from ..._utils.words import listing
 from .delimited import Format
 from .features import read_flags
 from .formats import read_tables
-from .numbers import is_missing
 from .selection import Choice, Selection, leader_of, select
-from .table import Table, name_key
+from .table import Table
 from .together import settle_headers, settle_names, settle_vectors, transposed
 
 
@@ -27,6 +28,9 @@ class Sample(NamedTuple):
     dependent: list[str] | None = None
     describe: Callable[[int], str] | None = None  # a row's place in the file, with its identifiers and text
     texts: Mapping[str, Callable[[], list[str]]] = {}  # the cells of each column of text, by its name
+    categories: frozenset[str] = frozenset()  # those of them that the file or the user declares as such
+    wanted: frozenset[str] = frozenset()  # those that the user declares
+    header: tuple[str, ...] = ()  # the names of all the table's columns, if it has any
 
 
 class _Part(NamedTuple):
@@ -65,6 +69,9 @@ def read_samples(
 
 def _settled_tables(specs: Sequence[str], references: Sequence[str], form: Format, choice: Choice) -> list[Table]:
     labels = [each for each in (choice.group, choice.dependent) if each]
+    labels += choice.categorical
+    if not form.transpose:
+        form = replace(form, columns=choice.columns, unused=[*choice.exclude, *labels])
     read = partial(read_tables, form=form, labels=labels, weights=choice.weights)
     tables = [table for spec in specs for table in read(spec, several=len(specs) == 1 and not choice.group)]
     tables += [table for spec in references for table in read(spec, several=False)]
@@ -172,7 +179,7 @@ def _samples(selection: Selection, parts: list[_Part], choice: Choice) -> list[S
             raise _empty_group(table, part.rows[0], selection.group)
         is_used[part.rows] = True
     place_among_used = np.cumsum(is_used) - 1
-    points = table.numbers(selection.features, is_used, choice.keep_missing)
+    points = table.numbers(selection.features, is_used, choice.keep_missing, choice.for_a_gap)
     weights = None if selection.weights is None else _weights(table, selection.weights, is_used)
     labels = None if selection.dependent is None else _labels(table, selection.dependent, is_used)
 
@@ -189,6 +196,9 @@ def _samples(selection: Selection, parts: list[_Part], choice: Choice) -> list[S
                 dependent=None if labels is None else [labels[row] for row in rows],
                 describe=partial(_describe, selection, rows),
                 texts={table.name(column): partial(_cells, table, column, rows) for column in selection.texts},
+                categories=frozenset(table.name(each) for each in selection.texts if selection.is_category(each)),
+                wanted=frozenset(map(table.name, selection.declared)),
+                header=tuple(table.names or ()),
             )
         )
     return samples
@@ -218,4 +228,4 @@ def _cells(table: Table, column: int, rows: np.ndarray) -> list[str]:
 def _describe(selection: Selection, rows: np.ndarray, row: int) -> str:
     table = selection.table
     cells = [table.cell(rows[row], column) for column, why in selection.left_out.items() if why != "empty"]
-    return " | ".join([table.place(rows[row]).rpartition(", ")[2], *cells])
+    return " | ".join([table.line(rows[row]), *cells])

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from ..._utils.cells import is_missing
 
 _NUMBER = re.compile(
     r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?:[ ']\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
@@ -16,9 +18,7 @@ _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _QUOTED = re.compile(r"""^=?(["'])(.*)\1$""")  # as a spreadsheet writes a number that it must not convert
 _LOOKALIKES = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
 _SPELLING = {".": _LOOKALIKES, ",": _LOOKALIKES | str.maketrans(".,．，", ",.,.")}
-_MISSING = re.compile(
-    r"|[-.?–—]+|<?n[./]?a\.?>?|[+-]?(nan|inf(inity)?)|null|none|missing|#(n/a|\S+[!?])", re.IGNORECASE
-)
+_CELLS_JUDGED = 200  # of a column, to tell numbers from text
 
 
 def to_number(cell: str, decimal: str) -> float:
@@ -29,10 +29,6 @@ def to_number(cell: str, decimal: str) -> float:
 
 def is_number(cell: str) -> bool:
     return _PLAIN.fullmatch(cell) is not None or any(not np.isnan(to_number(cell, mark)) for mark in ".,")
-
-
-def is_missing(cell: str) -> bool:
-    return _MISSING.fullmatch(cell) is not None
 
 
 def is_word(cell: str) -> bool:
@@ -85,16 +81,30 @@ class Texts(NamedTuple):
     cells: list[str]
 
 
+def lent_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark that a column shows to the others. Text shows none, whatever a few cells look like."""
+    mark = evident_mark(cells)
+    some = [cell for cell in cells[:: 1 + len(cells) // _CELLS_JUDGED] if not is_missing(cell)]
+    return mark if mark and 2 * sum(map(is_number, some)) > len(some) else None
+
+
 def convert_text(
-    values: np.ndarray, texts: Mapping[int, Texts], usual: str | None, known: Mapping[int, str], customary: str = "."
+    values: np.ndarray,
+    texts: Mapping[int, Texts],
+    usual: str | None,
+    known: Mapping[int, str],
+    unused: Collection[int],
+    customary: str = ".",
 ) -> None:
     """Fill in the numbers of each column's text. Every format does so here, so a cell reads alike in all of them.
 
     A column's decimal mark is the one that is `known`, or else that of its own cells, the `usual` one, or that of the
-    other columns. If there is none, a cell such as 1.234 is read only if it bears the `customary` mark.
+    other columns of numbers that are in use. If there is none, a cell such as 1.234 is read only if it bears the
+    `customary` mark.
     """
     marks = {column: known.get(column) or evident_mark(each.cells) for column, each in texts.items()}
-    seen = {mark for mark in marks.values() if mark}
+    lenders = (column for column in texts if marks[column] and column not in unused)
+    seen = {known.get(column) or lent_mark(texts[column].cells) for column in lenders} - {None}
     usual = usual or (seen.pop() if len(seen) == 1 else None)
     unusual = "," if customary == "." else "."
     for column, (rows, cells) in texts.items():

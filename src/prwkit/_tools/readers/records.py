@@ -13,7 +13,7 @@ import numpy as np
 from .binary import reading
 from .columns import CATEGORIES, ROW_INDEX, from_columns
 from .limits import require_room, room
-from .table import Table
+from .table import Decimals, Table
 from .text import open_text, unpacked_size
 
 _BYTES_PER_CHARACTER = 8  # of Python's objects, for a format that is parsed whole
@@ -21,7 +21,7 @@ _FEW_KEYS = 10  # up to which the keys of a dict of lists are surely the names o
 _NOT_SPACE = re.compile(r"\S")
 
 
-def read_arff(path: str, decimal: str | None) -> Table:
+def read_arff(path: str, decimal: Decimals) -> Table:
     from scipy.io import arff
 
     text = io.StringIO(_whole_text(path))
@@ -39,7 +39,7 @@ def _whole_text(path: str) -> str:
     return text
 
 
-def read_json(path: str, decimal: str | None) -> Table:
+def read_json(path: str, decimal: Decimals) -> Table:
     """A list of rows or of records, one such on each line, a dict of columns or of rows, or a layout of pandas."""
     data = _parsed(path, _whole_text(path))
 
@@ -88,7 +88,7 @@ def _are_all(items: Any, kind: type) -> bool:
     return isinstance(items, list) and all(isinstance(item, kind) for item in items)
 
 
-def _from_list(path: str, items: list[Any], decimal: str | None) -> Table:
+def _from_list(path: str, items: list[Any], decimal: Decimals) -> Table:
     if _are_all(items, dict):
         return _from_records(path, items, decimal)
     if any(isinstance(item, dict) for item in items):
@@ -103,7 +103,7 @@ def _from_list(path: str, items: list[Any], decimal: str | None) -> Table:
     return table
 
 
-def _from_split(path: str, names: Any, rows: list[list[Any]], decimal: str | None) -> Table:
+def _from_split(path: str, names: Any, rows: list[list[Any]], decimal: Decimals) -> Table:
     """pandas' orient="split"."""
     if not isinstance(names, list):
         raise _not_a_table(path)
@@ -116,7 +116,7 @@ def _from_split(path: str, names: Any, rows: list[list[Any]], decimal: str | Non
 
 
 def _from_records(
-    path: str, records: list[dict[Any, Any]], decimal: str | None, labels: dict[str, str] | None = None
+    path: str, records: list[dict[Any, Any]], decimal: Decimals, labels: dict[str, str] | None = None
 ) -> Table:
     names = dict.fromkeys(key for record in records for key in record)
     return from_columns(
@@ -133,7 +133,7 @@ def _labels_of_schema(schema: Any) -> dict[str, str]:
     return labels | dict.fromkeys(map(str, schema.get("primaryKey", ())), ROW_INDEX)
 
 
-def _from_dict(path: str, data: dict[str, Any], decimal: str | None) -> Table:
+def _from_dict(path: str, data: dict[str, Any], decimal: Decimals) -> Table:
     """The rows are the level that is numbered, or else the inner one if that is the longer."""
     if not all(isinstance(each, dict | list) for each in data.values()):
         raise _not_a_table(path)

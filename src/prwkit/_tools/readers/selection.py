@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..._utils.cells import is_named_like_a_counter, name_key
 from ..._utils.words import listing, plural
 from . import features as rules
 from .columns import CATEGORIES, DATES
 from .summaries import refuse_summaries
-from .table import Table, name_key
+from .table import Table
 
 _CHOOSE = "Choose the same ones with --columns or --exclude."
 
@@ -29,6 +30,8 @@ class Choice:
     all_rows: bool = False  # none is a row of totals
     keep_missing: bool = False  # gaps stay, as NaN
     categories: bool = False  # text is wanted, also where `columns` names it
+    categorical: Sequence[str] = ()  # columns that are wanted as categories, whatever they hold
+    for_a_gap: str = "--drop-missing"  # the flags that an error suggests
 
 
 def select(tables: list[Table], choice: Choice) -> list[Selection]:
@@ -68,15 +71,18 @@ class Selection:
         self._choice = choice
 
         named = dict.fromkeys(column for wanted in choice.columns for column in table.find(wanted, "--columns"))
+        self.declared = {column for wanted in choice.categorical for column in table.find(wanted, "--categorical")}
         self.features: list[int] = []
         self.left_out: dict[int, str] = {}
         self.excluded: set[int] = set()
-        for column in named or range(table.width):
+        for column in dict.fromkeys([*named, *sorted(self.declared)]) if named else range(table.width):
             if column in self.roles:
                 continue
             why = None if named and not choice.categories else rules.why_not_a_feature(table, column)
             if named and why != rules.TEXT:
                 why = None
+            if column in self.declared:
+                why = CATEGORIES
             if why:
                 self.left_out[column] = why
             else:
@@ -92,8 +98,14 @@ class Selection:
         kinds = rules.TEXT, CATEGORIES, DATES
         return [column for column, why in self.left_out.items() if why in kinds and column not in self.excluded]
 
+    def is_category(self, column: int) -> bool:
+        return column in self.declared or self.table.labels.get(column) == CATEGORIES
+
+    def _is_wanted_as_text(self, column: int) -> bool:
+        return column in self.texts and (self._choice.categories or column in self.declared)
+
     def check(self) -> None:
-        if not self.features and not (self._choice.categories and self.texts):
+        if not self.features and not any(map(self._is_wanted_as_text, self.texts)):
             raise ValueError(f"{self.table.source} has no column of numbers left{self._aside()}. See --columns.")
         self.table.require_readable([*self.features, *self.roles])
         if self.features and not self._choice.all_rows:
@@ -105,8 +117,7 @@ class Selection:
         shown = [
             f"{table.describe(column)} as {why}"
             for column, why in sorted(self.left_out.items())
-            if (why != "empty" or (table.names and table.names[column]))
-            and not (self._choice.categories and column in self.texts)
+            if (why != "empty" or (table.names and table.names[column])) and not self._is_wanted_as_text(column)
         ]
         return f"left out {listing(shown, 20)}" if shown else ""
 
@@ -210,7 +221,7 @@ def _drop_row_counters(selections: list[Selection]) -> None:
         first = table.values[0, counter]
         sequels = [count[-1] + 1 for count in counts]
         starts_a_count = min(count[0] for count in counts) in (0, 1) and first in (0, 1, *sequels)
-        is_generic = rules.is_named_like_a_counter(table, counter)
+        is_generic = is_named_like_a_counter(table.name(counter))
 
         if is_real or not (starts_a_count or is_generic):
             why = "as in the other files" if is_real else f"since it starts at {first:g}"

@@ -20,7 +20,7 @@ from .columns import as_text
 from .delimited import Format, read_text
 from .limits import Refusal, require_room
 from .numbers import Texts, convert_text
-from .table import Table
+from .table import Decimals, Table
 
 # openpyxl streams neither of these. A formula's cell gives its place, its type and the value that was stored.
 _FORMULA = re.compile(
@@ -56,7 +56,7 @@ def read_sheet(file: File, name: str | None, form: Format, labels: Sequence[str]
     text.seek(0)
     source = f"{file.name}:{name}" if name else file.name
     table = read_text(text, source, replace(form, separator="\t", decimal="."), labels)
-    _reread_text_cells(table, rows, form.decimal)
+    _reread_text_cells(table, rows, form.decimals)
     return table
 
 
@@ -79,7 +79,7 @@ def _fill_merged(rows: _Rows, column: int, top: int, bottom: int) -> None:
             rows[line][column] = rows[top][column]
 
 
-def _reread_text_cells(table: Table, rows: _Rows, decimal: str | None) -> None:
+def _reread_text_cells(table: Table, rows: _Rows, decimal: Decimals) -> None:
     """The typed numbers were written with a point. Those that the sheet stores as text may have either mark."""
     assert table.lines is not None
     data = [rows[line] for line in table.lines.tolist()]
@@ -87,7 +87,7 @@ def _reread_text_cells(table: Table, rows: _Rows, decimal: str | None) -> None:
     for column in range(table.width):
         places = np.flatnonzero([isinstance(row[column], str) for row in data])
         texts[column] = Texts(places, [data[place][column].strip() for place in places])
-    convert_text(table.values, texts, decimal, known={})
+    convert_text(table.values, texts, decimal.mark, {}, decimal.unused_in(table))
 
 
 def _chosen(sheets: dict[str, Any], path: str, name: str | None) -> Any:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import fnmatch
 import re
-import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._utils.cells import is_gap, is_missing, name_key
 from ..._utils.words import listing
-from .numbers import has_two_readings, is_missing, is_number
+from .numbers import has_two_readings, is_number, is_word
+
+_HEADER_ROWS = 10  # at the top of the data, among which the true header may be
 
 
 @dataclass(eq=False)
@@ -49,9 +53,12 @@ class Table:
             return f"column {column + 1} ({self.names[column]!r})"
         return f"column {column + 1}"
 
+    def line(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
     def place(self, row: int, column: int | None = None) -> str:
         source = f"{self.source} transposed" if self.transposed else self.source
-        line = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        line = self.line(row)
         return f"{source}, {line}" if column is None else f"{source}, {line}, {self.describe(column)}"
 
     def cell(self, row: int, column: int) -> str:
@@ -82,12 +89,12 @@ class Table:
 
     def gaps(self, columns: list[int]) -> np.ndarray:
         """Rows × those columns: whether the cell is a mark for a missing value."""
-        is_gap = np.isnan(self.values[:, columns])
-        for place in np.flatnonzero(is_gap.any(axis=0)):
+        gaps = np.isnan(self.values[:, columns])
+        for place in np.flatnonzero(gaps.any(axis=0)):
             cells = self.text(columns[place])
-            rows = np.flatnonzero(is_gap[:, place])
-            is_gap[rows, place] = [_is_gap(cells[row]) for row in rows]
-        return is_gap
+            rows = np.flatnonzero(gaps[:, place])
+            gaps[rows, place] = [is_gap(cells[row]) for row in rows]
+        return gaps
 
     def require_readable(self, columns: list[int]) -> None:
         for column in columns:
@@ -97,8 +104,10 @@ class Table:
                     f"with {self.flag(column)}."
                 )
 
-    def numbers(self, columns: list[int], kept: np.ndarray, may_miss: bool = False) -> np.ndarray:
-        """Those columns of the rows that are kept, or an error at the first cell that is not a finite number."""
+    def numbers(
+        self, columns: list[int], kept: np.ndarray, may_miss: bool = False, for_a_gap: str = "--drop-missing"
+    ) -> np.ndarray:
+        """Those columns of the rows that are kept, or an error at each one's first cell that is not a finite number."""
         values = self.values if columns == list(range(self.width)) else self.values[:, columns]
         is_fine = np.isfinite(values) | ~kept[:, None]
         if may_miss:
@@ -106,9 +115,15 @@ class Table:
         if is_fine.all():
             return values if kept.all() else values[kept]
         row, position = divmod(int(np.argmin(is_fine)), len(columns))
-        raise ValueError(f"{self.place(row, columns[position])}: {self._complaint(row, columns[position])}")
+        message = f"{self.place(row, columns[position])}: {self._complaint(row, columns[position], for_a_gap)}"
+        others = [
+            f"{self.describe(columns[place])} in {self.line(int(np.argmin(is_fine[:, place])))}"
+            for place in np.flatnonzero(~is_fine.all(axis=0))
+            if place != position
+        ]
+        raise ValueError(f"{message} Such cells are also in {listing(others, 20)}." if others else message)
 
-    def _complaint(self, row: int, column: int) -> str:
+    def _complaint(self, row: int, column: int, for_a_gap: str) -> str:
         cell = self.cell(row, column)
         if has_two_readings(cell):
             return (
@@ -123,10 +138,17 @@ class Table:
             problem = f"{cell[:40]!r} is not a finite number"
         else:
             problem = f"{cell[:40]!r} is not a number"
-        for_the_row = "pass --drop-missing" if _is_gap(cell) else "delete the row"
+        for_the_row = f"pass {for_a_gap}" if is_gap(cell) else "delete the row"
         complaint = f"{problem}. Correct it, {for_the_row}, or leave the column out with --exclude."
-        if self.lines is not None and self.names is None and row == 0:
-            complaint += f" If this line is the header, pass --header {self.lines[0]}."
+        if self.lines is None:
+            return complaint
+        # A header of several rows ends with the last row of words.
+        top = range(row, min(_HEADER_ROWS, len(self.values) - 1))
+        of_words = [each for each in top if all(is_word(self.cell(each, column)) for column in range(self.width))]
+        if of_words or (self.names is None and row == 0):
+            line = self.lines[max(of_words, default=row)]
+            which = "this line" if line == self.lines[row] else f"line {line}"
+            complaint += f" If {which} is the header, pass --header {line}."
         return complaint
 
     def fitting(self, wanted: str) -> list[int]:
@@ -173,15 +195,6 @@ class Table:
         return found[0]
 
 
-def _is_gap(cell: str) -> bool:
-    return is_missing(cell) and "inf" not in cell.lower()
-
-
-def name_key(name: str) -> str:
-    """Case does not count, nor whether words are joined by spaces, underscores or R's dots."""
-    return re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
-
-
 def _outer_names(name: str) -> list[str]:
     """Of body.size[2], they are body and body.size. A name such as 3.5 has none."""
     return [name[: mark.start()] for mark in re.finditer(r"\[\d+\]|\.(?!\d)", name)]
@@ -189,3 +202,17 @@ def _outer_names(name: str) -> list[str]:
 
 def _without_first_row(spelled: dict[int, list[str]]) -> dict[int, list[str]]:
     return {max(first - 1, 0): texts[1:] if first == 0 else texts for first, texts in spelled.items()}
+
+
+class Decimals(NamedTuple):
+    """What the user has said that bears on the decimal mark."""
+
+    mark: str | None = None
+    columns: Sequence[str] = ()  # those in use, if they were named
+    unused: Sequence[str] = ()
+
+    def unused_in(self, table: Table) -> set[int]:
+        """The columns whose mark says nothing of the others'."""
+        used = {column for wanted in self.columns for column in table.fitting(wanted)} or range(table.width)
+        unused = {column for wanted in self.unused for column in table.fitting(wanted)}
+        return unused | set(range(table.width)).difference(used)

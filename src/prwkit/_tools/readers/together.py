@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._utils.cells import name_key
 from .features import why_not_a_feature
-from .table import Table, name_key
+from .table import Table
 
 
 def settle_headers(tables: list[Table]) -> None:

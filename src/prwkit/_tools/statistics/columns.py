@@ -4,24 +4,42 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._transport.line import midpoint_levels
 from ..._utils.memory import blocks
-from .encoding import MISSING, Feature
-from .pool import standardised
+from ..._utils.words import number
+from .encoding import MISSING, RARE, Feature, RareLevels
+from .pool import common_values, normal_scores, standardised
 
+MOST_NAMED = 24  # changed columns, in the text and in the picture alike
+PAIRS_NAMED = 3
+_STUCK = 12.0  # the squared z-score from which the share of one value has plainly changed
 _LEVELS = 1000  # quantiles at which two samples are compared
 _LEAST_DEVIATION = 0.05  # of the pooled one, for a column that is constant within each sample
 _PLAIN_CHANGE = 3  # standard errors between two correlations
+
+ChangedPair = tuple[tuple[int, int], dict[str, Any]]  # its two features, and its row of `changed_pairs`
+
+
+class Level(NamedTuple):
+    """A level of a category, the gaps, or one value."""
+
+    label: str
+    shares: tuple[float, float]  # of the rows of X and of Y
+    squared_z: float
+    value: float | None = None
 
 
 class ColumnComparison:
     """`pooled` holds the n rows of X above those of Y, with one column for each feature."""
 
-    def __init__(self, pooled: np.ndarray, n: int, features: Sequence[Feature]) -> None:
+    def __init__(
+        self, pooled: np.ndarray, n: int, features: Sequence[Feature], rare: Sequence[RareLevels] = ()
+    ) -> None:
+        self._rare = {each.feature: each for each in rare}
         self._pooled = pooled
         self._in_x = np.arange(len(pooled)) < n
         self._features = features
@@ -58,6 +76,98 @@ class ColumnComparison:
             return self._pooled[:, self._gap_marks[feature.column]] == 0
         return np.ones(len(self._pooled), dtype=bool)
 
+    def places(self, column: int) -> list[int]:
+        return [place for place, feature in enumerate(self._features) if feature.column == column]
+
+    def place_of_numbers(self, column: int) -> int | None:
+        return next((place for place in self.places(column) if self._features[place].level is None), None)
+
+    def feature_name(self, place: int) -> str:
+        return self._features[place].label
+
+    def known_values(self, place: int) -> list[np.ndarray]:
+        """Those of X, and those of Y."""
+        return [both[:, 0] for both in self.known_pairs(place, place)]
+
+    def known_pairs(self, left: int, right: int) -> list[np.ndarray]:
+        is_known = self._is_known(left) & self._is_known(right)
+        both = self._pooled[:, [left, right]].astype(float)
+        return [both[side & is_known] for side in (self._in_x, ~self._in_x)]
+
+    def levels(self, column: int) -> list[Level]:
+        """All of them, the rare ones too, and the gaps."""
+        found = []
+        for place in self.places(column):
+            label = self._features[place].level
+            if place in self._rare:
+                _, codes, labels = self._rare[place]
+                counts = [np.bincount(codes[side] + 1, minlength=len(labels) + 1) for side in (self._in_x, ~self._in_x)]
+                found += [self._level(*each) for each in zip(labels, counts[0][1:], counts[1][1:], strict=True)]
+            elif label is not None:
+                found.append(self.level_of(place, 1.0, label))
+        return found
+
+    def level_of(self, place: int, value: float, label: str) -> Level:
+        """Its shares of the cells that are no gaps."""
+        x, y = self.known_values(place)
+        return self._level(label, np.sum(x == value), np.sum(y == value), (len(x) or 1, len(y) or 1))._replace(
+            value=value
+        )
+
+    def _level(self, label: str, in_x: int, in_y: int, sizes: tuple[int, int] | None = None) -> Level:
+        n, m = sizes or (np.sum(self._in_x), np.sum(~self._in_x))
+        share = (in_x + in_y) / (n + m)
+        squared_z = (in_x / n - in_y / m) ** 2 / (share * (1 - share) * (1 / n + 1 / m) or 1.0)
+        return Level(label, (float(in_x / n), float(in_y / m)), float(squared_z))
+
+    def stuck_value(self, place: int) -> Level | None:
+        """The value whose share has changed plainly, and more so than the location of the column's other values."""
+        values = self._pooled[:, place]
+        is_known = self._is_known(place)
+        levels = (self.level_of(place, float(each), number(each)) for each in common_values(values[is_known]))
+        best = max(levels, key=lambda level: level.squared_z, default=None)
+        if best is None or best.squared_z < _STUCK:
+            return None
+        others = is_known & (values != best.value)
+        in_x = self._in_x[others]
+        if in_x.all() or not in_x.any():
+            return best
+        ranks = normal_scores(values[others, None])[:, 0]
+        squared_z = (ranks[in_x].mean() - ranks[~in_x].mean()) ** 2 * len(ranks) * in_x.var()
+        return best if best.squared_z > squared_z else None
+
+    def plainest_rare_levels(self, column: int, count: int) -> list[Level]:
+        rare = {label for place in self.places(column) if place in self._rare for label in self._rare[place].labels}
+        return sorted((each for each in self.levels(column) if each.label in rare), key=lambda each: -each.squared_z)[
+            :count
+        ]
+
+    def in_columns(self, columns: Iterable[int]) -> np.ndarray:
+        """The pooled rows in those columns, with a mark for a value that sticks, and for whose a rare level is."""
+        places = [place for column in columns for place in self.places(column)]
+        extra = []
+        for place in places:
+            stuck = self.stuck_value(place) if self._features[place].level is None else None
+            if stuck:
+                extra.append(self._pooled[:, place] == stuck.value)
+            if place in self._rare:
+                codes = self._rare[place].codes + 1
+                excess = np.bincount(codes, self._in_x - self._in_x.mean()) / np.bincount(codes).clip(1) ** 0.5
+                extra.append(np.where(codes > 0, excess[codes], 0))
+        return np.column_stack([self._pooled[:, places], *extra])
+
+    def cell(self, column: int, row: int) -> str:
+        """The cell of a pooled row, for a reader."""
+        for place in reversed(self.places(column)):  # the mark of a gap comes last
+            level, value = self._features[place].level, self._pooled[row, place]
+            if level is None:
+                return number(value)
+            if value and level == RARE and place in self._rare:
+                return self._rare[place].labels[self._rare[place].codes[row]]
+            if value:
+                return level
+        return MISSING
+
     def _effects(self) -> np.ndarray:
         """W₁ between the samples, in deviations within a sample. Its sign is the shift's or the widening's."""
         effects = np.empty(self._pooled.shape[1])
@@ -72,26 +182,28 @@ class ColumnComparison:
             effects[part] = sign * np.mean(np.abs(y - x), axis=0) / within
         return effects
 
-    def changed_pairs(self, candidates: Iterable[tuple[int, int, float]]) -> list[dict[str, Any]]:
+    def changed_pairs(self, candidates: Iterable[tuple[int, int, float]]) -> list[ChangedPair]:
         """The candidates whose rank correlation differs. A shift of both columns also raises the test's score."""
-        found: dict[tuple[int, int], dict[str, Any]] = {}
+        found: dict[tuple[int, int], ChangedPair] = {}
         for left, right, pvalue in candidates:
             first, second = self._features[left], self._features[right]
             if first.column == second.column or (first.column, second.column) in found:
                 continue
-            is_known = self._is_known(left) & self._is_known(right)
-            x, y = (self._pooled[:, [left, right]][side & is_known] for side in (self._in_x, ~self._in_x))
+            x, y = self.known_pairs(left, right)
             if any(len(each) < 4 or (each == each[0]).all(axis=0).any() for each in (x, y)):
                 continue
             correlations = np.array([_rank_correlation(x), _rank_correlation(y)])
             change = np.ptp(np.arctanh(correlations.clip(-0.999, 0.999)))  # Fisher's z
             if change > _PLAIN_CHANGE * (1 / (len(x) - 3) + 1 / (len(y) - 3)) ** 0.5:
-                found[first.column, second.column] = {
-                    "names": (first.name, second.name),
-                    "pvalue": pvalue,
-                    "x_correlation": float(correlations[0]),
-                    "y_correlation": float(correlations[1]),
-                }
+                found[first.column, second.column] = (
+                    (left, right),
+                    {
+                        "names": (first.name, second.name),
+                        "pvalue": pvalue,
+                        "x_correlation": float(correlations[0]),
+                        "y_correlation": float(correlations[1]),
+                    },
+                )
         return list(found.values())
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -19,11 +19,17 @@ from ..._utils.threads import single_threaded
 from ..._utils.warnings import mute_unconverged
 from ...inner.exact._dispatch import exact_coupling
 from ...methods import Search, Tuning
+from .other_lines import relative_subspaces
 from .relabel import Design
 
 _RELABELLINGS = 12  # of each fold. They add a twelfth to the variance within one law
 _EXACT_ROWS = 1000  # of each sample, in one exact solve for k > 1
 _MOST_STACKED = 2**24  # entries of all the training sets, which a batch holds at once
+_INNER_FOLDS = 4  # of the training rows. One of them chooses among the kinds of subspace
+_FEWEST_TO_CHOOSE = 24  # training rows of each sample
+_CLEAR = 4.0  # deviations of the relabellings' costs, by which another subspace must show a difference
+_SAME = 0.5  # the mean squared cosine from which the search has found that subspace itself
+_BETTER = 1.5  # times the search's excess, which it must pass. A close choice would cost more in noise than it gains
 # More starts and finer steps mostly fit the noise of the training rows.
 _SHORT_SEARCH = Tuning(stacked_starts=8, few_points=0, rounds=(2, 2, 3, 5), final_steps=5)
 
@@ -47,8 +53,12 @@ def cross_fit(
     rng: np.random.Generator,
     n_jobs: int | None,
     options: dict[str, Any],
+    offers_others: bool = False,
 ) -> list[Fold]:
-    """One fold for each mask of `held_out`. `options` are for `prw`."""
+    """One fold for each mask of `held_out`. `options` are for `prw`.
+
+    With `offers_others`, a subspace that is relative to the variance may take the place of the search's.
+    """
     from joblib import Parallel, delayed
 
     training = [[np.flatnonzero(side & ~held) for side in (design.first, ~design.first)] for held in held_out]
@@ -58,18 +68,50 @@ def cross_fit(
     if is_default:
         options = options | {"method": Search(tuning=_SHORT_SEARCH)}
 
+    def search(x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        with mute_unconverged():  # any subspace gives a valid estimate from below
+            return prw(x, y, seed=rng, **options).U
+
     def fit(place: int, rng: np.random.Generator) -> Fold:
         U = lines[place]
         if U is None:
-            with mute_unconverged():  # any subspace gives a valid estimate from below
-                U = prw(*(pooled[rows] for rows in training[place]), seed=rng, **options).U
+            U = search(pooled[training[place][0]], pooled[training[place][1]], rng)
         held = held_out[place]
-        rows = np.flatnonzero(held)[affordable_rows(design.take(held), U.shape[1], rng)]
-        return _measure(projected(pooled[rows], U), design.take(rows), rng)
+        if offers_others:
+            U = _best_of_several(U, pooled[~held], design.take(~held), search, rng.spawn(1)[0])
+        return _measure_on(held, pooled, design, U, rng)
 
     tasks = (delayed(fit)(*each) for each in enumerate(rng.spawn(len(training))))
     with single_threaded() if n_jobs else nullcontext():  # or each job's solver would start threads of its own
         return Parallel(n_jobs or 1, backend="threading")(tasks)
+
+
+def _best_of_several(
+    U: np.ndarray, pooled: np.ndarray, design: Design, search: Callable[..., np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """The search's U, unless another kind of subspace does clearly better on rows held out of these training rows."""
+    if min(design.counts) < _FEWEST_TO_CHOOSE:
+        return U
+    k = U.shape[1]
+    held = design.folds(_INNER_FOLDS, rng) == 0
+    x, y = (pooled[side & ~held] for side in (design.first, ~design.first))
+    subspaces = relative_subspaces(x, y, k, rng)
+    others = [_measure_on(held, pooled, design, each, rng) for each in subspaces]
+    kind = max(range(len(others)), key=lambda kind: others[kind].excess, default=None)
+    if kind is None or others[kind].excess <= _CLEAR * others[kind].null.std():
+        return U
+    if np.sum((U.T @ subspaces[kind]) ** 2) > _SAME * k:
+        return U
+    own = _measure_on(held, pooled, design, search(x, y, rng), rng)
+    if others[kind].excess <= _BETTER * (own.excess - own.null.std()):  # a wide direction can do well by luck
+        return U
+    refitted = relative_subspaces(pooled[design.first], pooled[~design.first], k, rng)
+    return refitted[kind] if kind < len(refitted) else U
+
+
+def _measure_on(held: np.ndarray, pooled: np.ndarray, design: Design, U: np.ndarray, rng: np.random.Generator) -> Fold:
+    rows = np.flatnonzero(held)[affordable_rows(design.take(held), U.shape[1], rng)]
+    return _measure(projected(pooled[rows], U), design.take(rows), rng)
 
 
 def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.Generator) -> list[np.ndarray | None]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -15,14 +16,14 @@ from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number
 from ..._utils.validation import check_k, check_max_features, check_seed
 from ...stiefel import orthonormalize
-from .columns import ColumnComparison
-from .encoding import Feature, encoded_measures
-from .equal_rows import pooled_rows
-from .far_rows import with_distances
+from .columns import ChangedPair, ColumnComparison
+from .encoding import Feature, RareLevels, encode
+from .equal_rows import column_of_a_join, pooled_rows
 from .interval import interval
 from .pool import standardised
 from .relabel import Design, warn_if_reordered
-from .report import describe, warn_of_two_verdicts
+from .report import describe, warn_of_repeats
+from .row_scores import row_scores
 from .whole_test import whole_test
 
 _CORRELATED = 0.1  # between neighbouring rows: with less, a test's level is hardly changed
@@ -31,7 +32,7 @@ _FALSE_ALARMS = 0.002  # the chance that independent rows are called correlated
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagnosis:
-    """What `diagnose` returns. Print it for a report, or draw it with `prwkit.plot.diagnosis`.
+    """What `diagnose` returns. Print it for a report, or draw it with `prwkit.plot.columns` or `.diagnosis`.
 
     Attributes
     ----------
@@ -46,6 +47,7 @@ class Diagnosis:
         of numbers, a level of a category, or the gaps of a column.
     row_scores : (ndarray, ndarray), n and m
         Near 1 for a row that is far from the other sample or has few like it there. Near 0 where the samples mix.
+        If some columns or pairs of columns differ, only those count.
     feature_names : tuple of str, or None
         The names of the columns, if the input had them.
     level : float
@@ -73,6 +75,9 @@ class Diagnosis:
     _other_pvalue: float | None = None  # under the other reading of repeated rows
     _features: tuple[Feature, ...] | None = None  # if categories or gaps were encoded
     _pair_pvalues: tuple[tuple[int, int, float], ...] = ()
+    _rare: tuple[RareLevels, ...] = ()
+    _notes: tuple[str, ...] = ()  # on the columns that were left out
+    _joined_but: str | None = None  # the one column in which the rows do not repeat
 
     _array_fields: ClassVar = ("U",)
 
@@ -88,11 +93,28 @@ class Diagnosis:
     def _comparison(self) -> ColumnComparison:
         names = self.feature_names or [f"column {column}" for column in range(len(self.feature_pvalues))]
         features = self._features or [Feature(*each) for each in enumerate(names)]
-        return ColumnComparison(self._pooled, len(self.row_scores[0]), features)
+        return ColumnComparison(self._pooled, len(self.row_scores[0]), features, self._rare)
+
+    @property
+    def _changed_columns(self) -> list[tuple[int, dict[str, Any]]]:
+        """Their places and their rows of `columns`, the plainest first."""
+        changed = [(place, row) for place, row in enumerate(self.columns) if row["pvalue"] <= self._alpha]
+        return sorted(changed, key=lambda each: (each[1]["pvalue"], -abs(each[1]["effect"])))
+
+    @cached_property
+    def _changed_pairs(self) -> list[ChangedPair]:
+        return self._comparison.changed_pairs(each for each in self._pair_pvalues if each[2] <= self._alpha)
+
+    @property
+    def _flagged_columns(self) -> list[int]:
+        """Those that differ, alone or in a pair."""
+        places = [place for pair, _ in self._changed_pairs for place in pair]
+        in_pairs = [self._features[place].column for place in places] if self._features else places
+        return list(dict.fromkeys([*(column for column, _ in self._changed_columns), *in_pairs]))
 
     @cached_property
     def columns(self) -> list[dict[str, Any]]:
-        """A dict for each column of the given table, in its order, ready for `pandas.DataFrame`.
+        """A dict for each tested column of the given table, in its order, ready for `pandas.DataFrame`.
 
         - `name`, and `pvalue`, which is adjusted for the number of columns.
         - `effect`: the W₁ distance between the samples in this column, in standard deviations. It is positive if Y is
@@ -109,7 +131,7 @@ class Diagnosis:
         It has their `names`, a `pvalue` that is adjusted for the number of pairs, and the rank correlations
         `x_correlation` and `y_correlation`. Pairs are tested up to 640 features.
         """
-        return self._comparison.changed_pairs(each for each in self._pair_pvalues if each[2] <= self._alpha)
+        return [pair for _, pair in self._changed_pairs]
 
     @cached_property
     @eager
@@ -142,6 +164,8 @@ def diagnose(
     block: int | None = None,
     paired: bool = False,
     missing: Literal["error", "feature"] = "error",
+    exclude: Sequence[Any] | None = None,
+    categorical: Sequence[Any] | None = None,
     level: float = 0.95,
     n_permutations: int = 499,
     seed: int | np.random.Generator | None = 0,
@@ -174,6 +198,10 @@ def diagnose(
         tests whether the two rows are exchangeable. With `groups` or `block`, the pairs of a group swap together.
     missing : {"error", "feature"}
         With "feature", a column with gaps gains a feature that marks them, and they are filled with its median.
+    exclude : list, optional
+        Columns to leave out, by their names, or by their numbers from 0 if they have none.
+    categorical : list, optional
+        Columns to take as categories, whatever they hold, such as postcodes.
     level : float
         The confidence of the interval. The report calls a p-value of at most 1 − level a difference.
     n_permutations : int
@@ -193,12 +221,13 @@ def diagnose(
     Raises
     ------
     ValueError
-        If a column holds ids, dates or free text, or has gaps while `missing` is "error".
+        If a column holds ids, dates or free text, or has gaps while `missing` is "error". It names all such columns.
 
     Warns
     -----
     UserWarning
-        If rows repeat, and the verdict depends on whether they are copies. The warning gives both verdicts.
+        If rows repeat, and the verdict depends on whether they are copies. The warning gives both verdicts. Also if
+        they repeat as after a join, if a column of ids is left out, or if a column could be read in two ways.
 
     Examples
     --------
@@ -215,26 +244,25 @@ def diagnose(
     check_number("level", level)
     if not 0.5 <= level < 1:
         raise ValueError(f"level is a confidence, such as 0.95, from 0.5 to below 1; got {level!r}.")
-    measures, features = encoded_measures(X, Y, missing)
+    measures, features, rare, notes, n_left_out = encode(X, Y, missing, exclude, categorical)
     rng = check_seed(seed)
     n, d = measures.X.shape
     pooled = pooled_rows(measures)
-    k = check_k(k, d)
+    k = min(check_k(k, d + n_left_out), d)
     design = Design.of(pooled[:n], pooled[n:], groups, block, paired)
     if paired:
         warn_if_reordered(X, Y)
     options = {"k": k, "max_features": check_max_features(max_features, k)}
 
-    origins = None if features is None else np.array([feature.column for feature in features])
-    found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs, origins)
-    warn_of_two_verdicts(found.pvalue, found.other_pvalue, design.has_copies, round(1 - level, 12))
+    origins = np.arange(d) if features is None else np.array([feature.column for feature in features])
+    found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs, origins, rare)
     U = found.U if max_features is None else _few_columns(pooled, n, rng, options)
-    return Diagnosis(
+    report = Diagnosis(
         pvalue=found.pvalue,
         kind=found.kind,
         U=asarray_like(U, measures.a, measures.dtype),
         feature_pvalues=found.feature_pvalues,
-        row_scores=with_distances(found.row_scores, pooled, n),
+        row_scores=(np.zeros(n), np.zeros(len(pooled) - n)),  # they depend on the columns that the report flags
         feature_names=measures.feature_names,
         level=level,
         n_permutations=int(n_permutations),
@@ -249,7 +277,17 @@ def diagnose(
         _features=features,
         _pair_pvalues=found.pair_pvalues,
         _options=options | {"seed": int(rng.integers(2**32)), "n_jobs": n_jobs},
+        _rare=rare,
+        _notes=notes,
     )
+    is_flagged = np.any(found.feature_pvalues <= report._alpha) or report.changed_pairs
+    seen = report._comparison.in_columns(report._flagged_columns) if is_flagged else pooled
+    report = replace(report, row_scores=row_scores(seen, design, rng))
+    if groups is None and block is None and design.alternative is None:
+        column = column_of_a_join(pooled[:n], pooled[n:], origins, paired)
+        report = report if column is None else replace(report, _joined_but=report.columns[column]["name"])
+    warn_of_repeats(report)
+    return report
 
 
 def _few_columns(pooled: np.ndarray, n: int, rng: np.random.Generator, options: dict[str, Any]) -> np.ndarray:

@@ -17,6 +17,7 @@ _LEAST_PAIRS = 12  # of equal rows; fewer are too rare to matter
 _MORE_THAN_ONE_ROW = 1.5  # a single repeated row, such as one of zeros, is a value of its own and no copy
 _LEAST_FOR_A_JOIN = 6  # fewer are as likely the few values of a discrete law
 _FAR_MORE = 3  # the factor by which repeats must exceed each innocent explanation
+_FEWEST_REPEATED_COLUMNS = 2  # for a join with one more column. Ties in a single one have many causes
 _FEW_LEVELS = 20  # of a column whose ties are natural, if it does not hold whole numbers
 
 
@@ -86,6 +87,47 @@ def find_copies(X: Array, Y: Array) -> Copies | None:
     fewer, more = sorted([x_pairs / n, y_pairs / Y.shape[0]])  # half the copies that a row has, on average
     look_joined = bool(more <= _FAR_MORE * fewer and expected_shared >= _LEAST_FOR_A_JOIN)
     return Copies(np.where(is_shared[labels], np.arange(len(labels)), labels), look_joined)
+
+
+def find_copied_pairs(X: Array, Y: Array) -> Copies | None:
+    """Likewise in a paired design. A pair is a copy only if both its rows are, and its two rows may well be equal."""
+    both = np.hstack([to_host(X), to_host(Y)])
+    labels = first_equal_rows(both[:1], both[1:])
+    if labels is None:
+        return None
+    counts = np.bincount(labels)
+    by_chance = min(_pairs_by_chance(to_host(X)), _pairs_by_chance(to_host(Y)))
+    if np.sum(counts > 1) < _LEAST_FOR_A_JOIN or _pairs(counts) < max(_LEAST_PAIRS, _FAR_MORE * by_chance):
+        return None
+    return Copies(np.r_[labels, labels], look_joined=True)
+
+
+def column_of_a_join(X: np.ndarray, Y: np.ndarray, origins: np.ndarray, paired: bool) -> int | None:
+    """The one column without which rows look like copies, as a customer's columns repeat beside each order.
+
+    `origins` gives each feature its column of the caller's table.
+    """
+    pooled = np.concatenate([X, Y])
+    columns = np.unique(origins)
+    if len(columns) <= _FEWEST_REPEATED_COLUMNS:
+        return None
+    # With one column left out, one half of them is still whole.
+    halves = np.isin(origins, columns[::2]), np.isin(origins, columns[1::2])
+    if all(first_equal_rows(X[:, half], Y[:, half]) is None for half in halves):
+        return None
+
+    # Integer keys add exactly, so a column's part can be taken out again.
+    def keys_of(column: int) -> np.ndarray:
+        features = np.flatnonzero(origins == column)
+        bits = np.ascontiguousarray(pooled[:, features].astype(float) + 0.0).view(np.uint64)
+        factors = np.random.default_rng(column).integers(2**63, size=len(features), dtype=np.uint64) * 2 + 1
+        return np.sum((bits ^ (bits >> 32)) * factors, axis=1)
+
+    whole = sum(map(keys_of, columns))
+    column = min(columns, key=lambda column: len(np.unique(whole - keys_of(column))))
+    others = origins != column
+    copies = (find_copied_pairs if paired else find_copies)(X[:, others], Y[:, others])
+    return int(column) if copies and copies.look_joined else None
 
 
 def _pairs(counts: np.ndarray) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -10,16 +10,24 @@ from ..._utils.modes import eager
 from ..._utils.validation import check_k, check_measures, check_seed
 from ...interfaces._problem import check_scale
 from ...methods._named import resolve_method
-from .cross_fit import cross_fit
+from .cross_fit import Fold, cross_fit
 from .equal_rows import pooled_rows, twins
+from .interval import cost_and_variance
 from .relabel import Design, warn_if_reordered
 
 FEWEST_ROWS = 4  # or groups, in each sample: two folds of two. A single row against another always gives 0
 _FOLDS = 4  # a subspace is learned on three quarters of the rows
 _REPEATS = 2  # of the split into folds. The second lowers the variance that comes from the split
+_INFLATION = 1.6  # of the variance, since the folds share their training rows. benchmarks/two_sample.py checks it
 _MANY_ROWS = 2000  # in each sample. From here one split is enough, and saves half the time
 
 
+@overload
+def held_out_value(X: Any, Y: Any, k: int = 1, *, return_error: Literal[False] = False, **options: Any) -> float: ...
+@overload
+def held_out_value(
+    X: Any, Y: Any, k: int = 1, *, return_error: Literal[True], **options: Any
+) -> tuple[float, float]: ...
 @eager
 def held_out_value(
     X: Any,
@@ -30,13 +38,14 @@ def held_out_value(
     block: int | None = None,
     paired: bool = False,
     seed: int | np.random.Generator | None = 0,
+    return_error: bool = False,
     **options: Any,
-) -> float:
+) -> float | tuple[float, float]:
     """An estimate of the squared PRW distance between the laws behind two samples, for comparing across sizes.
 
     The subspace is learned on some rows, and the cost is measured on the others, less the cost that random labels give
-    there. Within one law it is 0 on average, at any size. Otherwise **it errs low**, and nears the laws' value as the
-    samples grow.
+    there. Within one law it is 0 on average, at any size. Otherwise **it errs low**, the more so the smaller the
+    samples, and nears the laws' value as they grow.
 
     Parameters
     ----------
@@ -54,13 +63,15 @@ def held_out_value(
         Whether row i of X and row i of Y are one subject.
     seed : int, numpy.random.Generator or None
         For the folds and the searches.
+    return_error : bool
+        Also return a standard error, for how the value varies over samples and seeds. It leaves out how low it errs.
     **options
         Passed to `prw`, for every search.
 
     Returns
     -------
-    float
-        In the data's squared units. It may be below 0.
+    float, or (float, float)
+        The value, in the data's squared units. It may be below 0. With `return_error`, also its standard error.
 
     Raises
     ------
@@ -99,13 +110,30 @@ def held_out_value(
     if len(rows) < len(pooled):
         pooled = pooled[rows]
         design = design.take(rows)
-    folds = cross_fit(pooled, design, _held_out_rows(pooled, design, rng), rng, None, options)
-    return float(np.mean([fold.excess for fold in folds]))
+    offers_others = options.get("max_features") is None  # they use every column
+    folds = cross_fit(pooled, design, _held_out_rows(pooled, design, rng), rng, None, options, offers_others)
+    value = float(np.mean([fold.excess for fold in folds]))
+    return (value, _standard_error(folds, _count_folds(design), rng)) if return_error else value
+
+
+def _standard_error(folds: list[Fold], n_folds: int, rng: np.random.Generator) -> float:
+    """From the variance of one fold: the scatter of the folds, or what their rows predict if that is more."""
+    scatter = np.var([fold.excess for fold in folds], ddof=1)
+    # The variance of a cost grows in proportion to it, from that of the relabellings.
+    costs = [cost_and_variance(fold.points, fold.design, rng) for fold in folds]
+    per_cost = np.mean([cost.variance / (cost.value or 1.0) for cost in costs])
+    excess = max(float(np.mean([fold.excess for fold in folds])), 0.0)
+    predicted = per_cost * excess + np.mean([fold.null.var(ddof=1) for fold in folds])
+    return float(_INFLATION * max(scatter, predicted) / n_folds) ** 0.5
+
+
+def _count_folds(design: Design) -> int:
+    return min(_FOLDS, min(design.counts) // 2)
 
 
 def _held_out_rows(pooled: np.ndarray, design: Design, rng: np.random.Generator) -> list[np.ndarray]:
     """A mask for each fold of each split."""
-    n_folds = min(_FOLDS, min(design.counts) // 2)
+    n_folds = _count_folds(design)
     n_repeats = _REPEATS if min(design.counts) < _MANY_ROWS else 1
     twin = twins(*np.split(pooled, [design.first.sum()]))
     masks = []

@@ -61,7 +61,7 @@ def interval(
     rng = np.random.default_rng(seed)
 
     whole = prw(pooled[design.first], pooled[~design.first], seed=seed, **options)
-    cost_variance = _cost(projected(pooled, whole.U), design, rng).variance
+    cost_variance = cost_and_variance(projected(pooled, whole.U), design, rng).variance
     standard_error = (cost_variance / (4 * whole.value or 1.0)) ** 0.5  # of the distance, by the delta method
     high = (whole.distance + t * standard_error) ** 2
 
@@ -75,7 +75,7 @@ def interval(
 
 
 def _summary(fold: Fold, rng: np.random.Generator) -> _FoldResult:
-    cost = _cost(fold.points, fold.design, rng)
+    cost = cost_and_variance(fold.points, fold.design, rng)
     return _FoldResult(fold.excess, cost.variance / (4 * cost.value or 1.0), float(np.var(fold.null, ddof=1)))
 
 
@@ -89,7 +89,7 @@ def _lower_limit(folds: list[_FoldResult], t: float) -> float:
     return max(float(estimate + slope - (slope**2 + 2 * slope * estimate + floor) ** 0.5), 0.0)
 
 
-def _cost(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost:
+def cost_and_variance(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost:
     """The cost between the two samples, and its variance, from the potentials' sums over groups or pairs."""
     rows = affordable_rows(design, points.shape[1], rng)
     solved = split(points[rows], design.first[rows])

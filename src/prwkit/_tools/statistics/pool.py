@@ -12,6 +12,8 @@ from ..._utils.spectral import subspace_iteration
 from ...initializers._contrasts import default_lines, layers, pursue
 from ...initializers._lines import best_distinct
 
+COMMON_VALUES = 5  # of one column: its two ends, and three modes, since some are natural, as 0 is for a debt
+FEWEST_ROWS = 4  # at a value or in a tail. Fewer could not show a difference if all were in one sample
 _EXACT_AXES = 1200  # the smaller side of the data, up to which all principal axes are found
 _SKETCHED_AXES = 200  # beyond that
 _POINTS_PER_DIMENSION = 8  # the least for projection pursuit
@@ -54,6 +56,15 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
 
     parts = (values[:, part] for part in blocks(values.shape[1], len(values) // 8))
     return np.hstack([ndtri((rankdata(part, axis=0) - 0.5) / len(part)).astype(np.float32) for part in parts])
+
+
+def common_values(column: np.ndarray) -> np.ndarray:
+    """The values at which a column may be stuck: its commonest, its least and its greatest, if they repeat."""
+    values, counts = np.unique(column, return_counts=True)
+    if len(values) <= 2:  # its mean says all
+        return values[:0]
+    places = np.unique([0, len(values) - 1, *np.argsort(-counts, kind="stable")[: COMMON_VALUES - 2]])
+    return values[places[counts[places] >= FEWEST_ROWS]]
 
 
 def principal_axes(points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from ..._utils.backend import Array, is_array, to_host
 from ..._utils.frames import is_reordered
 from ..._utils.settings import check_count
 from ..._utils.warnings import warn
-from .equal_rows import find_copies
+from .equal_rows import find_copied_pairs, find_copies
 
 _UNLIKE_SIZES = 0.01  # the p-value below which the two samples' groups count as being of different sizes
 
@@ -50,6 +50,8 @@ class Design:
 
         as_given = cls._grouped(np.arange(n) // (block or 1), np.arange(m) // (block or 1), paired)
         copies = find_copies(X, Y) if block is None else None
+        if copies is None and block is None and paired:
+            copies = find_copied_pairs(X, Y)
         if copies is None:
             return as_given
         x = _consecutive(copies.labels[:n])
@@ -73,9 +75,15 @@ class Design:
             return
         taken_as = "copies of one observation" if self.has_copies else "observations of their own"
         warn(
-            f"Rows repeat within a sample far more than across the two, and were taken as {taken_as}. "
+            f"{self.repeats}, and were taken as {taken_as}. "
             "Pass groups= to say which rows belong together, or block=1 if all are independent."
         )
+
+    @property
+    def repeats(self) -> str:
+        if self.pair is not None:
+            return "Pairs of rows repeat far more than by chance"
+        return "Rows repeat within a sample far more than across the two"
 
     @property
     def unit(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._utils.warnings import warn
-from ..._utils.words import plural
-from .columns import ranked
+from ..._utils.words import listing, number, plural, printable
+from .columns import MOST_NAMED, PAIRS_NAMED, Level
+from .encoding import RARE
 
 _COLUMNS_SHOWN = 8
-_PAIRS_SHOWN = 3
 _ROWS_SHOWN = 5
 _MEANINGS = {
     "mean": "one sample is shifted against the other",
@@ -48,7 +49,7 @@ def describe(report: Any, wording: Wording = Wording()) -> str:
     heading += f", {n_columns:,} {plural('column', n_columns)}"
 
     verdict, *details = _verdict(report, wording)
-    lines = [heading, "", verdict, *wording.untested, *details, "", _size(report, wording)]
+    lines = [heading, "", verdict, *wording.untested, *report._notes, *details, "", _size(report, wording)]
     for caution in _cautions(report, wording):
         lines += ["", caution]
     wrapped = (line if line.startswith(" ") else textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
@@ -74,6 +75,13 @@ def _verdict(report: Any, wording: Wording) -> list[str]:
             f"There are too few relabellings to tell whether the samples differ ({evidence}). "
             f"Raise {wording.permutations} to at least {int(np.ceil(1 / alpha)) - 1:,}."
         ]
+    if report.pvalue > alpha and (report._changed_columns or report.changed_pairs):
+        return [
+            f"No difference found in the table as a whole ({evidence}). That does not show that there is none, and "
+            "the test by columns does flag what follows.",
+            "",
+            *_columns(report, wording),
+        ]
     if report.pvalue > alpha:
         return [f"No difference found ({evidence}). That does not show that there is none."]
     meaning = _FINER.get(report._strongest, _MEANINGS[report.kind])
@@ -92,10 +100,9 @@ def _cautions(report: Any, wording: Wording) -> Iterator[str]:
     if both:
         yield both
     elif report._has_copies:
-        yield (
-            "Rows repeat within a sample far more than across the two, as after a join, so the test kept equal rows "
-            f"together. To say yourself which rows belong together, pass {wording.groups}."
-        )
+        yield _kept_together(report, wording)
+    if report._joined_but is not None:
+        yield _near_copies(report, wording)
     if report._tested_rows < sum(map(len, report.row_scores)):
         yield f"One sample has larger groups, so the test cut them down and used {report._tested_rows:,} rows."
     if report._correlated:
@@ -109,6 +116,29 @@ def warn_of_two_verdicts(pvalue: float, other_pvalue: float | None, has_copies: 
     both = _two_verdicts(pvalue, other_pvalue, has_copies, alpha, Wording())
     if both:
         warn(both)
+
+
+def warn_of_repeats(report: Any) -> None:
+    warn_of_two_verdicts(report.pvalue, report._other_pvalue, report._has_copies, report._alpha)
+    if report._has_copies and report._pairs is not None:
+        warn(_kept_together(report, Wording()))
+    if report._joined_but is not None:
+        warn(_near_copies(report, Wording()))
+
+
+def _kept_together(report: Any, wording: Wording) -> str:
+    return (
+        f"{report._design.repeats}, as after a join, so the test kept equal rows together. "
+        f"To say yourself which rows belong together, pass {wording.groups}."
+    )
+
+
+def _near_copies(report: Any, wording: Wording) -> str:
+    return (
+        f"Caution: rows repeat in all columns but {report._joined_but!r}, as after a join. Such rows are not "
+        f"independent, and the p-values are then far too confident. Pass {wording.groups} to say which rows belong "
+        f"together, or {wording.independent} if all are independent."
+    )
 
 
 def _two_verdicts(pvalue: float, other: float | None, has_copies: bool, alpha: float, wording: Wording) -> str | None:
@@ -128,50 +158,91 @@ def _two_verdicts(pvalue: float, other: float | None, has_copies: bool, alpha: f
 
 
 def _columns(report: Any, wording: Wording) -> list[str]:
-    changed = [row for row in ranked(report.columns) if row["pvalue"] <= report._alpha]
-    x_name, y_name = wording.samples
+    changed = report._changed_columns
     lines = [f"Columns that differ, allowing for the number of columns ({len(changed):,} in all):"]
     if not changed:
         lines = ["No single column stands out. The difference is spread over many, or lies in how they go together."]
-    width = max((len(row["name"]) for row in changed[:_COLUMNS_SHOWN]), default=0)
-    for row in changed[:_COLUMNS_SHOWN]:
+
+    def in_both(x: str, y: str) -> str:
+        return f"{x} in {wording.samples[0]}, {y} in {wording.samples[1]}"
+
+    width = max((len(row["name"]) for _, row in changed[:_COLUMNS_SHOWN]), default=0)
+    for column, row in changed[:_COLUMNS_SHOWN]:
         pvalue = f"{row['pvalue']:.3g}"
         level = "" if row["level"] is None else f"{row['level']}: "
-        both = f"{_summary(row, 'x')} in {x_name}, {_summary(row, 'y')} in {y_name}"
-        lines.append(f"  {row['name']:{width}}  p = {pvalue:6} {level}{both}")
+        lines.append(f"  {row['name']:{width}}  p = {pvalue:6} {level}{in_both(*_summaries(row))}")
+        for each in _hidden_levels(report, column, row):
+            lines.append(f"{'':{width + 15}}{each.label}: {in_both(*shares_text(each))}")
+    if len(changed) > _COLUMNS_SHOWN:
+        names = [row["name"] for _, row in changed[_COLUMNS_SHOWN:]]
+        lines.append(f"The others are {listing(names, MOST_NAMED - _COLUMNS_SHOWN)}.")
 
     if report.changed_pairs:
         lines.append("Pairs of columns whose dependence has changed, with their rank correlations:")
-    for pair in report.changed_pairs[:_PAIRS_SHOWN]:
-        both = f"{pair['x_correlation']:.2f} in {x_name}, {pair['y_correlation']:.2f} in {y_name}"
+    for pair in report.changed_pairs[:PAIRS_NAMED]:
+        both = in_both(f"{pair['x_correlation']:.2f}", f"{pair['y_correlation']:.2f}")
         lines.append(f"  {' and '.join(pair['names'])}  p = {pair['pvalue']:.3g}  {both}")
     return lines
 
 
-def _summary(row: dict[str, Any], sample: str) -> str:
-    mean = row[f"{sample}_mean"]
-    if mean is None:
-        return "always missing"
+def _hidden_levels(report: Any, column: int, row: dict[str, Any]) -> list[Level]:
+    """What a mean or a share does not show: a value that sticks, or the rare levels that changed most."""
+    comparison = report._comparison
+    if row["level"] == RARE:
+        return comparison.plainest_rare_levels(column, 2)
+    stuck = comparison.stuck_value(comparison.place_of_numbers(column)) if row["level"] is None else None
+    return [stuck._replace(label=f"the value {stuck.label}")] if stuck else []
+
+
+def _summaries(row: dict[str, Any]) -> list[str]:
     if row["level"] is not None:
-        return f"{_rounded(100 * mean, 3)}%"
-    return f"{_rounded(mean, 3)} ± {_rounded(row[f'{sample}_deviation'], 2)}"
+        return _percentages(row["x_mean"], row["y_mean"])
+    means, deviations = ([row[f"{sample}_{what}"] for sample in "xy"] for what in ("mean", "deviation"))
+    noise = max(each or 0.0 for each in deviations) / 20
+    both = zip(_told_apart(means, 3, noise), _told_apart(deviations, 2, noise), strict=True)
+    return [f"{mean} ± {deviation}" if mean else "always missing" for mean, deviation in both]
 
 
-def _rounded(value: float, digits: int) -> str:
-    return f"{float(f'{value:.{digits}g}'):g}"  # 1120, and not 1.12e+03
+def shares_text(level: Level) -> list[str]:
+    return _percentages(*level.shares)
+
+
+def _percentages(x: float, y: float) -> list[str]:
+    return [f"{each}%" for each in _told_apart([100 * x, 100 * y], 3, noise=0.1)]
+
+
+def _told_apart(values: Sequence[float | None], digits: int, noise: float) -> list[str]:
+    """With at least so many digits, and with as many as show their difference, unless that is below the noise."""
+    known = [value for value in values if value is not None]
+    size = max(map(abs, known), default=0.0)
+    step = max(max(known, default=0.0) - min(known, default=0.0), noise)
+    if size and step:
+        digits = min(max(digits, math.floor(math.log10(size)) - math.floor(math.log10(step)) + 1), 15)
+    return ["" if value is None else number(value, digits) for value in values]
 
 
 def _rows(report: Any, wording: Wording) -> list[str]:
     lines = []
+    where = ", in those columns" if report._changed_columns or report.changed_pairs else ""
     for side in (1, 0):
         heading = f"Rows of {wording.samples[side]} that have the fewest like them in {wording.samples[1 - side]}"
         rows = np.argsort(-report.row_scores[side], kind="stable")[:_ROWS_SHOWN]
         names = wording.rows[side]
         if names is None:
-            lines.append(f"{heading} (counting from 0): {', '.join(map(str, rows))}")
-        else:
-            lines += [f"{heading}:", *(f"  {names(row)}" for row in rows)]
+            lines.append(f"{heading}{where} (counting from 0): {', '.join(map(str, rows))}")
+            continue
+        lines.append(f"{heading}{where}:")
+        for row in rows:
+            cells = [f"{name} = {cell}" for name, cell in changed_cells(report, side, row).items()]
+            lines.append(f"  {names(row)}{': ' if cells else ''}{printable(', '.join(cells))}")
     return lines
+
+
+def changed_cells(report: Any, side: int, row: int) -> dict[str, str]:
+    """Those of one row, in the columns that differ most."""
+    pooled_row = row + side * len(report.row_scores[0])
+    columns = report._flagged_columns[:_COLUMNS_SHOWN]
+    return {report.columns[column]["name"]: report._comparison.cell(column, pooled_row) for column in columns}
 
 
 def _size(report: Any, wording: Wording) -> str:

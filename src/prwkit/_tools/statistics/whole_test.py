@@ -6,6 +6,7 @@ over, and it is itself ranked among the relabellings.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ..._transport.line import midpoint_levels
 from ..._utils.spectral import fix_signs, unit_rows
 from ...initializers._lines import subspaces_of
+from .encoding import RareLevels
 from .permutation import permutation_pvalue
 from .pool import standardised
 from .relabel import Design
@@ -28,7 +30,6 @@ class Outcome(NamedTuple):
     kind: str
     U: np.ndarray
     feature_pvalues: np.ndarray
-    row_scores: np.ndarray
     tested_rows: int
     strongest: str = "mean"  # the score that weighed most
     pair_pvalues: tuple[tuple[int, int, float], ...] = ()  # the pairs of columns that stand out most
@@ -44,6 +45,7 @@ def whole_test(
     progress: bool = False,
     n_jobs: int | None = None,
     origins: np.ndarray | None = None,
+    rare: Sequence[RareLevels] = (),
 ) -> Outcome:
     """`origins` gives each feature the column of the caller's table that it encodes."""
     origins = np.arange(pooled.shape[1]) if origins is None else origins
@@ -51,11 +53,10 @@ def whole_test(
     def on_comparable_rows(design: Design) -> Outcome:
         rows = design.comparable_rows(rng)
         points = pooled if len(rows) == len(pooled) else pooled[rows]
-        return _test(points, origins, design.take(rows), k, n_permutations, rng, progress, n_jobs)
+        codes = {each.feature: each.codes[rows] for each in rare}
+        return _test(points, origins, codes, design.take(rows), k, n_permutations, rng, progress, n_jobs)
 
     found = on_comparable_rows(design)
-    if found.tested_rows < len(pooled):  # the rows that the test leaves out still get a score
-        found = found._replace(row_scores=_test(pooled, origins, design, k, 1, rng, False, None).row_scores)
     if design.alternative is None:
         return found
     return found._replace(other_pvalue=on_comparable_rows(design.alternative).pvalue)
@@ -64,6 +65,7 @@ def whole_test(
 def _test(
     pooled: np.ndarray,
     origins: np.ndarray,
+    rare: dict[int, np.ndarray],
     design: Design,
     k: int,
     n_permutations: int,
@@ -77,9 +79,10 @@ def _test(
     points, deviations = standardised(pooled[order])
     varies = deviations > 0
     if not varies.any():
-        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), np.zeros(len(pooled)), len(pooled))
+        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), len(pooled))
 
-    scorer = Scorer(points if varies.all() else points[:, varies], origins[varies], design.unit, rng)
+    rare = {int(varies[:feature].sum()): codes[order] for feature, codes in rare.items() if varies[feature]}
+    scorer = Scorer(points if varies.all() else points[:, varies], origins[varies], rare, design.unit, rng)
     scores = _score_all(scorer, design, n_permutations, rng, progress, n_jobs)
     evidence = {name: np.log(share) - _log_pvalues(scores[name]) for name, share in SHARES.items()}
     statistics = np.logaddexp.reduce(list(evidence.values()))
@@ -95,12 +98,11 @@ def _test(
     lines = scorer.lines(design.first)
     kind = _KINDS.get(strongest) or _kind(scorer.points @ lines[strongest], design.first)
     U = _subspace(lines, observed, deviations, k)
-    row_scores = scorer.row_scores(design.first)[np.argsort(order)]
     left, right, pair_scores = scorer.top_pairs(design.first)
     pair_pvalues = permutation_pvalue(pair_scores, scores["pair"][1:], tie=_tie(pair_scores))
     columns = np.flatnonzero(varies)
     pairs = zip(columns[left].tolist(), columns[right].tolist(), pair_pvalues.tolist(), strict=True)
-    return Outcome(pvalue, kind, U, feature_pvalues, row_scores, len(pooled), strongest, tuple(pairs))
+    return Outcome(pvalue, kind, U, feature_pvalues, len(pooled), strongest, tuple(pairs))
 
 
 def _score_all(

@@ -1,23 +1,43 @@
-"""Row scores that also count distance. By its neighbours alone, a lone far row looks ordinary."""
+"""How unusual each row is for the other sample: by its neighbours, and by distance for a lone far row."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..._utils.memory import blocks
-from .pool import standardised
+from .pool import nearest, standardised
+from .relabel import Design
 
+ROW_NEIGHBOURS = 15
 _REFERENCE_ROWS = 2048  # of the other sample, among which the nearest is sought
 _ORDINARY = 0.95  # the quantile of that sample's own gaps, up to which a gap is no sign of anything
 _FARTHEST = 1e6  # deviations; more would round every score to 1
 _TIE_BREAK = 0.01  # the part of a score that ranks rows whose neighbours all come from their own sample
 
 
-def with_distances(by_neighbours: np.ndarray, pooled: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+def row_scores(pooled: np.ndarray, design: Design, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Those of X and of Y, in the columns of `pooled`."""
+    order = rng.permutation(len(pooled))  # so that ties between neighbours favour neither sample
+    near = nearest(standardised(pooled[order])[0], design.unit[order], ROW_NEIGHBOURS)
+    scores = by_neighbours(near, design.first[order])[np.argsort(order)]
+    return _with_distances(scores, pooled, int(design.first.sum()))
+
+
+def by_neighbours(near: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """The share of a row's own sample among its neighbours and theirs, less that sample's share of all rows.
+
+    It is scaled to end at 1. The second ring favours rows that come in clusters.
+    """
+    around = first[near].mean(axis=1)
+    excess = (around + around[near].mean(axis=1)) / 2 - first.mean()
+    return np.where(first, excess / (1 - first.mean()), -excess / first.mean())
+
+
+def _with_distances(scores: np.ndarray, pooled: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """The scores of X and of Y. A row that is r > 1 ordinary gaps from the other sample comes r² times nearer to 1."""
     points = _in_deviations(pooled)
     ratios = np.r_[_gap_ratios(points[:n], points[n:]), _gap_ratios(points[n:], points[:n])]
-    shortfall = 1 - by_neighbours * (1 - _TIE_BREAK / (1 + ratios))
+    shortfall = 1 - scores * (1 - _TIE_BREAK / (1 + ratios))
     scores = 1 - shortfall / np.maximum(ratios, 1) ** 2
     return scores[:n], scores[n:]
 

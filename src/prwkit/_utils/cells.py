@@ -1,0 +1,68 @@
+"""What a cell or a column of a table is. Data frames and the command line's files are judged by these same rules."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+import numpy as np
+
+FLAGS = {"true": 1.0, "false": 0.0}
+STRAY_SHARE = 0.1  # of a column's cells: so many may be of another kind than the rest, by accident
+_MISSING = re.compile(
+    r"|[-.?–—]+|<?n[./]?a\.?>?|[+-]?(nan|inf(inity)?)|null|none|missing|#(n/a|\S+[!?])", re.IGNORECASE
+)
+_UNNAMED = re.compile(r"unnamed: \d+( level \d+)?( \d+)*|index level \d+")
+_IDENTIFIER = re.compile(r"(?P<sure>.+ id|row ?(id|names?|num(ber)?|nr)|#)|id|row|(.* )?(index|idx)|level \d+|no|nr")
+_COUNTER = re.compile(
+    r"[xtijkn]|v?1|obs(ervation)?|sample|case|record|entry|item|point|line|seq(uence)?|num(ber)?|counter|"
+    r"step|iter(ation)?|draw|epoch|frame|time|trial|run|subject|patient|participant|column \d+"
+)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is a mark for no finite number."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_gap(cell: str) -> bool:
+    return is_missing(cell) and "inf" not in cell.lower()
+
+
+def name_key(name: str) -> str:
+    """Case does not count, nor whether words are joined by spaces, underscores or R's dots."""
+    return re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def why_an_index(name: str, values: np.ndarray, is_first: bool) -> str | None:
+    """What a column of numbers is, if it names rows and measures nothing."""
+    key = name_key(name)
+    if _UNNAMED.fullmatch(key) or (not key and (is_first or tell_rows_apart(values))):
+        return "a row index"
+    # Id may be a current and NO a gas, so such a name alone is not enough.
+    named = _IDENTIFIER.fullmatch(key)
+    if not named:
+        return None
+    is_shuffled_count = tell_rows_apart(values) and (named["sure"] or is_count(np.sort(values)))
+    return "an identifier" if is_count(values) or is_shuffled_count else None
+
+
+def may_be_an_identifier(name: str, values: np.ndarray) -> bool:
+    return _IDENTIFIER.fullmatch(name_key(name)) is not None and _are_whole(values)
+
+
+def is_named_like_a_counter(name: str) -> bool:
+    return _COUNTER.fullmatch(name_key(name)) is not None
+
+
+def is_count(values: np.ndarray) -> bool:
+    """Whole numbers that nearly always rise by 1. They may start again with each group."""
+    return len(values) > 1 and _are_whole(values) and np.mean(np.diff(values) == 1) >= 0.8
+
+
+def tell_rows_apart(values: np.ndarray) -> bool:
+    return _are_whole(values) and len(np.unique(values)) == len(values)
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return all(np.isfinite(part).all() and (part == np.round(part)).all() for part in (values[:100], values))
