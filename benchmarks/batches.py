@@ -20,6 +20,7 @@ from prwkit._distances import many_pairs
 from prwkit._distances.batch import chunks
 from prwkit._tools.loss import looped
 from prwkit.initializers import _varied
+from prwkit.methods import Tuning
 
 # The batch, the points and the dimensions.
 SHAPES = {"shapes": (64, 2048, 3), "latents": (64, 256, 16), "two modes": (32, 600, 12), "close": (32, 1000, 8)}
@@ -30,6 +31,8 @@ WITHOUT = [
     (_varied, "_PURSUIT_ITERATIONS", 0, "two modes"),
     (_varied, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
     (chunks, "_HOST_ENTRIES", 2**30, "shapes"),
+    (Tuning, "few_points", 0, "latents"),
+    (Tuning, "few_entries", 0, "latents"),
 ]
 MEMORY = """
 import torch, prwkit
@@ -114,8 +117,11 @@ def constants_table(cases: list[Any], size: int | None) -> str:
     for module, constant, value, kind in cases:
         call = partial(prwkit.prw_loss, *batch_of(kind, size), k=1)
         usual, usual_seconds = timed(call)
-        with mock.patch.object(module, constant, value):
-            values, seconds = timed(call)
+        if module is Tuning:
+            values, seconds = timed(partial(call, method=prwkit.Search(tuning=Tuning(**{constant: value}))))
+        else:
+            with mock.patch.object(module, constant, value):
+                values, seconds = timed(call)
         rows.append(
             [f"`{constant}`", f"{value}", kind, f"{(values / usual).mean():.2%}", f"{seconds / usual_seconds:.2f}"]
         )
@@ -144,4 +150,4 @@ if __name__ == "__main__":
     for table in (quality_table, training_step_table, matrix_table):
         print(table(size), flush=True)
     print(constants_table(WITHOUT, size), flush=True)
-    print(threads_table([20] if quick else [100, 200, 400, 800, 1600]))
+    print(threads_table([20] if quick else [100, 400, 1600, 6400]))

@@ -80,7 +80,7 @@ if __name__ == "__main__":
     rows = [shape_row("ring", 100, 4, 1)] if quick else [shape_row(*each, 5) for each in shapes]
     print(machine(), markdown(["shape", "n", "d", "found", "seconds"], rows), sep="\n\n", flush=True)
     print(markdown(["clouds", "value", "seconds", "in exact solves"], close_rows(60 if quick else 3000)), flush=True)
-    sizes = [(5000, 5, 2, 1.4), (5001, 5, 2, 1.4), (100_000, 5, 2, 1.4), (100_000, 5, 1, 1.4), (10_000, 256, 1, 1.0)]
+    sizes = [(5000, 5, 2, 1.4), (100_000, 5, 2, 1.4), (100_000, 5, 1, 1.4), (10_000, 256, 1, 1.0)]
     sizes += [(10_000, 2048, 1, width, np.float32) for width in (1.0, 2.0)]
     rows = [bracket_row(*each) for each in ([(200, 5, 2, 1.4)] if quick else sizes)]
     print(markdown(["n", "d", "k", "width", "lower bound", "value", "upper bound"], rows))

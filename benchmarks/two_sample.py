@@ -91,6 +91,11 @@ def census(rng: np.random.Generator, n: int) -> pd.DataFrame:
     return table.mask(rng.random(table.shape) < 0.1)
 
 
+def sales(rng: np.random.Generator, n: int) -> pd.DataFrame:
+    debt = rng.exponential(30, n).round() * (rng.random(n) < 0.5)
+    return pd.DataFrame({"age": rng.integers(18, 70, n), "debt": debt, "shop": pd.Categorical(rng.zipf(1.3, n) % 200)})
+
+
 NULLS: dict[str, Draw] = {
     "Gaussian": lambda rng: (*rng.standard_normal((2, 50, 10)), {}),
     "ties and a constant column": lambda rng: (*rng.poisson([0.5, 0.5, 0.05, 0], (2, 50, 4)), {}),
@@ -106,6 +111,7 @@ NULLS: dict[str, Draw] = {
     "50 pairs, paired=True": lambda rng: subjects(rng, 50),
     "each row three times": lambda rng: (*np.repeat(rng.standard_normal((2, 50, 5)), 3, axis=1), {}),
     "a category and gaps": lambda rng: (census(rng, 40), census(rng, 90), {"missing": "feature"}),
+    "common values and rare levels": lambda rng: (sales(rng, 60), sales(rng, 140), {}),
     "five levels, float64 against float32": lambda rng: (
         rng.integers(0, 5, (300, 4)) / 10,
         np.float32(rng.integers(0, 5, (300, 4)) / 10),
@@ -234,35 +240,56 @@ def coverage_table(trials: int) -> str:
     return markdown(["laws", "truth", "mean interval", "covered", "time in solves"], rows)
 
 
-def held_out_row(name: str, n: int, change: Callable[[np.ndarray], np.ndarray], trials: int) -> list[str]:
+def narrow_directions(rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Along a narrow direction the noise costs (√1.0001 − 0.01)² = 0.98."""
+    X, Y = rng.standard_normal((2, n, 60)) * np.r_[np.full(12, 6.0), np.full(48, 0.01)]
+    return X, Y + rng.standard_normal(Y.shape)
+
+
+def changed(change: Callable[[np.ndarray], np.ndarray], draw: Any = NORMAL) -> Callable[..., tuple[np.ndarray, ...]]:
+    return lambda rng, n: (draw(rng, (n, 32)), change(draw(rng, (n, 32))))
+
+
+DOUBLED = np.r_[2, np.ones(31)]
+HELD_OUT = {
+    "one law (0)": (changed(lambda Y: Y), (25, 100, 400, 1600)),
+    "a shift (1)": (changed(lambda Y: Y + 32**-0.5), (25, 100, 400, 1600)),
+    "one column twice as wide (1)": (changed(lambda Y: Y * DOUBLED), (25, 100, 400, 1600)),
+    "the same, skewed (1)": (
+        changed(lambda Y: Y * DOUBLED, lambda rng, shape: rng.exponential(size=shape) - 1),
+        (400,),
+    ),
+    "noise in narrow directions (0.98)": (narrow_directions, (200,)),
+}
+
+
+def held_out_row(name: str, n: int, trials: int) -> list[str]:
     found = []
     for trial in range(trials):
-        X, Y = np.random.default_rng(trial).standard_normal((2, n, 32))
+        X, Y = HELD_OUT[name][0](np.random.default_rng([5, trial]), n)
         start = time.perf_counter()
-        value = prwkit.prw(X, change(Y), k=1).value
+        value = prwkit.prw(X, Y, k=1).value
         middle = time.perf_counter()
-        held_out = prwkit.held_out_value(X, change(Y))
-        found.append([value, held_out, (time.perf_counter() - middle) / (middle - start)])
-    values, held_outs, times = np.array(found).T
-    held_out_cell = f"{held_outs.mean():.2f} ± {held_outs.std():.2f}"
-    return [name, f"{n:,}", f"{values.mean():.2f}", held_out_cell, f"{np.median(times):.1f}"]
+        held_out, error = prwkit.held_out_value(X, Y, seed=trial, return_error=True)
+        found.append([value, held_out, error, (time.perf_counter() - middle) / (middle - start)])
+    values, held_outs, errors, times = np.array(found).T
+    within = np.mean(np.abs(held_outs - held_outs.mean()) <= 2 * errors)
+    figures = held_outs.std(), np.mean(errors**2) ** 0.5
+    cells = [f"{values.mean():.2f}", f"{held_outs.mean():.2f}", *(f"{each:.3f}" for each in figures), f"{within:.2f}"]
+    return [name, f"{n:,}", *cells, f"{np.median(times):.1f}"]
 
 
-def held_out_table(trials: int) -> str:
-    laws = {
-        "one law (0)": lambda Y: Y,
-        "a shift (1)": lambda Y: Y + 32**-0.5,
-        "one column twice as wide (1)": lambda Y: Y * np.r_[2, np.ones(31)],
-    }
-    rows = [held_out_row(name, n, change, trials) for name, change in laws.items() for n in (25, 100, 400, 1600)]
-    return markdown(["laws (true value)", "n", "`prw`", "held out", "time in calls of `prw`"], rows)
+def held_out_table(quick: bool) -> str:
+    cases = [(name, n) for name, (_, sizes) in HELD_OUT.items() for n in sizes[: 1 if quick else None]]
+    header = ["laws (true value)", "n", "`prw`", "held out", "its deviation", "standard error", "within two", "time"]
+    return markdown(header, [held_out_row(name, n, 1 if quick else 60) for name, n in cases])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one trial each, to check that the script runs")
     quick = parser.parse_args().quick
-    print(held_out_table(1 if quick else 40), flush=True)
+    print(held_out_table(quick), flush=True)
     print(power_table(1 if quick else 100), flush=True)
     levels = [[name, f"{trials_of(rejects_a_true_null, name, 1 if quick else 500).mean():.3f}"] for name in NULLS]
     print(markdown(["one law", "share rejected"], levels), flush=True)
