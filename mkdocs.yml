@@ -68,6 +68,7 @@ nav:
       - Glossary: glossary.md
       - Mathematics: mathematics.md
       - Files: files.md
+      - How far to trust the test: two-sample-validation.md
       - Performance: performance.md
       - Limits and backends: limits.md
       - The paper's experiments: paper.md

@@ -21,5 +21,5 @@ after["s2"] = rng.permutation(after["s2"])
 
 report = prwkit.diagnose(before, after, missing="feature")
 print(report)
-prwkit.plot.diagnosis(report, labels=["before", "after"])
+prwkit.plot.columns(report, labels=["before", "after"])
 plt.show()

@@ -71,4 +71,6 @@ def test_the_tutorial_goes_from_an_empty_folder_to_a_working_plugin(tmp_path):
         return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
 
     assert "prwkit-cubic 0.1.0" in run("-m", "prwkit", "plugins")
+    tested = run("-m", "pytest", "-q", "-p", "no:cacheprovider", project, "--backend=numpy", "-k", "check_")
+    assert "1 passed" in tested
     assert re.search(r"value=8\.4.*, converged", run("try_it.py"))

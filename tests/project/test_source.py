@@ -21,7 +21,7 @@ def test_every_public_class_and_function_shows_its_source():
 
 def test_the_architecture_page_lists_the_files_that_branch_on_the_array_library():
     branches = re.compile(r'isinstance\([^()]*np\.ndarray|is_\w+_array\(|library_name\(\w.*"|modules(\.get\(|\[)"torch')
-    files = (path for path in SOURCE.rglob("*.py") if path.parent.name != "_readers")
+    files = (path for path in SOURCE.rglob("*.py") if path.parent.name != "readers")
     found = {path.relative_to(SOURCE).as_posix() for path in files if branches.search(path.read_text(encoding="utf-8"))}
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     section = page.partition("## Array libraries")[2].partition("\n## ")[0]
