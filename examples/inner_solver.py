@@ -7,7 +7,6 @@ it a `reg` that the search lowers from stage to stage.
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.special import logsumexp
 from sklearn.datasets import load_wine
 
 import prwkit
@@ -22,8 +21,8 @@ class LogSinkhorn(prwkit.inner.SmoothedSolver):
         iterations = 0
         error = np.inf
         while error > tol and iterations < self.max_iter:
-            f = -reg * logsumexp((g - cost) / reg, b=b, axis=1)
-            g = -reg * logsumexp((f[:, None] - cost) / reg, b=a[:, None], axis=0)
+            f = -reg * np.logaddexp.reduce((g - cost) / reg + np.log(b), axis=1)
+            g = -reg * np.logaddexp.reduce((f[:, None] - cost) / reg + np.log(a)[:, None], axis=0)
             plan = np.outer(a, b) * np.exp((f[:, None] + g - cost) / reg)
             error = np.abs(plan.sum(axis=1) - a).sum()
             iterations += 1

@@ -92,6 +92,8 @@ def test_a_join_with_one_column_of_its_own_gets_a_warning(rng, recwarn, paired):
 def test_a_join_of_pairs_gets_a_warning_and_discrete_pairs_do_not(rng, recwarn):
     answers = rng.integers(5, size=(300, 3))
     diagnose(answers, answers + (rng.random((300, 3)) < 0.1), paired=True)
+    alike = 1 * (rng.normal(size=(300, 1)) + 0.5 * rng.normal(size=(300, 12)) > 0)
+    diagnose(alike, alike, paired=True)
     diagnose(*(np.c_[rng.integers(3, size=(300, 3)), rng.random(300)] for _ in "XY"))
     assert not recwarn
     X, Y = rng.standard_normal((2, 90, 2))
@@ -105,6 +107,15 @@ def test_the_listed_rows_are_unusual_in_the_changed_columns(rng):
     X, Y = (customers(rng, 600).join(pd.DataFrame(rng.lognormal(size=(600, 30))).add_prefix("c")) for _ in "XY")
     Y.loc[:39, "price"] *= 100
     assert np.sum(np.argsort(-diagnose(X, Y).row_scores[1])[:40] < 40) >= 38
+
+
+def test_a_cluster_that_one_column_only_hints_at_is_still_listed(rng):
+    X, Y = rng.standard_normal((2, 400, 100))
+    Y[:25] = rng.choice([-1, 1], 100) + 0.7 * Y[:25]
+    Y[:, 0] += 0.4
+    report = diagnose(X, Y)
+    assert changed(report) == {"column 0"}
+    assert (np.argsort(-report.row_scores[1])[:10] < 25).all()
 
 
 def test_the_text_shows_the_digits_that_differ(rng):

@@ -43,19 +43,19 @@ class ColumnComparison:
         self._pooled = pooled
         self._in_x = np.arange(len(pooled)) < n
         self._features = features
+        self._places: dict[int, list[int]] = defaultdict(list)
+        for place, feature in enumerate(features):
+            self._places[feature.column].append(place)
         self._gap_marks = {each.column: place for place, each in enumerate(features) if each.level == MISSING}
 
     def rows(self, pvalues: np.ndarray) -> list[dict[str, Any]]:
         """One for each column of the table, about the feature of it that differs most."""
         effects = self._effects()
-        places = defaultdict(list)
-        for place, feature in enumerate(self._features):
-            places[feature.column].append(place)
 
         def rank(place: int) -> tuple[float, ...]:
             return pvalues[place], -round(abs(effects[place]), 4), -effects[place]
 
-        strongest = (min(own, key=rank) for own in places.values())
+        strongest = (min(own, key=rank) for own in self._places.values())
         return [self._row(place, float(pvalues[place]), float(effects[place])) for place in strongest]
 
     def _row(self, place: int, pvalue: float, effect: float) -> dict[str, Any]:
@@ -77,7 +77,7 @@ class ColumnComparison:
         return np.ones(len(self._pooled), dtype=bool)
 
     def places(self, column: int) -> list[int]:
-        return [place for place, feature in enumerate(self._features) if feature.column == column]
+        return self._places[column]
 
     def place_of_numbers(self, column: int) -> int | None:
         return next((place for place in self.places(column) if self._features[place].level is None), None)
@@ -142,11 +142,11 @@ class ColumnComparison:
             :count
         ]
 
-    def in_columns(self, columns: Iterable[int]) -> np.ndarray:
+    def in_columns(self, columns: Sequence[int]) -> np.ndarray:
         """The pooled rows in those columns, with a mark for a value that sticks, and for whose a rare level is."""
         places = [place for column in columns for place in self.places(column)]
         extra = []
-        for place in places:
+        for place in (place for column in columns[:MOST_NAMED] for place in self.places(column)):
             stuck = self.stuck_value(place) if self._features[place].level is None else None
             if stuck:
                 extra.append(self._pooled[:, place] == stuck.value)

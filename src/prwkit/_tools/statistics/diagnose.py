@@ -47,7 +47,7 @@ class Diagnosis:
         of numbers, a level of a category, or the gaps of a column.
     row_scores : (ndarray, ndarray), n and m
         Near 1 for a row that is far from the other sample or has few like it there. Near 0 where the samples mix.
-        If some columns or pairs of columns differ, only those count.
+        If some columns or pairs of columns differ, only those count, unless the rows part clearly better in all.
     feature_names : tuple of str, or None
         The names of the columns, if the input had them.
     level : float
@@ -77,6 +77,7 @@ class Diagnosis:
     _pair_pvalues: tuple[tuple[int, int, float], ...] = ()
     _rare: tuple[RareLevels, ...] = ()
     _notes: tuple[str, ...] = ()  # on the columns that were left out
+    _rows_are_in_flagged: bool = False  # whether `row_scores` count only the columns that differ
     _joined_but: str | None = None  # the one column in which the rows do not repeat
 
     _array_fields: ClassVar = ("U",)
@@ -281,8 +282,9 @@ def diagnose(
         _notes=notes,
     )
     is_flagged = np.any(found.feature_pvalues <= report._alpha) or report.changed_pairs
-    seen = report._comparison.in_columns(report._flagged_columns) if is_flagged else pooled
-    report = replace(report, row_scores=row_scores(seen, design, rng))
+    flagged = report._comparison.in_columns(report._flagged_columns) if is_flagged else None
+    scores, are_in_flagged = row_scores(pooled, flagged, design, rng)
+    report = replace(report, row_scores=scores, _rows_are_in_flagged=are_in_flagged)
     if groups is None and block is None and design.alternative is None:
         column = column_of_a_join(pooled[:n], pooled[n:], origins, paired)
         report = report if column is None else replace(report, _joined_but=report.columns[column]["name"])

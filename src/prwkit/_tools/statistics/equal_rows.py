@@ -18,6 +18,7 @@ _MORE_THAN_ONE_ROW = 1.5  # a single repeated row, such as one of zeros, is a va
 _LEAST_FOR_A_JOIN = 6  # fewer are as likely the few values of a discrete law
 _FAR_MORE = 3  # the factor by which repeats must exceed each innocent explanation
 _FEWEST_REPEATED_COLUMNS = 2  # for a join with one more column. Ties in a single one have many causes
+_STILL_APART = 0.9  # of the distinct rows of a join, in half of its columns
 _FEW_LEVELS = 20  # of a column whose ties are natural, if it does not hold whole numbers
 
 
@@ -99,7 +100,10 @@ def find_copied_pairs(X: Array, Y: Array) -> Copies | None:
     by_chance = min(_pairs_by_chance(to_host(X)), _pairs_by_chance(to_host(Y)))
     if np.sum(counts > 1) < _LEAST_FOR_A_JOIN or _pairs(counts) < max(_LEAST_PAIRS, _FAR_MORE * by_chance):
         return None
-    return Copies(np.r_[labels, labels], look_joined=True)
+    # Discrete columns that go together also repeat, but then half of them tell far fewer rows apart than all do.
+    is_even = np.tile(np.arange(X.shape[1]) % 2 == 0, 2)
+    by_half = max(len(np.unique(both[:, half], axis=0)) for half in (is_even, ~is_even) if half.any())
+    return Copies(np.r_[labels, labels], look_joined=True) if by_half >= _STILL_APART * np.sum(counts > 0) else None
 
 
 def column_of_a_join(X: np.ndarray, Y: np.ndarray, origins: np.ndarray, paired: bool) -> int | None:

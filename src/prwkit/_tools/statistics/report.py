@@ -223,7 +223,7 @@ def _told_apart(values: Sequence[float | None], digits: int, noise: float) -> li
 
 def _rows(report: Any, wording: Wording) -> list[str]:
     lines = []
-    where = ", in those columns" if report._changed_columns or report.changed_pairs else ""
+    where = ", in those columns" if report._rows_are_in_flagged else ""
     for side in (1, 0):
         heading = f"Rows of {wording.samples[side]} that have the fewest like them in {wording.samples[1 - side]}"
         rows = np.argsort(-report.row_scores[side], kind="stable")[:_ROWS_SHOWN]

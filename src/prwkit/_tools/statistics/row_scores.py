@@ -9,18 +9,38 @@ from .pool import nearest, standardised
 from .relabel import Design
 
 ROW_NEIGHBOURS = 15
+_CLEARLY = 0.2  # of the way from chance to a full parting: a lead that chance seldom gives
 _REFERENCE_ROWS = 2048  # of the other sample, among which the nearest is sought
 _ORDINARY = 0.95  # the quantile of that sample's own gaps, up to which a gap is no sign of anything
 _FARTHEST = 1e6  # deviations; more would round every score to 1
 _TIE_BREAK = 0.01  # the part of a score that ranks rows whose neighbours all come from their own sample
 
 
-def row_scores(pooled: np.ndarray, design: Design, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Those of X and of Y, in the columns of `pooled`."""
+def row_scores(
+    pooled: np.ndarray, flagged: np.ndarray | None, design: Design, rng: np.random.Generator
+) -> tuple[tuple[np.ndarray, np.ndarray], bool]:
+    """Those of X and of Y, and whether they are in the `flagged` columns alone.
+
+    They are, unless the samples part clearly better in all columns. A new cluster among embeddings does so, of which
+    a few flagged columns show only a trace.
+    """
     order = rng.permutation(len(pooled))  # so that ties between neighbours favour neither sample
-    near = nearest(standardised(pooled[order])[0], design.unit[order], ROW_NEIGHBOURS)
-    scores = by_neighbours(near, design.first[order])[np.argsort(order)]
-    return _with_distances(scores, pooled, int(design.first.sum()))
+    labellings = [design.first, *design.relabellings(4, rng)]
+
+    def scores_in(columns: np.ndarray) -> tuple[np.ndarray, float]:
+        """Also how far the highest are on the way from those of random labels to 1."""
+        near = nearest(standardised(columns[order])[0], design.unit[order], ROW_NEIGHBOURS)
+        scores, *by_chance = (by_neighbours(near, first[order]) for first in labellings)
+        top, *tops = (np.sort(each)[-ROW_NEIGHBOURS:].mean() for each in (scores, *by_chance))
+        return scores[np.argsort(order)], float((top - np.mean(tops)) / max(1 - np.mean(tops), _CLEARLY))
+
+    n = int(design.first.sum())
+    in_all, parting_in_all = scores_in(pooled)
+    if flagged is not None:
+        in_flagged, parting = scores_in(flagged)
+        if parting >= parting_in_all - _CLEARLY:
+            return _with_distances(in_flagged, flagged, n), True
+    return _with_distances(in_all, pooled, n), False
 
 
 def by_neighbours(near: np.ndarray, first: np.ndarray) -> np.ndarray:
