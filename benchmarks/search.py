@@ -17,7 +17,6 @@ from sklearn.datasets import load_digits
 
 import prwkit
 from prwkit.datasets import fragmented_hypercube
-from prwkit.interfaces import _problem
 from prwkit.stopping import GradientNorm, MaxIterations
 
 Pair = tuple[tuple[np.ndarray, ...], int]
@@ -130,6 +129,8 @@ WITHOUT: list[tuple[str, Any, str]] = [
 
 
 def run_with(constant: str, value: Any, name: str) -> np.ndarray:
+    from prwkit.interfaces import _problem  # the baseline has no such module
+
     if hasattr(_problem, constant):
         with mock.patch.object(_problem, constant, value):
             return run(name)

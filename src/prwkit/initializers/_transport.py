@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._transport.clouds import ProjectedClouds
 from .._transport.simplex.solve import solve_exactly
+from .._transport.sparse_plan import SparsePlan
 from .._utils.backend import Array
 from ..engine._moments import plan_moment
 from ..engine._reductions import importance_sample
@@ -25,6 +27,16 @@ class Transport(Initializer):
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
         summary = summarise(problem, k)
         sample = importance_sample(summary.problem, _PLAN_POINTS, rng)
-        # The compiled simplex is slower than POT's in many dimensions, but not on the near copies that need this start.
-        (solved,) = solve_exactly(on_host(sample.unprojected()), [None])
-        return Spectrum(plan_moment(sample, solved.plan.like(sample.a)), summary.basis).starts(k, rng)
+        plan = _optimal_plan(on_host(sample.unprojected()))
+        return Spectrum(plan_moment(sample, plan.like(sample.a)), summary.basis).starts(k, rng)
+
+
+def _optimal_plan(clouds: ProjectedClouds) -> SparsePlan:
+    """For a stack of one. A jittered copy is an assignment, which SciPy finds at once where cells help little."""
+    from scipy.optimize import linear_sum_assignment
+
+    (x,), (y,) = clouds.x, clouds.y
+    if len(x) == len(y) and np.ptp(clouds.a) == np.ptp(clouds.b) == 0:
+        rows, columns = linear_sum_assignment(ProjectedClouds(x, y, clouds.a, clouds.b).cost_matrix())
+        return SparsePlan(rows, columns, clouds.a)
+    return solve_exactly(clouds, [None])[0].plan

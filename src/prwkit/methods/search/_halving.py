@@ -67,11 +67,16 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
         starts = []
 
     # Unlike steps of a set length, line searches can test convergence.
-    if not (given or run.interrupted) and pair.problem.fits_dense and pair.problem.near_copy:
-        starts.append(next(Transport().starts(pair.problem, pair.k, run.rng)))  # it pairs each point with its copy
-    is_cheap = pair.k == 1 or max(pair.problem.shape) <= 2 * tuning.fewest_cells
-    converges = tuning.exact_convergence if is_cheap or starts else tuning.after_rounds_convergence
     function = function_of(pair.problem, rounds[-1], is_rough=False)
+    is_cheap = pair.k == 1 or max(pair.problem.shape) <= 2 * tuning.fewest_cells
+    is_near_copy = not (given or run.interrupted) and pair.problem.fits_dense and pair.problem.near_copy
+    converges = tuning.exact_convergence if is_cheap or starts or is_near_copy else tuning.after_rounds_convergence
+    if is_near_copy:
+        starts.append(next(Transport().starts(pair.problem, pair.k, run.rng)))  # it pairs each point with its copy
+        if search.maxima:  # the rounds' winner climbs on only if it is not behind that start already
+            winner = search.best.start
+            search.climb(parts.stage(function, LBFGS(), steps=0, survivors=1), starts)
+            starts = starts if search.best.start == winner else []
     search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps), starts)
     if search.best.stop.reason is StopReason.STUCK and parts.inner is None:
         if function.inner.approximate:
@@ -121,11 +126,17 @@ def rules_of_rounds(rule: Normalized, rounds: tuple[int, ...]) -> Iterator[tuple
 
 
 def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
-    """On a line, a `thorough` search has twice as many, as a cheap one always has."""
+    """On a line, a `thorough` search has twice as many, as a cheap one always has.
+
+    At k > 1, clouds whose first cells are of the largest size get half as many again. Such cells rank the starts
+    poorly, so more must go on, and they make the first rounds cheap beside the last.
+    """
     count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
+    if k > 1:
+        return count + count // 2 if max(problem.shape) > tuning.fewest_cells * tuning.largest_cell else count
     n_points = sum(problem.shape)
     is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
-    return 2 * count if k == 1 and (is_cheap or thorough) else count
+    return 2 * count if is_cheap or thorough else count
 
 
 def _starts(pair: Pair, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> list[Any]:
