@@ -48,6 +48,7 @@ def pytest(session: nox.Session, *arguments: str, **variables: str) -> None:
 def tests(session: nox.Session) -> None:
     """The whole suite on NumPy; then the backend suite on PyTorch, array-api-strict and a CPU stand-in for CuPy."""
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
+    session.run("prwkit", "demo", silent=True)  # which compiles the simplex once, and not in each process
     pytest(session)
     pytest(session, BRIEF, *(f"--backend={name}" for name in OTHER_BACKENDS))
 

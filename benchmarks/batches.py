@@ -1,4 +1,4 @@
-"""Batches at k = 1: the kernel beside a loop of prw and POT's random directions, and the kernel's constants."""
+"""Batches at k = 1, beside a loop of prw and POT's random directions, and their constants."""
 
 from __future__ import annotations
 
@@ -109,7 +109,7 @@ def matrix_table(size: int | None) -> str:
             singly, single_seconds = timed(call)
         shares = together[singly > 0] / singly[singly > 0]
         rows.append([name, f"{seconds:.1f}", f"{single_seconds:.1f}", f"{shares.mean():.1%}, {shares.min():.1%}"])
-    return markdown(["call", "by the kernel, s", "pair by pair, s", "value: mean, worst"], rows)
+    return markdown(["call", "as a batch, s", "pair by pair, s", "value: mean, worst"], rows)
 
 
 def constants_table(cases: list[Any], size: int | None) -> str:

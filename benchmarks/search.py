@@ -88,7 +88,7 @@ LARGE = "close, n = 50,000, k = 2"
 DIGITS = "plain digits, k = 2"
 SHAPE = "shape beside a shift"
 
-# A field of `Tuning` or a constant of `Problem`, the value that takes its effect away, and a problem that shows it.
+# A field of `Tuning` or a constant of a module, the value that takes its effect away, and a problem that shows it.
 WITHOUT: list[tuple[str, Any, str]] = [
     ("debias_below", 0.0, FALLING),
     ("debias_below", 9.0, DIGITS),
@@ -123,17 +123,20 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("smooth_convergence", STRICT, DIGITS),
     ("max_halving_pairs", 10**9, "hypercube, n = 7,000, k = 3"),
     ("max_inner_iterations", 20_000, "a few outliers"),
+    ("_LAST_STEPS_KEPT", 1.0, FALLING),
     ("_COPY_COST", -1.0, "jittered copy"),
     ("_COPY_WEIGHT", 9.0, "far points, reweighted"),
 ]
 
 
 def run_with(constant: str, value: Any, name: str) -> np.ndarray:
-    from prwkit.interfaces import _problem  # the baseline has no such module
+    from prwkit.interfaces import _problem  # the baseline has no such modules
+    from prwkit.methods.search import _halving
 
-    if hasattr(_problem, constant):
-        with mock.patch.object(_problem, constant, value):
-            return run(name)
+    for module in (_problem, _halving):
+        if hasattr(module, constant):
+            with mock.patch.object(module, constant, value):
+                return run(name)
     return run(name, tuning=prwkit.methods.Tuning(**{constant: value}))
 
 

@@ -24,6 +24,7 @@ from ._tuning import Tuning
 
 _FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 _FINALISTS = 2  # starts. Cells hide the single points that tell so few apart, and they are few enough for all the rows
+_LAST_STEPS_KEPT = 0.75  # of the last round, for large clouds
 _AT_RESOLUTION = Stop(  # the cells change with U, so a line search meets their noise before the gradient is spent
     True,
     "no step raises the cost between cells further; the distance is small beside their size, so U is rough",
@@ -44,6 +45,8 @@ def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tu
     search = Multistart(run)
     starts = _starts(pair, given, run, tuning)
     rounds = list(_rounds(pair.k, len(starts), tuning))
+    if _is_large(pair.problem, pair.k, tuning):  # the shortest steps are slow there, and line searches follow them
+        rounds[-1] = rounds[-1]._replace(steps=math.ceil(_LAST_STEPS_KEPT * rounds[-1].steps))
 
     def function_of(problem: Problem, each: _Round, *, is_rough: bool = True) -> TransportFunction:
         if parts.inner is not None:
@@ -125,15 +128,20 @@ def rules_of_rounds(rule: Normalized, rounds: tuple[int, ...]) -> Iterator[tuple
         rule = replace(rule, length=rule.length * rule.decay**steps)
 
 
+def _is_large(problem: Problem, k: int, tuning: Tuning) -> bool:
+    """Whether the first rounds are on cells of the largest size."""
+    return k > 1 and max(problem.shape) > tuning.fewest_cells * tuning.largest_cell
+
+
 def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
     """On a line, a `thorough` search has twice as many, as a cheap one always has.
 
-    At k > 1, clouds whose first cells are of the largest size get half as many again. Such cells rank the starts
-    poorly, so more must go on, and they make the first rounds cheap beside the last.
+    Large clouds get half as many again. Their cells rank the starts poorly, so more must go on, and they make the
+    first rounds cheap beside the last.
     """
     count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
     if k > 1:
-        return count + count // 2 if max(problem.shape) > tuning.fewest_cells * tuning.largest_cell else count
+        return count + count // 2 if _is_large(problem, k, tuning) else count
     n_points = sum(problem.shape)
     is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
     return 2 * count if is_cheap or thorough else count
