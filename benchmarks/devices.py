@@ -19,7 +19,7 @@ CALLS: dict[str, Callable[[Any, Any], float]] = {  # each ends in a float, so th
     "default, k = 1": lambda X, Y: prwkit.prw(X, Y, k=1).value,
     "default, k = 2": lambda X, Y: prwkit.prw(X, Y, k=2).value,
     "RAGAS, 3,000 rows": lambda X, Y: prwkit.prw(X[:3000], Y[:3000], method="ragas").value,
-    "loss, k = 1": lambda X, Y: float(prwkit.prw_loss(X, Y, k=1)),
+    "loss, k = 1": lambda X, Y: float(prwkit.prw_loss(torch.from_dlpack(X), torch.from_dlpack(Y), k=1)),
 }
 
 
@@ -50,7 +50,8 @@ def main() -> None:
                 row.append(f"{own_seconds / seconds:.2f} ({own_value / value:.4f})")
             rows.append(row)
     print(machine() if quick else f"{machine()}; {torch.cuda.get_device_name()}")
-    print("In float32. For each library, its time over NumPy's, and in brackets its value over NumPy's.\n")
+    print("In float32. The loss gets each library's arrays as tensors, on their device.")
+    print("For each library, its time over NumPy's, and in brackets its value over NumPy's.\n")
     print(markdown(["clouds", "call", "NumPy, seconds", *others], rows))
 
 

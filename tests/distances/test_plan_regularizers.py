@@ -11,6 +11,7 @@ from truth import entropic_objective, entropic_plan, random_measures
 import prwkit
 from prwkit._utils.backend import asarray_like, namespace
 from prwkit.costs import Regularized
+from prwkit.stopping import MaxIterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,12 @@ def test_the_laplacian_conforms(part, check, backend):
     check(part, backend)
 
 
+@pytest.mark.filterwarnings("ignore:maximize did not converge. reached 1 iterations")
 @pytest.mark.parametrize(("strength", "reg"), [(0.1, 1.0), (3, 0.2), (100, 1.0)])
 def test_the_plan_is_sinkhorns_for_its_own_cost(backend, strength, reg):
     omega = Laplacian.of(X, Y, strength)
     cost = Regularized(omega, reg)
-    steps = {} if backend.name == "numpy" else {"method": prwkit.Solver(stop=prwkit.stopping.MaxIterations(1))}
+    steps = {} if backend.name == "numpy" else {"ascent": "normalized", "stop": MaxIterations(1)}
     best = prwkit.maximize(*map(backend, (X, Y, a, b)), k=2, cost=cost, n_starts=1, **steps)
     U, plan = backend.host(best.U), backend.host(best.plan)
     C = ot.dist(X @ U, Y @ U)

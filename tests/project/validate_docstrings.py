@@ -1,7 +1,7 @@
 """Holds the public docstrings to numpydoc's standard. The lint session runs it, and it prints what is wrong."""
 
-import importlib
 import inspect
+import pkgutil
 import re
 import sys
 from enum import Enum
@@ -14,13 +14,12 @@ PAGES = Path(__file__).parents[2].glob("docs/api/*.md")
 # Sections that are missing, unknown or out of order, and parameters or returns without a type or a description.
 CHECKS = {"GL06", "GL07", "GL08", "SS01", "PR01", "PR02", "PR03", "PR04", "PR07", "PR10", "RT01", "RT03"}
 OF_SIGNATURE = {"PR01", "PR02", "PR03"}
-NEVER_RAISE = "prwkit.stiefel."
+NEVER_RAISE = "prwkit.stiefel.", "prwkit.testing.strategies.problems", "prwkit.testing.strategies.tangents"
 
 
 def public_objects():
     for name in re.findall(r"^::: (\S+)", "".join(page.read_text(encoding="utf-8") for page in PAGES), re.MULTILINE):
-        parent, _, last = name.rpartition(".")
-        member = getattr(importlib.import_module(parent), last)
+        member = pkgutil.resolve_name(name)
         members = {name: member}
         if inspect.ismodule(member):
             members = {f"{name}.{each}": getattr(member, each) for each in member.__all__}

@@ -26,8 +26,10 @@ def check_function(
     ----------
     function : Function
         The objective to check.
-    d, k : int
-        The shape of U.
+    d : int
+        The rows of U.
+    k : int
+        Its columns.
     like : array, optional
         An array of the library, device and dtype to check on. By default it is NumPy's float64.
     rtol : float

@@ -60,8 +60,10 @@ def subspaces(d: int, k: int, *, stacks: bool = False) -> st.SearchStrategy[np.n
 
     Parameters
     ----------
-    d, k : int
-        The numbers of rows and of columns.
+    d : int
+        The number of rows.
+    k : int
+        The number of columns.
     stacks : bool
         Also draw stacks, with one or two leading axes.
 
