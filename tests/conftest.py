@@ -30,7 +30,7 @@ def pytest_addoption(parser):
 def missing_package(error):
     """The optional package whose absence led to this error, if one did."""
     while error is not None:
-        if isinstance(error, ModuleNotFoundError) and (error.name or "").partition(".")[0] in OPTIONAL:
+        if isinstance(error, ImportError) and (error.name or "").partition(".")[0] in OPTIONAL:
             return error.name
         error = error.__cause__ or error.__context__
     return None
@@ -43,16 +43,22 @@ def skip_if_optional(report, node, error):
     return report
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_make_collect_report(collector):
-    report = yield
-    failure = getattr(getattr(report, "call", None), "excinfo", None)
-    return skip_if_optional(report, collector, failure and failure.value)
+class SkipsOptional:
+    """A plugin of its own, since the hooks of this file would not see the doctests in src."""
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(self, collector):
+        report = yield
+        failure = getattr(getattr(report, "call", None), "excinfo", None)
+        return skip_if_optional(report, collector, failure and failure.value)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item, call):
+        return skip_if_optional((yield), item, call.excinfo and call.excinfo.value)
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item, call):
-    return skip_if_optional((yield), item, call.excinfo and call.excinfo.value)
+def pytest_configure(config):
+    config.pluginmanager.register(SkipsOptional())
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -20,7 +20,8 @@ def import_extra(module: str, purpose: str, extra: str) -> Any:
 def missing_extra(purpose: str, package: str, extra: str) -> ImportError:
     return ImportError(
         f"{purpose} needs {package}. Install it with 'python -m pip install {package}', "
-        f"or install prwkit with its [{extra}] extra."
+        f"or install prwkit with its [{extra}] extra.",
+        name=package,
     )
 
 
