@@ -92,6 +92,7 @@ METHODS = {"40d69c1": WRITER["FIRST_METHODS"], "ce9410e": WRITER["FIRST_METHODS"
 METHODS["8e462a0"] = METHODS["ce9410e"] | WRITER["THIRD_METHODS"]
 METHODS["45663f3"] = METHODS["8e462a0"] | WRITER["FOURTH_METHODS"]
 METHODS["72366dd"] = METHODS["45663f3"] | WRITER["FIFTH_METHODS"]
+METHODS["463d383"] = METHODS["72366dd"] | WRITER["SIXTH_METHODS"]
 ALIKE = {"auto": prwkit.Search, "rgas": prwkit.RGAS, "irbbs": prwkit.IRBBS, "RAGAS()": lambda: "ragas"}
 ALIKE |= {"RSGAN()": lambda: "rsgan", "ReALM()": lambda: "realm"}
 

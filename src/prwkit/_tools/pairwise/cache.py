@@ -15,7 +15,7 @@ import numpy as np
 from ..._utils.backend import Array, to_host
 from ..._utils.files import atomic_write, require_writable
 
-SEARCH = 6  # raise it when a release finds other values, so that users hear of pairs that an older one made
+SEARCH = 7  # raise it when a release finds other values, so that users hear of pairs that an older one made
 
 
 class Outcome(NamedTuple):
