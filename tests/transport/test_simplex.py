@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from threadpoolctl import threadpool_limits
 import prwkit
 from prwkit import ProjectedClouds
 from prwkit._transport.simplex import solve
+from prwkit._transport.simplex.aligned import Aligned
 from prwkit._utils import threads
 from prwkit._utils.status import LISTENER
 from prwkit.inner import NetworkSimplex
@@ -34,6 +36,8 @@ KINDS = {
     "at right angles": lambda x, y, rng: (x * np.eye(x.shape[1])[0], y * np.eye(x.shape[1])[1]),
     "heavy tails": lambda x, y, rng: (x / rng.standard_normal((len(x), 1)), y),
     "tiny units": lambda x, y, rng: (1e-30 * x, 1e-30 * y),
+    "a far row": lambda x, y, rng: (x * np.geomspace(1, 1e-2, x.shape[1]), np.r_[y[:1] + 1e3, y[1:]]),
+    "levels beside a small column": lambda x, y, rng: (levels(x), levels(y)),
     "far apart": lambda x, y, rng: (x + 1e3, y),
 }
 
@@ -43,8 +47,12 @@ def grid(like):
     return np.stack(np.unravel_index(np.arange(n), [int(n ** (1 / k)) + 1] * k), axis=1).astype(float)
 
 
-def least_cost(x, y, a, b):
-    cost = cdist(x, y, "sqeuclidean")
+def levels(points):
+    return np.c_[np.round(points[:, :1]), 1e-2 * points[:, 1:]]
+
+
+def least_cost(x, y, a, b, p=2):
+    cost = cdist(x, y) ** p
     unit = cost.max() or 1.0
     return unit * ot.emd2(a, b, cost / unit, numItermax=10**8)
 
@@ -68,6 +76,74 @@ def test_against_pot_the_plan_is_optimal_and_its_potential_proves_it(kind, n, m,
     assert_proven(cold, value)
     for hint in (cold.warm_start, cold.potential(), value * rng.standard_normal(m), np.full(m, np.nan)):
         assert_proven(NetworkSimplex().solve(clouds, hint), value)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(
+    n=st.integers(1, 300),
+    m=st.integers(1, 300),
+    k=st.integers(2, 5),
+    spread=st.sampled_from([0, 2]),
+    p=st.sampled_from([1, 1.01, 1.5, 2, 3]),
+)
+def test_against_pot_any_power_is_exact_and_its_potential_proves_it(kind, n, m, k, spread, p):
+    rng = np.random.default_rng([n, m])
+    x, y = KINDS[kind](rng.standard_normal((n, k)), rng.standard_normal((m, k)), rng)
+    a, b = rng.lognormal(0, spread, n) * (np.arange(n) % 7 != 3), ot.unif(m)
+    a /= a.sum()
+    cost, value, warm_start = cdist(x, y) ** p, least_cost(x, y, a, b, p), None
+    for _ in ("cold", "warm"):
+        found, _, _, warm_start = prwkit.costs.Power(p).evaluate_warm(x, y, a, b, warm_start)
+        g = warm_start.unit**p * warm_start.potential
+        assert found == pytest.approx(value, rel=1e-7, abs=0)
+        assert a @ (cost - g).min(axis=1) + b @ g == pytest.approx(value, rel=1e-6, abs=0)
+
+
+@given(p=st.sampled_from([1, 3, 40]), gap=st.sampled_from([1e3, 1e9]), n=st.integers(5, 400))
+def test_against_pot_no_power_loses_small_costs_beside_a_far_cluster(p, gap, n):
+    """Each cluster moves as a whole, so by Jensen's inequality no plan costs less than that shift."""
+    x = np.random.default_rng(n).standard_normal((n, 2)) + gap * (np.arange(n) % 2)[:, None]
+    found = prwkit.costs.Power(p).evaluate(x, x[::-1] + [0.3, 0.4], ot.unif(n), ot.unif(n))[0]
+    assert found ** (1 / p) == pytest.approx(0.5, rel=1e-5)
+
+
+def test_other_powers_need_no_matrix(rng):
+    X = rng.standard_normal((6000, 2))
+    tracemalloc.start()
+    found = prwkit.projected_cost(X, 1.5 * X[::-1], np.eye(2), p=1.5)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == pytest.approx(np.mean(np.linalg.norm(X / 2, axis=1) ** 1.5))
+    assert peak < 6000**2
+
+
+def test_a_far_row_leaves_the_others_in_one_shape(rng):
+    """Needles at right angles, which a map fitted on all the rows would make of them, take 50 times as long."""
+    x, y = rng.standard_normal((2, 1, 500, 2)) * [[[[1, 3]]], [[[2, 1]]]]
+    y[0, :2] = 1e5
+    aligned = Aligned(ProjectedClouds(x, y, ot.unif(500), ot.unif(500))).clouds
+    np.testing.assert_allclose(np.cov(aligned.x[0].T), np.cov(aligned.y[0, 2:].T), atol=0.01)
+
+
+def test_a_far_row_is_a_cell_of_its_own(rng):
+    (x, y), a = rng.standard_normal((2, 1000, 2)), ot.unif(1000)
+    x[0] = 300
+    rough = NetworkSimplex(cells=16).solve(ProjectedClouds(x, y, a, a))
+    assert rough.objective == pytest.approx(least_cost(x, y, a, a), rel=0.02)
+
+
+def test_levels_beside_a_small_column_take_few_rounds_of_pricing(monkeypatch, rng):
+    """Cells of equal counts joined two levels, and 10,000 points then took dozens of rounds."""
+    transport, rounds = solve._compiled(), []
+
+    def counting(*given):
+        found = transport(*given)
+        rounds.append(given[-1][-1])
+        return found
+
+    monkeypatch.setattr(solve, "_compiled", lambda: counting)
+    prwkit.wasserstein(*map(levels, rng.standard_normal((2, 10_000, 2))))
+    assert 0 < sum(rounds) <= 6
 
 
 @given(size=st.sampled_from([1e-9, 1e-6, 1e-3]), n=st.integers(20, 300))

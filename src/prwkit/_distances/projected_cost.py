@@ -30,7 +30,7 @@ from .._utils.modes import eager
 from .._utils.sorting import gather
 from .._utils.validation import Measures, as_numbers, check_measures, common_array
 from ..costs import Power
-from ..inner.exact._powers import PowerPlan, optimal_plan
+from ..inner.exact._powers import optimal_plan
 from ..interfaces._problem import has_weight
 
 _ORTHONORMAL = 1e-3  # how far UᵀU may be from the identity: enough for float32 and for finite differences
@@ -159,7 +159,7 @@ def _cost(clouds: ProjectedClouds, p: float) -> Array:
         return cost
 
     # The c-transforms extend the potentials to the points of weight 0.
-    f = c_transform(x, kept.y, _potential(plan, kept, p), p)
+    f = c_transform(x, kept.y, (plan.unit or 1.0) ** p * asarray_like(plan.potential, y), p)
     g = c_transform(y, kept.x, xp.take(f, rows), p)
     return cost + f @ (clouds.a - a) + g @ (clouds.b - b)
 
@@ -170,11 +170,3 @@ def _powers(steps: Array, p: float) -> Array:
     squares = xp.sum(steps * steps, axis=-1)
     is_zero = cast(squares == 0, squares.dtype)
     return (squares + is_zero) ** (p / 2) * (1 - is_zero)
-
-
-def _potential(plan: PowerPlan, clouds: ProjectedClouds, p: float) -> Array:
-    """At the points y, in the data's units and up to a constant."""
-    if plan.unit is not None:
-        return plan.unit**p * asarray_like(plan.potential, clouds.y)
-    y_mean = clouds.b @ clouds.y
-    return plan.potential - 2 * (clouds.y - y_mean) @ (clouds.a @ clouds.x - y_mean)  # it was for the centred clouds

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 from .._transport.clouds import ProjectedClouds
 from .._utils.backend import Array, cast, namespace
-from .._utils.limits import DENSE_PAIRS
+from .._utils.limits import COMPILED_DIMENSIONS, DENSE_PAIRS
 from .._utils.memory import require_dense
 from .._utils.validation import Measures
 from ..costs import Power
 from ..engine import Run
 from ..engine._reductions import sampled_rows
-from ..inner.exact._network_simplex import BYTES_PER_ENTRY
+from ..inner.exact._network_simplex import BYTES_PER_ENTRY, require_exact_fits
 from ..interfaces import Problem
 from ..interfaces._problem import has_weight
+from .bracket.evaluation import exact_is_affordable
 from .cost_function import CostFunction, defines
 
 _FIRST_SIZE = 256  # points of each cloud: a solve takes milliseconds, and a clear difference shows
@@ -45,7 +46,9 @@ class Samples:
         self._problem = problem
         self._run = run
         self._exact = exact
+        self._k = k
         self._sorts = k == 1 and isinstance(whole.cost, Power)
+        self._needs_matrix = k > COMPILED_DIMENSIONS or not isinstance(whole.cost, Power)
         self._first_size = _FIRST_SORTED_SIZE if self._sorts else _FIRST_SIZE
         self._sizes = self._plan_sizes()
         self._size = 0  # of the current sample, once one has been entered
@@ -60,17 +63,23 @@ class Samples:
         whole_size = max(n, m)
         if not defines(cost, "relies_on_rows") or cost.relies_on_rows:
             return [whole_size]
-        if self._exact and not self._sorts:
-            require_dense(n, m, BYTES_PER_ENTRY, "exact=True", "Leave it out, for an estimate from a sample.")
+        instead = "Leave out exact=True, for an estimate from a sample."
+        if self._exact and self._needs_matrix:
+            require_dense(n, m, BYTES_PER_ENTRY, "exact=True", instead)
+        elif self._exact and not self._sorts:
+            require_exact_fits(n, m, self._k, instead)
 
         samples = []
         size = self._first_size
         while size < whole_size:
             samples.append(size)
             size *= _GROWTH
-        if self._exact or self._sorts or n * m <= DENSE_PAIRS:
+        if self._exact or self._is_affordable(n, m):
             return [*(size for size in samples if _LEAST_GROWTH * size < whole_size), whole_size]
-        return [size for size in samples if min(n, size) * min(m, size) <= DENSE_PAIRS]
+        return [size for size in samples if self._is_affordable(min(n, size), min(m, size))]
+
+    def _is_affordable(self, n: int, m: int) -> bool:
+        return n * m <= DENSE_PAIRS or (not self._needs_matrix and exact_is_affordable(n, m, self._k))
 
     @property
     def is_cheap(self) -> bool:

@@ -1,55 +1,100 @@
 """Coarse versions of a cloud, and how a basis between cells becomes one between their halves.
 
-A cloud of n points is sorted along a k-d tree. Each *level* then cuts it into 2 ** level equal stretches, which are
-compact *cells*. From the level that has n cells, each point is its own.
+A cloud begins as one *cell*. Its *error* is the weighted squared distance of its points from their mean. Each *level*
+cuts the half of the cells that have most error, each at its mean and across its widest axis. So the errors stay about
+equal: a far point soon stands alone, and no cell joins two clusters for long.
+
+The points are put in an order in which every cell is a stretch. `born[place]` is the level from which a cell begins
+at that place.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .compiler import compiled, loop, step
 from .tree import COLUMN, ROW, Basis, Index, Nodes, Signed, ends_at_nodes
 
-
-@step
-def count_cells(n: int, level: int) -> int:
-    return 1 << level if 1 << level < n else n
+NEVER = 2**31  # the level of a place at which no cell begins
 
 
-@step
-def stretch(cell: int, n_cells: int, n: int) -> tuple[int, int]:
-    """Where the points of a cell begin and end. It also gives its children, among the n cells of the next level."""
-    return cell * n // n_cells, (cell + 1) * n // n_cells
+class _Cuts(NamedTuple):
+    """How each cell would be cut. The entries of a cell stand at its first place."""
+
+    end: np.ndarray
+    axis: np.ndarray
+    mean: np.ndarray  # along that axis
+    error: np.ndarray
+
+
+@compiled
+def cut_into_cells(nodes: Nodes, first: int, end: int, n_cells: int, order: np.ndarray, born: np.ndarray) -> int:
+    """Fill `order` and `born` for the cloud from `first` to `end`. Returns the level that has `n_cells` cells."""
+    cuts = _Cuts(np.zeros(end, Index), np.zeros(end, Index), np.zeros(end), np.zeros(end))
+    waiting, keys = np.zeros(end, Index), np.zeros(end)  # the cells of several points, and minus their errors
+    for place in range(first, end):
+        order[place], born[place] = place, NEVER
+    born[first] = born[end] = 0
+    waiting[0] = first
+    _measure(nodes, order, cuts, first, end)
+
+    level = Signed(0)
+    count = n_waiting = Signed(1)
+    while count < n_cells and count < end - first:
+        level += 1
+        n_listed, n_waiting = n_waiting, Signed(0)
+        for low in waiting[:n_listed]:
+            waiting[n_waiting], keys[n_waiting] = low, -cuts.error[low]
+            n_waiting += cuts.end[low] - low > 1
+        n_cut = (count + 1) >> 1
+        n_cut = n_cut if count + n_cut < n_cells else n_cells - count
+        if n_cut < n_waiting:
+            _partition(keys, waiting, Signed(0), n_waiting, n_cut)
+        else:
+            n_cut = n_waiting
+        for slot in range(n_cut):
+            low = Signed(waiting[slot])
+            high = Signed(cuts.end[low])
+            middle = _cut(nodes.points, order, cuts, low, high)
+            born[middle], waiting[n_waiting + slot] = level, middle
+            _measure(nodes, order, cuts, low, middle)
+            _measure(nodes, order, cuts, middle, high)
+        count, n_waiting = count + n_cut, n_waiting + n_cut
+    return level
 
 
 @loop
-def sort_along_tree(points: np.ndarray, order: np.ndarray, depth: int, keys: np.ndarray) -> None:
-    """Cut each cell at the median of its widest axis. `order` lists the cloud's points, and `keys` is room to work."""
-    n = len(order)
-    for level in range(depth):
-        for cell in range(1 << level):
-            low, high = (cell * n) >> level, ((cell + 1) * n) >> level
-            if high - low > 1:
-                axis = _widest_axis(points, order[low:high])
-                for place in range(low, high):
-                    keys[place] = points[order[place], axis]
-                _partition(keys, order, low, high, ((2 * cell + 1) * n) >> (level + 1))
+def _measure(nodes: Nodes, order: np.ndarray, cuts: _Cuts, low: int, high: int) -> None:
+    cuts.end[low] = high
+    error, widest = 0.0, -1.0
+    for axis in range(nodes.points.shape[1] if high - low > 1 else 0):
+        origin = nodes.points[order[low], axis]  # so that a cell far out is not rounded
+        mass = total = squares = 0.0
+        for point in order[low:high]:
+            offset = nodes.points[point, axis] - origin
+            mass += nodes.mass[point]
+            total += nodes.mass[point] * offset
+            squares += nodes.mass[point] * offset * offset
+        mean = total / mass if mass else 0.0
+        squares -= total * mean
+        error += squares
+        if squares > widest:
+            widest, cuts.axis[low], cuts.mean[low] = squares, axis, origin + mean
+    cuts.error[low] = error
 
 
 @step
-def _widest_axis(points: np.ndarray, members: np.ndarray) -> int:
-    widest, largest = 0, 0.0
-    for axis in range(points.shape[1]):
-        total = squares = 0.0
-        for point in members:
-            offset = points[point, axis] - points[members[0], axis]
-            total += offset
-            squares += offset * offset
-        variance = squares - total * total / len(members)
-        if variance > largest:
-            widest, largest = axis, variance
-    return widest
+def _cut(points: np.ndarray, order: np.ndarray, cuts: _Cuts, low: int, high: int) -> int:
+    """Put the points below the mean first, and return where the others begin. Equal points are cut in the middle."""
+    axis, mean = cuts.axis[low], cuts.mean[low]
+    middle = np.uint64(low)
+    for place in range(np.uint64(low), np.uint64(high)):
+        point = order[place]
+        order[place], order[middle] = order[middle], point
+        middle += np.uint64(points[point, axis] < mean)
+    return Signed(middle) if low < Signed(middle) < high else (low + high) >> 1
 
 
 @loop
@@ -72,42 +117,50 @@ def _partition(keys: np.ndarray, items: np.ndarray, low: int, high: int, middle:
         high = j if middle < i else high
 
 
+class Cells(NamedTuple):
+    """The cells of both clouds at one level."""
+
+    nodes: Nodes  # their means and masses
+    born: np.ndarray
+    starts: np.ndarray  # a cell holds the places from its entry to the next
+
+
 @compiled
-def cells_at(nodes: Nodes, order: np.ndarray, level: int) -> Nodes:
-    """The centre and the mass of each cell of both clouds."""
-    n, m = nodes.n_rows, len(order) - nodes.n_rows
-    n_rows = count_cells(n, level)
-    count = n_rows + count_cells(m, level)
-    cells = Nodes(np.zeros((count, nodes.points.shape[1])), np.zeros(count), n_rows, nodes.cap)
+def cells_at(nodes: Nodes, order: np.ndarray, born: np.ndarray, level: int) -> Cells:
+    starts = np.zeros(len(born), Index)
+    count = n_rows = Signed(0)
+    for place in range(len(born)):
+        n_rows = count if place == nodes.n_rows else n_rows
+        starts[count] = place
+        count += born[place] <= level
+    count -= 1
+
+    k = nodes.points.shape[1]
+    means = Nodes(np.zeros((count, k)), np.zeros(count), n_rows, nodes.power, nodes.cap)
+    cells = Cells(means, np.zeros(count + 1, Index), starts[: count + 1])
     for cell in range(count):
-        low, high = members_of(cell, cells, nodes)
-        for place in range(low, high):
-            cells.mass[cell] += nodes.mass[order[place]]
-        for axis in range(nodes.points.shape[1]):
+        low, high = starts[cell], starts[cell + 1]
+        cells.born[cell] = born[low]
+        for point in order[low:high]:
+            means.mass[cell] += nodes.mass[point]
+        for axis in range(k):
             origin = nodes.points[order[low], axis]  # so that a single point is not rounded
             moment = 0.0
-            for place in range(low + 1, high):
-                moment += nodes.mass[order[place]] * (nodes.points[order[place], axis] - origin)
-            cells.points[cell, axis] = origin + moment / cells.mass[cell] if moment else origin
+            for point in order[low:high]:
+                moment += nodes.mass[point] * (nodes.points[point, axis] - origin)
+            means.points[cell, axis] = origin + moment / means.mass[cell] if moment else origin
     return cells
 
 
-@step
-def members_of(cell: int, coarse: Nodes, fine: Nodes) -> tuple[int, int]:
-    """The stretch of the nodes of a finer level that a cell holds."""
-    if cell < coarse.n_rows:
-        return stretch(cell, coarse.n_rows, fine.n_rows)
-    low, high = stretch(cell - coarse.n_rows, len(coarse.mass) - coarse.n_rows, len(fine.mass) - fine.n_rows)
-    return fine.n_rows + low, fine.n_rows + high
-
-
 @compiled
-def first_children(coarse: Nodes, fine: Nodes) -> np.ndarray:
-    """The children of a cell, one or two, run from its entry to the next."""
-    firsts = np.zeros(len(coarse.mass) + 1, Index)
-    for cell in range(len(coarse.mass)):
-        firsts[cell + 1] = members_of(cell, coarse, fine)[1]
-    return firsts
+def first_children(fine: Cells, level: int) -> np.ndarray:
+    """For the cells of the level before. The children of a cell, one or two, run from its entry to the next."""
+    firsts = np.zeros(len(fine.born), Index)
+    count = 0
+    for cell in range(len(fine.born)):
+        firsts[count] = cell
+        count += fine.born[cell] < level
+    return firsts[:count]
 
 
 @compiled

@@ -1,11 +1,12 @@
 """Exact transport from coarse cells to points, by column generation, after Schmitzer (2016).
 
-    sort both clouds along k-d trees, and begin with one cell a side
+    cut both clouds into cells of equal error, and begin with one cell a side
     for each level:
-        halve the cells, and with them the basis
-        pivot on the children of the last level's cheapest arcs
-        price all other arcs, list the cheap ones, and pivot again
-    at the points, go on pricing until no arc is cheap: the potential then proves the plan, by duality
+        cut the cells that are due, and with them the basis
+        if the cells have doubled since the last pivots:
+            pivot on the children of the cheapest arcs of that time
+            price all other arcs, list the cheap ones, and pivot again
+    at the last level, go on pricing until no arc is cheap: the potential then proves the plan, by duality
 
 The basis of a nearby problem can take the place of all the coarse levels.
 
@@ -16,7 +17,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cells import arcs_of_children, cells_at, first_children, halved, members_of, sort_along_tree
+from .cells import Cells, arcs_of_children, cells_at, cut_into_cells, first_children, halved
 from .compiler import compiled, entry_point, inlined, loop
 from .pricing import cheapest_listed, costs_of, with_cheap_arcs
 from .tree import COLUMN, ROW, Basis, Index, Nodes, Signed, Tree, basis_of, optimise, renew_potential, spanning_tree
@@ -24,6 +25,7 @@ from .tree import COLUMN, ROW, Basis, Index, Nodes, Signed, Tree, basis_of, opti
 CANCELLED, LEVEL, ROUND = 0, 1, 2  # the entries of `signals`, which another thread may read and write
 _GAP = 1e-11  # of the cost: an arc whose reduced cost is not below minus this cannot save enough to count
 _MOST_ARCS = 64  # for each node. A longer list is cut down to the cheapest, so that memory stays linear
+_GROWTH = 2.0  # of the cells, from one level with pivots to the next. The last may grow by only its root
 
 
 @entry_point
@@ -31,50 +33,65 @@ def transport(
     points: np.ndarray,
     mass: np.ndarray,
     n_rows: int,
+    power: float,
     cap: float,
-    depth: int,
+    n_cells: int,
     max_rounds: int,
     warm_arcs: np.ndarray,
     warm_flow: np.ndarray,
     signals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float, float, bool, np.ndarray, np.ndarray]:
-    """Solve between the cells of the level `depth`, where it prices at most `max_rounds` times.
+    """Solve between at most `n_cells` cells of each cloud, where it prices at most `max_rounds` times.
 
     Returns the arcs and flows of the basis, its cost, the rounding error of the potential, whether the potential
     proves the plan, and at each point its cell's potential and mean move.
     """
-    nodes = Nodes(points, mass, n_rows, cap)
-    order = _tree_order(nodes, depth)
-    first_level = depth if len(warm_flow) else Signed(0)
-    cells = cells_at(nodes, order, first_level)
-    basis = _first_basis(cells, order, Basis(warm_arcs, warm_flow))
-    listed = basis.arcs
+    nodes = Nodes(points, mass, n_rows, power, cap)
+    order, born = np.zeros(len(mass), Index), np.zeros(len(mass) + 1, Index)
+    row_depth = cut_into_cells(nodes, Signed(0), n_rows, n_cells, order, born)
+    column_depth = cut_into_cells(nodes, n_rows, len(mass), n_cells, order, born)
+    depth = row_depth if row_depth > column_depth else column_depth
+    finest = cells_at(nodes, order, born, depth)
+    in_turn = np.zeros(len(finest.nodes.mass), Index)
+    for cell in range(len(in_turn)):
+        in_turn[cell] = cell
 
+    first_level = depth if len(warm_flow) else Signed(0)
+    cells = cells_at(finest.nodes, in_turn, finest.born, first_level)
+    basis = _first_basis(cells.nodes, order, Basis(warm_arcs, warm_flow))
+    listed = basis.arcs
+    n_solved = 0
     for level in range(first_level, depth + 1):
         signals[LEVEL] = level
         if level > first_level:
-            coarse, cells = cells, cells_at(nodes, order, level)
-            firsts = first_children(coarse, cells)
-            basis = halved(basis, firsts, coarse.n_rows, cells)
+            n_coarse_rows = cells.nodes.n_rows
+            cells = cells_at(finest.nodes, in_turn, finest.born, level)
+            firsts = first_children(cells, level)
+            basis = halved(basis, firsts, n_coarse_rows, cells.nodes)
             listed = arcs_of_children(listed, firsts)
-        tree = spanning_tree(cells, basis)
+        count = len(cells.nodes.mass)
+        if level < depth and (count < _GROWTH * n_solved or count * _GROWTH**0.5 > len(in_turn)):
+            continue
+        n_solved = count
+        tree = spanning_tree(cells.nodes, basis)
         # A coarse plan need not be optimal, so one round of pricing is enough for it.
         listed, is_proven = _generate_columns(tree, cells, listed, max_rounds if level == depth else 1, signals)
         basis = basis_of(tree)
-        cost, rounding = renew_potential(tree, cells)
+        cost, rounding = renew_potential(tree, cells.nodes)
         if level < depth:
-            listed = cheapest_listed(tree, listed, costs_of(cells, listed), _GAP * cost + rounding)
+            listed = cheapest_listed(tree, listed, costs_of(cells.nodes, listed), _GAP * cost + rounding)
 
-    potential, moves = _at_points(basis, tree, cells, nodes, order)
-    _rename(basis, cells, nodes, order)
+    potential, moves = _at_points(basis, tree, finest, order)
+    _rename(basis, finest, order)
     return basis.arcs, basis.flow, cost, rounding, is_proven, potential, moves
 
 
 @inlined
 def _generate_columns(
-    tree: Tree, nodes: Nodes, listed: np.ndarray, max_rounds: int, signals: np.ndarray
+    tree: Tree, cells: Cells, listed: np.ndarray, max_rounds: int, signals: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Pivot on the listed arcs, and list more. Returns the list, and whether pricing has found no cheap arc."""
+    nodes = cells.nodes
     is_proven = False
     for number in range(max_rounds + 1):
         signals[ROUND] = number
@@ -82,7 +99,7 @@ def _generate_columns(
         tolerance = _GAP * cost + rounding
         if number > 0:
             n_listed = len(listed)
-            listed = with_cheap_arcs(tree, nodes, listed, 2 * tolerance, signals)  # so that each is sure to enter
+            listed = with_cheap_arcs(tree, cells, listed, 2 * tolerance, signals)  # so that each is sure to enter
             is_proven = len(listed) == n_listed
             if is_proven:
                 break
@@ -91,17 +108,6 @@ def _generate_columns(
         if len(listed) > _MOST_ARCS * len(nodes.mass):
             listed = cheapest_listed(tree, listed, costs, tolerance)
     return listed, is_proven
-
-
-@inlined
-def _tree_order(nodes: Nodes, depth: int) -> np.ndarray:
-    order = np.zeros(len(nodes.mass), Index)
-    for node in range(len(order)):
-        order[node] = node
-    keys = np.zeros(len(order))
-    sort_along_tree(nodes.points, order[: nodes.n_rows], depth, keys)
-    sort_along_tree(nodes.points, order[nodes.n_rows :], depth, keys)
-    return order
 
 
 @compiled
@@ -119,32 +125,30 @@ def _first_basis(cells: Nodes, order: np.ndarray, warm: Basis) -> Basis:
 
 
 @compiled
-def _at_points(
-    basis: Basis, tree: Tree, cells: Nodes, nodes: Nodes, order: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _at_points(basis: Basis, tree: Tree, cells: Cells, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each point, the potential of its cell, and the mean offset of that cell from its partners."""
-    count, k = nodes.points.shape
-    pulls = np.zeros((len(cells.mass), k))
+    means, mass = cells.nodes.points, cells.nodes.mass
+    k = means.shape[1]
+    pulls = np.zeros((len(mass), k))
     for arc in range(len(basis.flow)):
         row, column = basis.arcs[arc, ROW], basis.arcs[arc, COLUMN]
         for axis in range(k):
-            pull = basis.flow[arc] * (cells.points[row, axis] - cells.points[column, axis])
+            pull = basis.flow[arc] * (means[row, axis] - means[column, axis])
             pulls[row, axis] += pull
             pulls[column, axis] -= pull
 
-    potential, moves = np.zeros(count), np.zeros((count, k))
-    for cell in range(len(cells.mass)):
-        low, high = members_of(cell, cells, nodes)
-        for place in range(low, high):
-            potential[order[place]] = tree.potential[cell]
+    potential, moves = np.zeros(len(order)), np.zeros((len(order), k))
+    for cell in range(len(mass)):
+        for point in order[cells.starts[cell] : cells.starts[cell + 1]]:
+            potential[point] = tree.potential[cell]
             for axis in range(k):
-                moves[order[place], axis] = pulls[cell, axis] / cells.mass[cell] if cells.mass[cell] else 0.0
+                moves[point, axis] = pulls[cell, axis] / mass[cell] if mass[cell] else 0.0
     return potential, moves
 
 
 @loop
-def _rename(basis: Basis, cells: Nodes, nodes: Nodes, order: np.ndarray) -> None:
+def _rename(basis: Basis, cells: Cells, order: np.ndarray) -> None:
     """Call each cell by the caller's number of its first point."""
     for arc in range(len(basis.flow)):
         for side in range(2):
-            basis.arcs[arc, side] = order[members_of(Signed(basis.arcs[arc, side]), cells, nodes)[0]]
+            basis.arcs[arc, side] = order[cells.starts[basis.arcs[arc, side]]]

@@ -6,29 +6,37 @@ Take a box of rows and a box of columns. Write x = x₀ + u and y = y₀ + v abo
 
 Each bracket lies above a plane, and what is left is bounded on the boxes. In few dimensions that rules out nearly all
 pairs of boxes. No term grows with the distance from the origin, so small costs stay accurate there.
+
+Any other power c is convex, and so lies above its tangent: c(x − y) − f − g ≥ c(δ) − f − g + ⟨∇c(δ), u − v⟩. That is
+the same bound without its quadratic terms. A power is slow to compute, so single arcs are first held against a
+tangent too.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .cells import NEVER, Cells
 from .compiler import compiled, step
-from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Signed, Tree, cost_of
+from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Signed, Tree, cost_from_square, cost_of
 
 _INHERITED = 4  # arcs of each node that stay listed for the next level. With too few, its first pivots go astray
 _ADDED = 6  # arcs of each row, in one round of pricing
 _ROW_LEAF = 16  # points in the smallest boxes. Smaller ones cost more in bounds than they save in arcs
 _COLUMN_LEAF = 64
+_LOW, _HIGH, _PAST = 0, 1, 2  # the entries of a span
 
 
 class Boxes(NamedTuple):
-    """The cells of one cloud in the order of a heap: box 1 holds it all, and box b has the halves 2b and 2b + 1."""
+    """The cells of one cloud and of all its coarser levels, down to a size, in preorder."""
 
+    spans: np.ndarray  # the first node of a box, the end of its nodes, and the first box that is no part of it
     centres: np.ndarray
     widths: np.ndarray  # from the centre to the faces
-    slopes: np.ndarray  # of a plane below |offset|² − potential
+    slopes: np.ndarray  # of a plane below −potential, plus |offset|² for the squared cost
     floors: np.ndarray  # that plane at the centre
 
 
@@ -66,27 +74,32 @@ def cheapest_listed(tree: Tree, arcs: np.ndarray, costs: np.ndarray, tolerance: 
 
 @compiled
 def with_cheap_arcs(
-    tree: Tree, nodes: Nodes, arcs: np.ndarray, tolerance: float, is_cancelled: np.ndarray
+    tree: Tree, cells: Cells, arcs: np.ndarray, tolerance: float, is_cancelled: np.ndarray
 ) -> np.ndarray:
     """These arcs, and each row's few cheapest among all whose reduced cost is clearly negative."""
+    nodes = cells.nodes
     count, k = nodes.points.shape
-    n, m = nodes.n_rows, count - nodes.n_rows
+    n = nodes.n_rows
     column_leaf = _COLUMN_LEAF if k <= 3 else 4 * _COLUMN_LEAF  # the bound rules out less in more dimensions
 
     # With these duals, an arc is clearly negative if it costs less than the sum of its ends'.
     duals = np.zeros(count)
-    moves = np.zeros((count, k))
+    slopes = np.zeros((count, k))  # of minus the potential, which follows the cost of a node's arc in the tree
+    tangents = np.zeros((count, 2))  # of the cost against the length, at that arc: the height at 0, and the slope
     for node in range(count):
         potential = tree.potential[node]
         duals[node] = (-potential if node < n else potential) - 2 * ROUNDING * abs(potential) - tolerance
-        partner = tree.parent[node] if node != tree.root else tree.after[node]
+        partner = Signed(tree.parent[node] if node != tree.root else tree.after[node])
+        cost, steepness = _tangent(nodes, nodes.points, node, nodes.points, partner)
+        tangents[node, 0] = cost * (1 - nodes.power) * (1 + ROUNDING)
+        tangents[node, 1] = math.sqrt(steepness) * math.sqrt(cost * nodes.power) * (1 - ROUNDING)
         for axis in range(k):
-            moves[node, axis] = nodes.points[node, axis] - nodes.points[partner, axis]
+            slopes[node, axis] = steepness * (nodes.points[partner, axis] - nodes.points[node, axis])
 
-    row_depth, column_depth = _depth(n, Signed(_ROW_LEAF)), _depth(m, Signed(column_leaf))
-    row_boxes = _boxes(nodes.points[:n], duals[:n], moves[:n], row_depth, row_depth)
-    column_boxes = _boxes(nodes.points[n:], duals[n:], moves[n:], Signed(0), column_depth)
-    leaves = _by_axis(nodes.points[n:], duals[n:], column_depth)
+    row_boxes = _boxes(nodes, duals, slopes, _spans(cells.born, Signed(0), n, Signed(_ROW_LEAF)))
+    column_boxes = _boxes(nodes, duals, slopes, _spans(cells.born, n, count, Signed(column_leaf)))
+    spans = column_boxes.spans
+    leaves = _by_axis(nodes.points, duals, spans, Signed(column_leaf))
 
     longer = np.zeros((len(arcs) + n * _ADDED, 2), Index)
     for arc in range(len(arcs)):
@@ -96,25 +109,26 @@ def with_cheap_arcs(
     line = np.zeros(leaves.shape[2])
     best = np.zeros((_ROW_LEAF, _ADDED))  # for each row of a box, the least of cost − g so far
     partners = np.zeros((_ROW_LEAF, _ADDED), Index)
-    for cell in range(1 << row_depth):
-        low, high = (cell * n) >> row_depth, ((cell + 1) * n) >> row_depth
+    for cell in range(len(row_boxes.spans)):
+        low, high = row_boxes.spans[cell, _LOW], row_boxes.spans[cell, _HIGH]
+        if high - low > _ROW_LEAF:
+            continue
         for row in range(low, high):
             for rank in range(_ADDED):
                 best[row - low, rank], partners[row - low, rank] = duals[row], 0
 
         # Walk the boxes of the columns in preorder, and enter those that the bound does not rule out.
-        box = Signed(1)
-        while box and not is_cancelled[0]:
-            if _bound(row_boxes, (1 << row_depth) + cell, column_boxes, box) < 0:
-                leaf = box - (1 << column_depth)
-                if leaf < 0:
-                    box *= 2
-                    continue
-                first_column = n + ((leaf * m) >> column_depth)
+        box = Signed(0)
+        while box < len(spans) and not is_cancelled[0]:
+            if _bound(nodes, row_boxes, cell, column_boxes, box) >= 0:
+                box = spans[box, _PAST]
+                continue
+            if spans[box, _PAST] == box + 1:
+                padded = line[: (spans[box, _HIGH] - spans[box, _LOW] - 1 | 15) + 1]
                 for row in range(low, high):
-                    _costs_to_leaf(nodes.points, row, leaves[leaf], line)
-                    _keep_lowest(line, first_column, best[row - low], partners[row - low])
-            box = _next_box(box)
+                    _costs_to_leaf(nodes, row, tangents[row], leaves[box], padded)
+                    _keep_lowest(nodes, duals, row, padded, spans[box, _LOW], best[row - low], partners[row - low])
+            box += 1
 
         for row in range(low, high):
             for rank in range(_ADDED):
@@ -123,104 +137,138 @@ def with_cheap_arcs(
     return longer[:n_listed]
 
 
-@step
-def _depth(n: int, leaf: int) -> int:
-    """The first level whose cells hold at most `leaf` points."""
-    depth = 0
-    while n > leaf << depth:
-        depth += 1
-    return depth
+@compiled
+def _spans(born: np.ndarray, first: int, end: int, leaf: int) -> np.ndarray:
+    """Part each box of more than `leaf` nodes where its cell was first cut."""
+    spans = np.zeros((2 * (end - first), 3), Signed)
+    ends = np.zeros(end - first + 1, Signed)  # of the boxes that wait. Each begins where the last leaf has ended
+    ends[0], n_waiting = end, 1
+    low, count = first, 0
+    while n_waiting:
+        high = ends[n_waiting - 1]
+        spans[count, _LOW], spans[count, _HIGH] = low, high
+        count += 1
+        if high - low <= leaf:
+            low, n_waiting = high, n_waiting - 1
+            continue
+        earliest = NEVER
+        for node in range(low + 1, high):
+            if born[node] < earliest:
+                earliest, ends[n_waiting] = Signed(born[node]), node
+        n_waiting += 1
 
-
-@step
-def _next_box(box: int) -> int:
-    """In preorder, past all the parts of this one. It is 0 after the last."""
-    while box & 1:
-        box >>= 1
-    return box + 1 if box else 0
+    for box in range(count - 1, -1, -1):
+        is_leaf = spans[box, _HIGH] - spans[box, _LOW] <= leaf
+        spans[box, _PAST] = box + 1 if is_leaf else spans[spans[box + 1, _PAST], _PAST]
+    return spans[:count]
 
 
 @compiled
-def _boxes(points: np.ndarray, duals: np.ndarray, moves: np.ndarray, first_level: int, last_level: int) -> Boxes:
-    """The slope of a potential is twice the point's move, so the mean move in a box gives a plane that fits well."""
-    n, k = points.shape
-    count = 2 << last_level
-    boxes = Boxes(np.zeros((count, k)), np.zeros((count, k)), np.zeros((count, k)), np.zeros(count))
-    for level in range(first_level, last_level + 1):
-        for cell in range(1 << level):
-            low, high, box = (cell * n) >> level, ((cell + 1) * n) >> level, (1 << level) + cell
-            squared_radius = 0.0
-            for axis in range(k):
-                least, most, total = HUGE, -HUGE, 0.0
-                for point in range(low, high):
-                    coordinate = points[point, axis]
-                    least = coordinate if coordinate < least else least
-                    most = coordinate if coordinate > most else most
-                    total += moves[point, axis]
-                centre = boxes.centres[box, axis] = (least + most) / 2
-                width = boxes.widths[box, axis] = most - centre if most - centre > centre - least else centre - least
-                boxes.slopes[box, axis] = -2 * total / (high - low)
-                squared_radius += width * width
-
-            floor = HUGE
+def _boxes(nodes: Nodes, duals: np.ndarray, slopes: np.ndarray, spans: np.ndarray) -> Boxes:
+    """The mean slope in a box gives a plane that fits well."""
+    count, k = len(spans), nodes.points.shape[1]
+    curvature = 1.0 if nodes.power == 2 else 0.0
+    boxes = Boxes(spans, np.zeros((count, k)), np.zeros((count, k)), np.zeros((count, k)), np.zeros(count))
+    for box in range(count):
+        low, high = np.uint64(spans[box, _LOW]), np.uint64(spans[box, _HIGH])
+        size = 0.0  # of the terms of a height
+        for axis in range(k):
+            least, most, total = HUGE, -HUGE, 0.0
             for point in range(low, high):
-                height = -duals[point]
-                for axis in range(k):
-                    offset = points[point, axis] - boxes.centres[box, axis]
-                    height += offset * (offset - boxes.slopes[box, axis])
-                floor = height if height < floor else floor
-            boxes.floors[box] = floor - ROUNDING * squared_radius  # a box that spans far clusters must err low
+                coordinate = nodes.points[point, axis]
+                least = coordinate if coordinate < least else least
+                most = coordinate if coordinate > most else most
+                total += slopes[point, axis]
+            centre = boxes.centres[box, axis] = (least + most) / 2
+            width = boxes.widths[box, axis] = most - centre if most - centre > centre - least else centre - least
+            slope = boxes.slopes[box, axis] = total / (high - low)
+            size += width * (curvature * width + abs(slope))
+
+        floor = HUGE
+        for point in range(low, high):
+            height = -duals[point]
+            for axis in range(k):
+                offset = nodes.points[point, axis] - boxes.centres[box, axis]
+                height += offset * (curvature * offset - boxes.slopes[box, axis])
+            floor = height if height < floor else floor
+        boxes.floors[box] = floor - ROUNDING * size  # a box that spans far clusters must err low
     return boxes
 
 
 @step
-def _bound(x: Boxes, i: int, y: Boxes, j: int) -> float:
+def _tangent(nodes: Nodes, x: np.ndarray, i: int, y: np.ndarray, j: int) -> tuple[float, float]:
+    """The cost of δ = x[i] − y[j], and the factor by which δ gives its gradient. Past the cap, both err low."""
+    square = 0.0
+    for axis in range(x.shape[1]):
+        square += (x[i, axis] - y[j, axis]) * (x[i, axis] - y[j, axis])
+    if nodes.power == 2 or square == 0:
+        return square, 2.0 if nodes.power == 2 else 0.0
+    cost = cost_from_square(nodes, square)
+    return cost, nodes.power * cost / (square if square < nodes.cap else math.sqrt(square) * math.sqrt(nodes.cap))
+
+
+@step
+def _bound(nodes: Nodes, x: Boxes, i: int, y: Boxes, j: int) -> float:
     """No arc between the two boxes has a lower reduced cost."""
-    bound = x.floors[i] + y.floors[j]
+    cost, steepness = _tangent(nodes, x.centres, i, y.centres, j)
+    crossed = 2.0 if nodes.power == 2 else 0.0
+    bound = cost + x.floors[i] + y.floors[j]
     for axis in range(x.centres.shape[1]):
-        gap = x.centres[i, axis] - y.centres[j, axis]
+        slope = steepness * (x.centres[i, axis] - y.centres[j, axis])
         x_width, y_width = x.widths[i, axis], y.widths[j, axis]
-        bound += gap * gap - 2 * x_width * y_width
-        bound -= abs(x.slopes[i, axis] + 2 * gap) * x_width + abs(y.slopes[j, axis] - 2 * gap) * y_width
+        bound -= crossed * x_width * y_width
+        bound -= abs(x.slopes[i, axis] + slope) * x_width + abs(y.slopes[j, axis] - slope) * y_width
     return bound
 
 
 @compiled
-def _by_axis(points: np.ndarray, duals: np.ndarray, depth: int) -> np.ndarray:
-    """For each leaf, a row for each axis and a last one for −g, as vector instructions need them.
+def _by_axis(points: np.ndarray, duals: np.ndarray, spans: np.ndarray, leaf: int) -> np.ndarray:
+    """For each box that is a leaf, a row for each axis and a last one for −g, as vector instructions need them.
 
-    The axes are padded to an even number, and the points to a multiple of 16 with some that cost too much.
+    The axes are padded to an even number, and the points with some that cost too much.
     """
-    n, k = points.shape
-    width = ((n - 1) >> depth | 15) + 1
-    leaves = np.zeros((1 << depth, k + k % 2 + 1, width))
-    for leaf in range(1 << depth):
-        low, high = (leaf * n) >> depth, ((leaf + 1) * n) >> depth
-        for place in range(width):
-            leaves[leaf, -1, place] = -duals[low + place] if low + place < high else HUGE
+    k = points.shape[1]
+    leaves = np.zeros((len(spans), k + k % 2 + 1, leaf))
+    for box in range(len(spans)):
+        low, high = spans[box, _LOW], spans[box, _HIGH]
+        if high - low > leaf:
+            continue
+        for place in range(leaf):
+            leaves[box, -1, place] = -duals[low + place] if low + place < high else HUGE
         for point in range(low, high):
             for axis in range(k):
-                leaves[leaf, axis, point - low] = points[point, axis]
+                leaves[box, axis, point - low] = points[point, axis]
     return leaves
 
 
 @step
-def _costs_to_leaf(points: np.ndarray, row: int, leaf: np.ndarray, line: np.ndarray) -> None:
-    """|x − y|² − g, from one row to the columns of a leaf. Taking two axes at once halves the passes over `line`."""
+def _costs_to_leaf(nodes: Nodes, row: int, tangent: np.ndarray, leaf: np.ndarray, line: np.ndarray) -> None:
+    """cost − g from one row to the columns of a leaf, or for other powers than 2 a lower bound on it.
+
+    Taking two axes at once halves the passes over `line`.
+    """
+    points, last = nodes.points, len(leaf) - 1
     k = points.shape[1]
+    at_once = 1.0 if nodes.power == 2 else 0.0  # whether −g can join the sum of the squares
     first, second = points[row, 0], points[row, 1] if k > 1 else 0.0
     for j in range(np.uint64(len(line))):
         one, other = first - leaf[0, j], second - leaf[1, j]
-        line[j] = leaf[len(leaf) - 1, j] + one * one + other * other
+        line[j] = at_once * leaf[last, j] + one * one + other * other
     for axis in range(2, k, 2):
         first, second = points[row, axis], points[row, axis + 1] if axis + 1 < k else 0.0
         for j in range(np.uint64(len(line))):
             one, other = first - leaf[axis, j], second - leaf[axis + 1, j]
             line[j] = line[j] + one * one + other * other
+    if not at_once:
+        height, slope = tangent[0], tangent[1]
+        for j in range(np.uint64(len(line))):
+            line[j] = leaf[last, j] + height + slope * math.sqrt(line[j])
 
 
 @step
-def _keep_lowest(line: np.ndarray, first_column: int, best: np.ndarray, partners: np.ndarray) -> None:
+def _keep_lowest(
+    nodes: Nodes, duals: np.ndarray, row: int, line: np.ndarray, first: int, best: np.ndarray, partners: np.ndarray
+) -> None:
     """Merge the line into `best`, which is sorted. Mostly nothing is low enough, and a count shows that quickly."""
     limit = best[-1]
     n_lower = 0
@@ -229,10 +277,13 @@ def _keep_lowest(line: np.ndarray, first_column: int, best: np.ndarray, partners
     if not n_lower:
         return
     for j in range(np.uint64(len(line))):
+        column = first + Signed(j)
+        if line[j] < limit and nodes.power != 2:
+            line[j] = cost_of(nodes, row, column) - duals[column]
         if line[j] < limit:
             rank = len(best) - 1
             while rank and best[rank - 1] > line[j]:
                 best[rank], partners[rank] = best[rank - 1], partners[rank - 1]
                 rank -= 1
-            best[rank], partners[rank] = line[j], first_column + Signed(j)
+            best[rank], partners[rank] = line[j], column
             limit = best[-1]

@@ -1,4 +1,4 @@
-"""What surrounds the compiled simplex: coordinates, warm starts, threads, Ctrl-C, and a second solve against rounding.
+"""What surrounds the compiled simplex: warm starts, threads, Ctrl-C, and a second solve against rounding.
 
 The clouds are stacks of S problems in NumPy and float64. They share their weights.
 """
@@ -14,15 +14,15 @@ import numpy as np
 
 from ..._utils.status import report
 from ..._utils.threads import share_among_threads
-from ..bures import BuresPreconditioner
 from ..clouds import ProjectedClouds
 from ..sparse_plan import SparsePlan
+from .aligned import Aligned
 
-_LINEAR_SHARE = 1e-5  # of the spread. Where an affine map explains less cost, new coordinates would round it away
 _WARM_UP_TO = 0.8  # times the spacing of the points. After a longer move, the coarse levels give a better start
 _MAX_ROUNDS = 10_000  # of pricing. A solve takes fewer than ten, so this only keeps a fault from hanging
 _RESOLVED = 1e-9  # of the cost: the rounding error of the potential that is accepted
-_CAP = 300.0  # times the dearest arc in use
+_CAP = 300.0  # times the cost of the dearest arc in use
+_UNDERFLOW = 1e-200  # of the cost of the cap. A plan that costs less may have lost its arcs' costs to underflow
 _SLOW_FROM = 10_000  # nodes times dimensions. From here a solve can outlast a user's patience for Ctrl-C
 _NO_BASIS = np.zeros((0, 2), np.uint32), np.zeros(0)
 
@@ -40,6 +40,13 @@ class Exact(NamedTuple):
     plan: SparsePlan
     potential: np.ndarray  # at the points y
     warm_start: Any
+    unit: float = 1.0  # the length whose cost is 1 in the potential
+
+
+class Rough(NamedTuple):
+    costs: np.ndarray
+    displacements: tuple[np.ndarray, np.ndarray]  # as of a `Coupling`
+    warm_starts: list[Any]
 
 
 class _Solved(NamedTuple):
@@ -50,72 +57,54 @@ class _Solved(NamedTuple):
     is_proven: bool
     potential: np.ndarray
     moves: np.ndarray
+    cap: float
 
 
-def solve_exactly(clouds: ProjectedClouds, warm_starts: Sequence[Any]) -> list[Exact]:
-    """Optimal plans, and the potentials that prove them. A warm start that does not fit is ignored."""
-    aligned = _Aligned(clouds)
-    nodes = _Nodes(aligned.clouds)
+def solve_exactly(clouds: ProjectedClouds, warm_starts: Sequence[Any], power: float = 2) -> list[Exact]:
+    """Optimal plans for |x − y|ᵖ, and the potentials that prove them. A warm start that does not fit is ignored."""
+    aligned = Aligned(clouds) if power == 2 else None
+    nodes = _Nodes(clouds if aligned is None else aligned.clouds, power)
     given = nodes.joined(clouds.x, clouds.y)
-    bases = [_if_near(warm_start, points, nodes) for warm_start, points in zip(warm_starts, given, strict=True)]
+    bases = _near_bases(warm_starts, given, nodes)
     tasks = [partial(_proven, nodes, points, basis) for points, basis in zip(nodes.points, bases, strict=True)]
     solved = _on_threads(tasks, clouds, sum(clouds.shape))
 
-    at_y = nodes.split(np.stack([each.potential for each in solved]))[1]
-    potentials = aligned.potential(-at_y if nodes.is_swapped else at_y)
+    at_y = nodes.split(np.stack([each.potential for each in solved]))[1] * (-1 if nodes.is_swapped else 1)
+    potentials = at_y if aligned is None else aligned.potential(at_y)
+    potentials -= (potentials @ clouds.b)[:, None]
     return [
-        Exact(nodes.plan(each), potential, WarmBasis(each.arcs, each.flow, points, nodes.mass))
+        Exact(nodes.plan(each), potential, WarmBasis(each.arcs, each.flow, points, nodes.mass), nodes.unit(each))
         for each, potential, points in zip(solved, potentials, given, strict=True)
     ]
 
 
-def solve_between_cells(clouds: ProjectedClouds, n_cells: int) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """Nearly the least costs between at least so many cells of each cloud, and `Coupling.displacements`."""
-    nodes = _Nodes(clouds)
-    depth = min(_depth(n_cells), nodes.depth)
-    needs_pricing = depth == nodes.depth or clouds.k > 2  # in the plane, the inherited arcs do as well for cells
-    tasks = [partial(nodes.solve, points, depth=depth, max_rounds=int(needs_pricing)) for points in nodes.points]
+def solve_between_cells(clouds: ProjectedClouds, n_cells: int, warm_starts: Sequence[Any]) -> Rough:
+    """Nearly the least squared costs between at most so many cells of each cloud."""
+    nodes = _Nodes(clouds, 2)
+    are_points = n_cells >= nodes.n_rows  # other cells change with each step, so their basis is of no use
+    bases = _near_bases(warm_starts if are_points else [None] * len(warm_starts), nodes.points, nodes)
+    needs_pricing = are_points or clouds.k > 2  # in the plane, the inherited arcs do as well for cells
+    solve = partial(nodes.solve, n_cells=n_cells, max_rounds=int(needs_pricing))
+    tasks = [partial(solve, points, basis) for points, basis in zip(nodes.points, bases, strict=True)]
     solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells))
-    moves = np.stack([each.moves for each in solved])
-    return np.array([each.cost for each in solved]), nodes.split(nodes.mass[:, None] * moves)
-
-
-class _Aligned:
-    """The clouds with one mean and one covariance. That keeps the optimal plans, and leaves only short moves."""
-
-    def __init__(self, clouds: ProjectedClouds) -> None:
-        x, y, a, b = clouds.x, clouds.y, clouds.a, clouds.b
-        means = np.stack([a @ x, b @ y])[:, :, None, :]
-        centred = ProjectedClouds(x - means[0], y - means[1], a, b)
-        maps = BuresPreconditioner.fit(centred, 0.0)
-        spread = _spreads(centred)
-        affine_cost = spread - _spreads(maps.apply(centred)) + np.sum((means[0] - means[1]) ** 2, axis=(1, 2))
-
-        pays = affine_cost > _LINEAR_SHARE * spread
-        self._x_mean, self._y_mean = means * pays[:, None, None]
-        self._maps = BuresPreconditioner(*(np.where(pays[:, None, None], each, np.eye(clouds.k)) for each in maps))
-        self._centred = ProjectedClouds(x - self._x_mean, y - self._y_mean, a, b)
-        self.clouds = self._maps.apply(self._centred)
-
-    def potential(self, at_y: np.ndarray) -> np.ndarray:
-        """In the caller's coordinates, with a mean of 0."""
-        shift_term = 2 * (self._centred.y @ (self._y_mean - self._x_mean).mT)[..., 0]
-        potential = self._maps.potential(self._centred, at_y) + shift_term
-        return potential - (potential @ self.clouds.b)[:, None]
-
-
-def _spreads(clouds: ProjectedClouds) -> np.ndarray:
-    return np.sum(clouds.a @ clouds.x**2 + clouds.b @ clouds.y**2, axis=-1)
+    return Rough(
+        np.array([each.cost for each in solved]),
+        nodes.split(nodes.mass[:, None] * np.stack([each.moves for each in solved])),
+        [
+            WarmBasis(each.arcs, each.flow, points, nodes.mass) if are_points else None
+            for each, points in zip(solved, nodes.points, strict=True)
+        ],
+    )
 
 
 class _Nodes:
     """Both clouds as one array. The larger gives the rows, since pricing lists only a few arcs for each row."""
 
-    def __init__(self, clouds: ProjectedClouds) -> None:
+    def __init__(self, clouds: ProjectedClouds, power: float) -> None:
         n, m = clouds.shape
+        self.power = float(power)
         self.is_swapped = n < m
         self.n_rows = max(n, m)
-        self.depth = _depth(self.n_rows)
         self.points = self.joined(clouds.x, clouds.y)
         self.mass = self.joined(clouds.a[None], clouds.b[None])[0]
         if not np.isfinite(self.points).all() or not np.all(self.mass >= 0):  # compiled code has no such checks
@@ -133,14 +122,19 @@ class _Nodes:
     def solve(
         self,
         points: np.ndarray,
+        basis: tuple[np.ndarray, np.ndarray],
         signals: np.ndarray,
         *,
-        depth: int,
+        n_cells: int | None = None,
         max_rounds: int = _MAX_ROUNDS,
-        basis: tuple[np.ndarray, np.ndarray] = _NO_BASIS,
         cap: float = math.inf,
     ) -> _Solved:
-        return _Solved(*_compiled()(points, self.mass, self.n_rows, cap, depth, max_rounds, *basis, signals))
+        n_cells = min(int(n_cells or self.n_rows), self.n_rows)
+        found = _compiled()(points, self.mass, self.n_rows, self.power, cap, n_cells, max_rounds, *basis, signals)
+        return _Solved(*found, cap)  # type: ignore[call-arg]
+
+    def unit(self, solved: _Solved) -> float:
+        return 1.0 if self.power == 2 else math.sqrt(solved.cap)
 
     def carried(self, solved: _Solved) -> np.ndarray:
         """The flows without their rounding errors, which would cost much on a long arc that should carry nothing."""
@@ -156,19 +150,18 @@ class _Nodes:
         return SparsePlan(*((columns, rows) if self.is_swapped else (rows, columns)), flow[flow > 0])
 
 
-def _depth(n_cells: int) -> int:
-    return (int(n_cells) - 1).bit_length()
-
-
-def _if_near(warm_start: Any, points: np.ndarray, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
-    """The basis, if it is feasible and the points have moved little beside the distance between neighbours."""
-    fits = isinstance(warm_start, WarmBasis) and warm_start.points.shape == points.shape
-    if not (fits and np.array_equal(warm_start.mass, nodes.mass) and warm_start.arcs[:, 1].min() == nodes.n_rows):
-        return _NO_BASIS
-    squared_move = np.sum(nodes.mass @ (points - warm_start.points) ** 2)
-    variance = np.sum(nodes.mass @ points**2) - np.sum((nodes.mass @ points) ** 2) / 2
-    squared_spacing = variance * nodes.n_rows ** (-2 / points.shape[1])
-    return (warm_start.arcs, warm_start.flow) if squared_move <= _WARM_UP_TO**2 * squared_spacing else _NO_BASIS
+def _near_bases(warm_starts: Sequence[Any], points: np.ndarray, nodes: _Nodes) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each basis, if it is feasible and its points have moved little beside the distance between neighbours."""
+    bases = [_NO_BASIS] * len(points)
+    for place, (warm, now) in enumerate(zip(warm_starts, points, strict=True)):
+        fits = isinstance(warm, WarmBasis) and warm.points.shape == now.shape
+        if not (fits and np.array_equal(warm.mass, nodes.mass) and warm.arcs[:, 1].min() == nodes.n_rows):
+            continue
+        squared_move = (nodes.mass @ (now - warm.points) ** 2).sum()
+        variance = (nodes.mass @ now**2).sum() - ((nodes.mass @ now) ** 2).sum() / 2
+        if squared_move <= _WARM_UP_TO**2 * variance * nodes.n_rows ** (-2 / now.shape[1]):
+            bases[place] = warm.arcs, warm.flow
+    return bases
 
 
 def _proven(nodes: _Nodes, points: np.ndarray, basis: tuple[np.ndarray, np.ndarray], signals: np.ndarray) -> _Solved:
@@ -176,28 +169,33 @@ def _proven(nodes: _Nodes, points: np.ndarray, basis: tuple[np.ndarray, np.ndarr
 
     A spanning tree must join even clusters that lie far apart, so its potential is as large as their distance. A plan
     that is optimal for the capped costs and uses no capped arc is optimal for the true ones, by the same potential.
+    Caps are squared lengths. For other powers than 2 the first is the clouds' diameter, so that no cost overflows.
     """
 
-    def costs_of(solved: _Solved) -> tuple[np.ndarray, np.ndarray]:
+    def squares_of(solved: _Solved) -> tuple[np.ndarray, np.ndarray]:
         """Of the arcs of the basis, and their flows."""
         return np.sum((points[solved.arcs[:, 0]] - points[solved.arcs[:, 1]]) ** 2, axis=1), nodes.carried(solved)
 
-    solved = nodes.solve(points, signals, depth=nodes.depth, basis=basis)
-    cap = math.inf
-    while True:
-        costs, flow = costs_of(solved)
-        lower_cap = _CAP * costs[flow > 0].max()
-        if solved.rounding <= _RESOLVED * (costs @ flow) or not 0 < lower_cap < min(cap, costs.max()) / 2:
-            break
-        cap = lower_cap
-        sharper = nodes.solve(points, signals, depth=nodes.depth, cap=cap)
-        costs, flow = costs_of(sharper)
-        if costs[flow > 0].max() >= cap:
-            break
-        solved = sharper
-    if not solved.is_proven:
-        raise RuntimeError("The network simplex did not end. Please report the clouds that cause this.")
-    return solved
+    first_cap = math.inf if nodes.power == 2 else float(np.sum(np.ptp(points, axis=0) ** 2)) or 1.0
+    solved = nodes.solve(points, basis, signals, cap=first_cap)
+    margin = _CAP
+    while solved.is_proven:
+        squares, flow = squares_of(solved)
+        cost = flow @ (np.minimum(squares, solved.cap) / nodes.unit(solved) ** 2) ** (nodes.power / 2)
+        has_underflowed = nodes.power != 2 and cost < _UNDERFLOW
+        if solved.rounding <= _RESOLVED * cost and not has_underflowed:
+            return solved
+        cap = margin ** (2 / nodes.power) * squares[flow > 0].max()
+        longest = solved.cap if has_underflowed else min(solved.cap, squares.max())
+        if not 0 < cap < longest / 2 ** (2 / nodes.power):
+            return solved
+        sharper = nodes.solve(points, (solved.arcs, solved.flow), signals, cap=cap)
+        squares, flow = squares_of(sharper)
+        if squares[flow > 0].max() < cap:
+            solved = sharper
+        else:
+            margin *= _CAP
+    raise RuntimeError("The network simplex did not end. Please report the clouds that cause this.")
 
 
 @cache
@@ -205,7 +203,7 @@ def _compiled() -> Callable[..., Any]:
     """Numba is imported, and the solver compiled or loaded, in the thread that first asks."""
     from .multiscale import transport
 
-    transport(np.zeros((2, 1)), np.ones(2), 1, math.inf, 0, 1, *_NO_BASIS, np.zeros(3, np.int64))
+    transport(np.zeros((2, 1)), np.ones(2), 1, 2.0, math.inf, 1, 1, *_NO_BASIS, np.zeros(3, np.int64))
     return transport
 
 

@@ -13,6 +13,7 @@ network optimization, INFOR 17, 1979.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ class Nodes(NamedTuple):
     points: np.ndarray  # (n + m) × k
     mass: np.ndarray
     n_rows: int
-    cap: float  # no arc costs more
+    power: float  # of the distance
+    cap: float  # no arc costs more than one of this squared length. For a power other than 2, that cost is 1
 
 
 class Basis(NamedTuple):
@@ -63,7 +65,15 @@ def cost_of(nodes: Nodes, first: int, second: int) -> float:
     for axis in range(nodes.points.shape[1]):
         gap = nodes.points[first, axis] - nodes.points[second, axis]
         total += gap * gap
-    return total if total < nodes.cap else nodes.cap
+    return cost_from_square(nodes, total)
+
+
+@step
+def cost_from_square(nodes: Nodes, square: float) -> float:
+    square = square if square < nodes.cap else nodes.cap
+    if nodes.power == 2:
+        return square
+    return math.sqrt(square / nodes.cap) if nodes.power == 1 else (square / nodes.cap) ** (nodes.power / 2)
 
 
 # From a list of arcs to a tree, and back

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._transport.clouds import ProjectedClouds, one_of
-from ..._transport.simplex.solve import Exact, solve_between_cells, solve_exactly
+from ..._transport.simplex.solve import Exact, Rough, solve_between_cells, solve_exactly
 from ..._utils.backend import Array, asarray_like, cast, is_array, to_host
 from ..._utils.limits import COMPILED_DIMENSIONS, COMPILED_POINTS
 from ..._utils.memory import TAKE_A_SAMPLE, memory_limit, require_dense
@@ -35,8 +35,9 @@ class NetworkSimplex(InnerOTSolver):
     Parameters
     ----------
     cells : int, optional
-        Stop at the first level that has this many cells in a cloud, or at the points, without proving the result. That
-        gives a rough value and a gradient for exploring many starts, and no plan.
+        Solve between at most this many cells of each cloud, without proving the result. The cells have about equal
+        squared error, so a far point is a cell of its own. That gives a rough value and a gradient for exploring many
+        starts, and no plan.
     """
 
     cells: int | None = field(default=None, kw_only=True)
@@ -62,15 +63,16 @@ class NetworkSimplex(InnerOTSolver):
     def solve(self, clouds: ProjectedClouds, warm_start: Any = None, tol: float = 1e-6) -> Any:
         if clouds.x.ndim > 3:  # a batch, whose pairs have weights of their own
             return StackedCoupling(clouds, [self.solve(one_of(clouds, i)) for i in range(clouds.x.shape[0])])
+        warm_starts = [warm_start]
+        if clouds.x.ndim == 3:
+            warm_starts = [None if warm_start is None else warm_start[i] for i in range(clouds.x.shape[0])]
         if self.cells is not None:
-            costs, displacements = solve_between_cells(on_host(clouds), self.cells)
-            return _planless(clouds, costs, displacements)
+            return _planless(clouds, solve_between_cells(on_host(clouds), self.cells, warm_starts))
 
         require_exact_fits(*clouds.shape, clouds.k)
+        solved = _solve(on_host(clouds), warm_starts)
         if clouds.x.ndim == 2:
-            return _coupling(clouds, _solve(on_host(clouds), [warm_start])[0])
-        count = clouds.x.shape[0]
-        solved = _solve(on_host(clouds), [None if warm_start is None else warm_start[i] for i in range(count)])
+            return _coupling(clouds, solved[0])
         return StackedCoupling(clouds, [_coupling(one_of(clouds, i), each) for i, each in enumerate(solved)])
 
 
@@ -103,10 +105,10 @@ def _coupling(clouds: ProjectedClouds, solved: Exact) -> SparseCoupling:
     return coupling
 
 
-def _planless(clouds: ProjectedClouds, costs: np.ndarray, moves: tuple[np.ndarray, np.ndarray]) -> PlanlessCoupling:
-    place = slice(None) if clouds.x.ndim > 2 else 0
-    costs, x_moves, y_moves = (asarray_like(each[place], clouds.x) for each in (costs, *moves))
-    return PlanlessCoupling(clouds, costs, displacements=(x_moves, y_moves))
+def _planless(clouds: ProjectedClouds, solved: Rough) -> PlanlessCoupling:
+    place: Any = slice(None) if clouds.x.ndim > 2 else 0
+    costs, x_moves, y_moves = (asarray_like(each[place], clouds.x) for each in (solved.costs, *solved.displacements))
+    return PlanlessCoupling(clouds, costs, displacements=(x_moves, y_moves), warm_start=solved.warm_starts[place])
 
 
 def require_exact_fits(n: int, m: int, k: int, instead: str = TAKE_A_SAMPLE) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..._transport.clouds import ProjectedClouds, reach
 from ..._transport.line import monotone_plan
+from ..._transport.simplex.solve import solve_exactly
 from ..._transport.sparse_plan import SparsePlan
 from ..._utils.backend import Array, dot, largest, namespace, to_host
 from ..._utils.memory import require_dense
-from ._network_simplex import BYTES_PER_ENTRY, NetworkSimplex
+from ._network_simplex import BYTES_PER_ENTRY, NetworkSimplex, is_compiled, on_host, require_exact_fits
 from ._reduced import solve_matrix
 
 _DECADES = 100  # the costs that one matrix holds lie within this many powers of ten on either side of 1
@@ -24,33 +25,34 @@ class PowerPlan(NamedTuple):
 
     entries: SparsePlan
     potential: Array | None = None  # at the points y
-    unit: float | None = None  # the length whose cost is 1 in the potential; None if the clouds were centred
-    basis: Any = None  # the warm start of `NetworkSimplex`, in that case
+    unit: float | None = None  # the length whose cost is 1 in the potential; None for the data's own unit
+    basis: Any = None  # the warm start of the simplex
 
 
 def optimal_plan(clouds: ProjectedClouds, p: float, mass: float, warm_start: PowerPlan | None) -> PowerPlan:
     if clouds.k == 1 and mass == 1:
         return PowerPlan(monotone_plan(clouds.x[:, 0], clouds.y[:, 0], clouds.a, clouds.b))
+    basis = warm_start and warm_start.basis
+    if mass == 1 and is_compiled(*clouds.shape, clouds.k):
+        require_exact_fits(*clouds.shape, clouds.k)
+        (solved,) = solve_exactly(on_host(clouds), [basis], p)
+        return PowerPlan(solved.plan.like(clouds.x), solved.potential, solved.unit, solved.warm_start)
     needed_matrix = warm_start is not None and warm_start.unit is not None
-    if p == 2 and mass == 1 and not needed_matrix:
-        found = _squared_plan(clouds, warm_start)
-        if found is not None:
-            return found
-    return _plan_from_matrix(clouds, p, mass, warm_start if needed_matrix else None)
+    found = _wide_squared_plan(clouds, basis) if p == 2 and mass == 1 and not needed_matrix else None
+    return found or _plan_from_matrix(clouds, p, mass, warm_start)
 
 
-def _squared_plan(clouds: ProjectedClouds, warm_start: PowerPlan | None) -> PowerPlan | None:
+def _wide_squared_plan(clouds: ProjectedClouds, basis: Any) -> PowerPlan | None:
     """By the faster solver of `prw`. None where its conditions fail: positive weights, and no point very far out."""
     x, y, a, b = clouds.x, clouds.y, clouds.a, clouds.b
     if clouds.xp.min(a) <= 0 or clouds.xp.min(b) <= 0:
         return None
     centred = ProjectedClouds(x - a @ x, y - b @ y, a, b)
-    coupling = NetworkSimplex().solve(centred, None if warm_start is None else warm_start.basis)
+    coupling = NetworkSimplex().solve(centred, basis)
     if reach(centred) > _CENTRING_RANGE * coupling.objective:
         return None
-    return PowerPlan(
-        SparsePlan(coupling.rows, coupling.columns, coupling.mass), coupling.potential(), basis=coupling.warm_start
-    )
+    potential = coupling.potential() - 2 * centred.y @ (a @ x - b @ y)
+    return PowerPlan(SparsePlan(coupling.rows, coupling.columns, coupling.mass), potential, basis=coupling.warm_start)
 
 
 def _plan_from_matrix(clouds: ProjectedClouds, p: float, mass: float, warm_start: PowerPlan | None) -> PowerPlan:
