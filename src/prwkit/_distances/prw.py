@@ -240,6 +240,8 @@ def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[C
     highest = 0.0
     for candidate in candidates:
         clouds = precise_projection(problem, candidate.U)
+        if best is not None and best[1].plan.ceiling(clouds) + problem.shift_cost(candidate.U) < highest:
+            continue
         evaluation = evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
         value = evaluation.cost + problem.shift_cost(candidate.U)
         # A later candidate must be better by more than rounding error.

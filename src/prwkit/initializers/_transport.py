@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._transport.clouds import ProjectedClouds
-from .._transport.simplex.solve import solve_exactly
-from .._transport.sparse_plan import SparsePlan
-from .._utils.backend import Array
-from ..engine._moments import plan_moment
+from .._transport.copies import plan_to_copies
+from .._utils.backend import Array, full
+from ..engine._moments import sparse_moment
 from ..engine._reductions import importance_sample
-from ..inner.exact._network_simplex import on_host
+from ..inner.exact._dispatch import exact_coupling
 from ..interfaces import Initializer, Problem
 from ._spectra import Spectrum, summarise
 
@@ -20,23 +18,23 @@ _PLAN_POINTS = 5000  # of each cloud
 
 @dataclass(frozen=True)
 class Transport(Initializer):
-    """`transport`: where the optimal plan in the full space moves the most mass."""
+    """`transport`: where the optimal plan in the full space moves the most mass.
+
+    Large clouds are sampled. A sample would part a near copy's points from their partners, so there all are paired.
+    """
 
     relies_on_columns = False
 
     def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
+        if problem.near_copy:
+            return summarise(_moves_to_copies(problem), k).principal.starts(k, rng)
         summary = summarise(problem, k)
         sample = importance_sample(summary.problem, _PLAN_POINTS, rng)
-        plan = _optimal_plan(on_host(sample.unprojected()))
-        return Spectrum(plan_moment(sample, plan.like(sample.a)), summary.basis).starts(k, rng)
+        return Spectrum(sparse_moment(sample, exact_coupling(sample.unprojected())), summary.basis).starts(k, rng)
 
 
-def _optimal_plan(clouds: ProjectedClouds) -> SparsePlan:
-    """For a stack of one. A jittered copy is an assignment, which SciPy finds at once where cells help little."""
-    from scipy.optimize import linear_sum_assignment
-
-    (x,), (y,) = clouds.x, clouds.y
-    if len(x) == len(y) and np.ptp(clouds.a) == np.ptp(clouds.b) == 0:
-        rows, columns = linear_sum_assignment(ProjectedClouds(x, y, clouds.a, clouds.b).cost_matrix())
-        return SparsePlan(rows, columns, clouds.a)
-    return solve_exactly(clouds, [None])[0].plan
+def _moves_to_copies(problem: Problem) -> Problem:
+    """The moves as a cloud, against a single point at 0. The second moment of that problem is the V of the pairing."""
+    plan = plan_to_copies(problem.X, problem.Y, problem.a)
+    moves = plan.displacements(problem.X, problem.Y)
+    return Problem(moves, full((1, problem.d), 0.0, moves), plan.mass, full(1, 1.0, plan.mass), problem.shift)

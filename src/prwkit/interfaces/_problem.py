@@ -6,8 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._transport.clouds import ProjectedClouds
-from .._utils.backend import Array, cast, device, dot, full, ignore_overflow, namespace, on_host, smallest, transpose
+from .._transport.columns import costliest_columns
+from .._transport.copies import PROBES, evenly_spaced, nearest
+from .._utils.backend import Array, asarray_like, cast, device, dot, full, ignore_overflow, namespace, on_host, smallest, transpose
 from .._utils.limits import DENSE_PAIRS
 from .._utils.linalg import eigvalsh, qr
 from .._utils.memory import blocks
@@ -15,7 +19,6 @@ from .._utils.spectral import subspace_iteration
 from .._utils.validation import Measures, check_measures
 
 _COMPACT_FROM = 2**23  # entries; larger clouds stay in float32 if they came in it
-_COPY_PROBES = 32  # enough points to tell most from few
 _COPY_COST = 0.1  # of the cost to the second nearest point; between independent samples, few points come so near
 _COPY_WEIGHT = 0.01  # the share by which the weights of a point and its copy may differ, as when rows were dropped
 
@@ -168,15 +171,24 @@ class Problem:
     def near_copy(self) -> bool:
         """Whether most points of X have a copy in Y: a point of the same weight that is far nearer than any other."""
         xp = self.xp
-        n, m = self.shape
-        x_norms, y_norms = self.squared_norms
-        probes = slice(None, None, max(n // _COPY_PROBES, 1))
-        costs = x_norms[probes, None] + y_norms - 2 * cast(self.X[probes, :] @ self.Y.T, self.a.dtype)
-        weight_of_nearest = xp.take(self.b, xp.argmin(costs, axis=1))
-        weighs_alike = xp.abs(weight_of_nearest / self.a[probes] - 1) < _COPY_WEIGHT
-        two_nearest = xp.sort(costs, axis=1)[:, : min(2, m)]
-        stands_out = two_nearest[:, 0] < _COPY_COST * two_nearest[:, -1]
-        return bool(2 * xp.count_nonzero(weighs_alike & stands_out) > costs.shape[0])
+        probes = evenly_spaced(self.shape[0], PROBES)
+        found = nearest(self.X[probes, :], self.Y)
+        weighs_alike = xp.abs(xp.take(self.b, found.rows) / self.a[probes] - 1) < _COPY_WEIGHT
+        stands_out = found.square < _COPY_COST * found.next_square
+        return bool(2 * xp.count_nonzero(weighs_alike & stands_out) > found.rows.shape[0])
+
+    def best_columns(self, k: int) -> Array:
+        """The U of the k columns that cost most, each by itself and on all the rows."""
+        key = "best columns", k
+        if key not in self._memo:
+            chosen = costliest_columns(self._as_stored, self.shift, k)
+            self._memo[key] = asarray_like(1.0 * (np.arange(self.d)[:, None] == chosen), self.a)
+        return self._memo[key]
+
+    @property
+    def _as_stored(self) -> ProjectedClouds:
+        """`unprojected`, without a copy in a wider dtype."""
+        return ProjectedClouds(self.X, self.Y, self.a, self.b, equal_weights=self._has_equal_weights)
 
     @cached_property
     def top_variance(self) -> float:

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._transport.line import systematic_draws
+from .._transport.columns import costliest_columns, summed_variances
 from .._utils.backend import Array, cast, indices_like, to_host
 from .._utils.memory import blocks
 from ..engine import Function, Run, TransportFunction
@@ -94,7 +94,7 @@ def search_few(method: Method, problem: Problem, k: int, count: int, run: Run) -
     chooser = ColumnChooser(TransportFunction(sample, _referee_solver(sample, k)), solve_on, count, run)
     if run.init is not None:
         chooser.pursue(row_sizes(run.init))
-    chooser.pursue(_costs_alone(sample))
+    chooser.pursue(_ranks_alone(sample, 2 * count))
     chooser.pursue(_costs_in_pairs(sample))
 
     candidates = []
@@ -138,18 +138,12 @@ def row_sizes(matrix: Array) -> np.ndarray:
     return np.sum(to_host(matrix).astype(float) ** 2, axis=1)
 
 
-def _costs_alone(problem: Problem) -> np.ndarray:
-    """The cost of each column by itself, between the two clouds' quantiles."""
-    xp = problem.xp
-    n_quantiles = 2 * max(problem.shape)
-    x_rows = systematic_draws(problem.a, n_quantiles)
-    y_rows = systematic_draws(problem.b, n_quantiles)
-    costs = []
-    for part in blocks(problem.d, n_quantiles // 4):
-        x = xp.sort(xp.take(problem.X[:, part].T, x_rows, axis=1), axis=1, stable=False)
-        y = xp.sort(xp.take(problem.Y[:, part].T, y_rows, axis=1), axis=1, stable=False)
-        costs.append(to_host(xp.mean((x - y) ** 2, axis=1)))
-    return np.concatenate(costs) + to_host(problem.shift) ** 2
+def _ranks_alone(problem: Problem, count: int) -> np.ndarray:
+    """The worth of each column by itself: `count` for the costliest, down to 1, and 0 for the rest."""
+    costliest = costliest_columns(problem._as_stored, problem.shift, min(count, problem.d))
+    worth = np.zeros(problem.d)
+    worth[costliest] = count - np.arange(len(costliest))
+    return worth
 
 
 def _costs_in_pairs(problem: Problem) -> np.ndarray:
@@ -157,7 +151,7 @@ def _costs_in_pairs(problem: Problem) -> np.ndarray:
 
     To second order, the Bures distance gives that change the cost (Aᵢⱼ − Bᵢⱼ)² / (varianceᵢ + varianceⱼ).
     """
-    variances = _summed_variances(problem)
+    variances = summed_variances(problem._as_stored)
     widest = _top(variances, _PAIRED)
     variances = variances[widest]
 
@@ -172,12 +166,3 @@ def _costs_in_pairs(problem: Problem) -> np.ndarray:
         np.fill_diagonal(change[:, part], 0)
         costs[widest[part]] = np.max(change**2 / (variances[part, None] + variances + 1e-300), axis=1)
     return costs
-
-
-def _summed_variances(problem: Problem) -> np.ndarray:
-    variances = []
-    for part in blocks(problem.d, max(problem.shape) // 4):
-        x = cast(problem.X[:, part], problem.a.dtype)
-        y = cast(problem.Y[:, part], problem.a.dtype)
-        variances.append(to_host(problem.a @ x**2 + problem.b @ y**2))
-    return np.concatenate(variances)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..._transport.clouds import ProjectedClouds
 from ..._transport.line import split_among_points
 from ..._transport.sparse_plan import SparsePlan
-from ..._utils.backend import Array, cast, namespace, scatter_add, to_host
+from ..._utils.backend import Array, cast, dot, epsilon, namespace, scatter_add, to_host
 from ..._utils.memory import blocks, require_dense
 from ...interfaces._problem import has_weight
 
@@ -44,6 +45,11 @@ class Plan:
         gathered = scatter_add(self.y_cells, self.y_shares[:, None] * B, y_count)
         moved = scatter_add(self.rows, self.mass[:, None] * xp.take(gathered, self.columns, axis=0), x_count)
         return self.x_shares[:, None] * xp.take(moved, self.x_cells, axis=0)
+
+    def ceiling(self, clouds: ProjectedClouds) -> float:
+        """The cost of this plan between other projections of its points, and so a bound on their least cost."""
+        rounding = 100 * epsilon(clouds.x)
+        return (1 + rounding) * clouds.spread - 2 * dot(clouds.x, self.apply(clouds.y))
 
     def to_dense(self, like: Array) -> Array:
         """The n × m matrix, in the dtype of `like`."""

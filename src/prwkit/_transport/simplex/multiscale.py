@@ -37,11 +37,13 @@ def transport(
     cap: float,
     n_cells: int,
     max_rounds: int,
+    least_gain: float,
     warm_arcs: np.ndarray,
     warm_flow: np.ndarray,
     signals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float, float, bool, np.ndarray, np.ndarray]:
-    """Solve between at most `n_cells` cells of each cloud, where it prices at most `max_rounds` times.
+    """Solve between at most `n_cells` cells of each cloud. There it prices at most `max_rounds` times, and no more
+    once a round has saved less than the share `least_gain` of the cost.
 
     Returns the arcs and flows of the basis, its cost, the rounding error of the potential, whether the potential
     proves the plan, and at each point its cell's potential and mean move.
@@ -75,7 +77,8 @@ def transport(
         n_solved = count
         tree = spanning_tree(cells.nodes, basis)
         # A coarse plan need not be optimal, so one round of pricing is enough for it.
-        listed, is_proven = _generate_columns(tree, cells, listed, max_rounds if level == depth else 1, signals)
+        rounds = max_rounds if level == depth else 1
+        listed, is_proven = _generate_columns(tree, cells, listed, rounds, least_gain, signals)
         basis = basis_of(tree)
         cost, rounding = renew_potential(tree, cells.nodes)
         if level < depth:
@@ -88,14 +91,18 @@ def transport(
 
 @inlined
 def _generate_columns(
-    tree: Tree, cells: Cells, listed: np.ndarray, max_rounds: int, signals: np.ndarray
+    tree: Tree, cells: Cells, listed: np.ndarray, max_rounds: int, least_gain: float, signals: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Pivot on the listed arcs, and list more. Returns the list, and whether pricing has found no cheap arc."""
     nodes = cells.nodes
     is_proven = False
+    cost = 0.0
     for number in range(max_rounds + 1):
         signals[ROUND] = number
+        last_cost = cost
         cost, rounding = renew_potential(tree, nodes)
+        if number > 1 and abs(last_cost - cost) < least_gain * cost:
+            break
         tolerance = _GAP * cost + rounding
         if number > 0:
             n_listed = len(listed)

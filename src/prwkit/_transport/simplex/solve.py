@@ -18,8 +18,9 @@ from ..clouds import ProjectedClouds
 from ..sparse_plan import SparsePlan
 from .aligned import Aligned
 
-_WARM_UP_TO = 0.8  # times the spacing of the points. After a longer move, the coarse levels give a better start
+_WARM_UP_TO = 0.5  # times the spacing of the points. After a longer move, the coarse levels give a better start
 _MAX_ROUNDS = 10_000  # of pricing. A solve takes fewer than ten, so this only keeps a fault from hanging
+_ROUGH_GAIN = 5e-3  # of the cost. A rough solve ends on a round that saves less, and the rest would save a fraction of it
 _RESOLVED = 1e-9  # of the cost: the rounding error of the potential that is accepted
 _CAP = 300.0  # times the cost of the dearest arc in use
 _UNDERFLOW = 1e-200  # of the cost of the cap. A plan that costs less may have lost its arcs' costs to underflow
@@ -62,10 +63,13 @@ class _Solved(NamedTuple):
 
 def solve_exactly(clouds: ProjectedClouds, warm_starts: Sequence[Any], power: float = 2) -> list[Exact]:
     """Optimal plans for |x − y|ᵖ, and the potentials that prove them. A warm start that does not fit is ignored."""
-    aligned = Aligned(clouds) if power == 2 else None
-    nodes = _Nodes(clouds if aligned is None else aligned.clouds, power)
-    given = nodes.joined(clouds.x, clouds.y)
-    bases = _near_bases(warm_starts, given, nodes)
+    nodes = _Nodes(clouds, power)
+    given = nodes.points
+    bases = _near_bases(warm_starts, nodes)
+    aligned = None
+    if power == 2 and any(basis is _NO_BASIS for basis in bases):  # only the coarse levels gain by it
+        aligned = Aligned(clouds)
+        nodes = _Nodes(aligned.clouds, power)
     tasks = [partial(_proven, nodes, points, basis) for points, basis in zip(nodes.points, bases, strict=True)]
     solved = _on_threads(tasks, clouds, sum(clouds.shape))
 
@@ -82,9 +86,9 @@ def solve_between_cells(clouds: ProjectedClouds, n_cells: int, warm_starts: Sequ
     """Nearly the least squared costs between at most so many cells of each cloud."""
     nodes = _Nodes(clouds, 2)
     are_points = n_cells >= nodes.n_rows  # other cells change with each step, so their basis is of no use
-    bases = _near_bases(warm_starts if are_points else [None] * len(warm_starts), nodes.points, nodes)
-    needs_pricing = are_points or clouds.k > 2  # in the plane, the inherited arcs do as well for cells
-    solve = partial(nodes.solve, n_cells=n_cells, max_rounds=int(needs_pricing))
+    bases = _near_bases(warm_starts if are_points else [None] * len(warm_starts), nodes)
+    rounds = _MAX_ROUNDS if are_points else int(clouds.k > 2)  # in the plane, the inherited arcs do as well for cells
+    solve = partial(nodes.solve, n_cells=n_cells, max_rounds=rounds, least_gain=_ROUGH_GAIN)
     tasks = [partial(solve, points, basis) for points, basis in zip(nodes.points, bases, strict=True)]
     solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells))
     return Rough(
@@ -127,10 +131,12 @@ class _Nodes:
         *,
         n_cells: int | None = None,
         max_rounds: int = _MAX_ROUNDS,
+        least_gain: float = 0.0,
         cap: float = math.inf,
     ) -> _Solved:
         n_cells = min(int(n_cells or self.n_rows), self.n_rows)
-        found = _compiled()(points, self.mass, self.n_rows, self.power, cap, n_cells, max_rounds, *basis, signals)
+        problem = points, self.mass, self.n_rows, self.power, cap
+        found = _compiled()(*problem, n_cells, max_rounds, least_gain, *basis, signals)
         return _Solved(*found, cap)  # type: ignore[call-arg]
 
     def unit(self, solved: _Solved) -> float:
@@ -150,10 +156,10 @@ class _Nodes:
         return SparsePlan(*((columns, rows) if self.is_swapped else (rows, columns)), flow[flow > 0])
 
 
-def _near_bases(warm_starts: Sequence[Any], points: np.ndarray, nodes: _Nodes) -> list[tuple[np.ndarray, np.ndarray]]:
+def _near_bases(warm_starts: Sequence[Any], nodes: _Nodes) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each basis, if it is feasible and its points have moved little beside the distance between neighbours."""
-    bases = [_NO_BASIS] * len(points)
-    for place, (warm, now) in enumerate(zip(warm_starts, points, strict=True)):
+    bases = [_NO_BASIS] * len(warm_starts)
+    for place, (warm, now) in enumerate(zip(warm_starts, nodes.points, strict=True)):
         fits = isinstance(warm, WarmBasis) and warm.points.shape == now.shape
         if not (fits and np.array_equal(warm.mass, nodes.mass) and warm.arcs[:, 1].min() == nodes.n_rows):
             continue
@@ -203,7 +209,7 @@ def _compiled() -> Callable[..., Any]:
     """Numba is imported, and the solver compiled or loaded, in the thread that first asks."""
     from .multiscale import transport
 
-    transport(np.zeros((2, 1)), np.ones(2), 1, 2.0, math.inf, 1, 1, *_NO_BASIS, np.zeros(3, np.int64))
+    transport(np.zeros((2, 1)), np.ones(2), 1, 2.0, math.inf, 1, 1, 0.0, *_NO_BASIS, np.zeros(3, np.int64))
     return transport
 
 

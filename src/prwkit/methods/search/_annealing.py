@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from prwkit.ascent import LBFGS
@@ -16,20 +16,23 @@ from prwkit.initializers import Gaussian, HigherMoments, Principal, Pursuit, Sli
 from prwkit.inner import Grid, Quantized, Sinkhorn, Sorted1D
 from prwkit.interfaces import Initializer, InnerOTSolver, Point, Problem
 
-from ._pair import Pair, refines_init
+from ._pair import Pair, cost_along_axes, refines_init
 from ._parts import Parts
 from ._tuning import Tuning
 
 
-def anneal(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Ascent:
-    """`given` are the caller's initializers."""
+def anneal(
+    pair: Pair, parts: Parts, given: tuple[Initializer, ...], peaks: list[Any], run: Run, tuning: Tuning
+) -> Ascent:
+    """`given` are the caller's initializers. A peak is one more start if it is ahead of the others' maxima."""
     stages = _Stages(pair, parts, run, tuning)
     search = stages.search
     smoothing = tuning.max_smoothing
     if refines_init(run):  # much smoothing would carry the caller's own start out of its basin
         smoothing /= tuning.scaling_factor
     steps = tuning.first_steps
-    stages.climb(smoothing, steps, starts=_starts(pair, given, search, run, tuning))
+    ahead = (U for U in peaks if _is_ahead(cost_along_axes(pair.sample, U), search))
+    stages.climb(smoothing, steps, starts=chain(_starts(pair, given, search, run, tuning), ahead))
 
     while smoothing / tuning.scaling_factor > tuning.finest_smoothing and not run.interrupted:
         smoothing /= tuning.scaling_factor
@@ -45,6 +48,11 @@ def anneal(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, t
         exact = TransportFunction(pair.problem, Sorted1D())
         search.climb(parts.last_stage(exact, LBFGS(), tuning.exact_convergence, tuning.final_steps))
     return search.best
+
+
+def _is_ahead(cost: float, search: Multistart) -> bool:
+    """Starts that climb as one array are all drawn before any has a maximum."""
+    return not search.maxima or cost > search.stage.function.score(search.best.best)
 
 
 def _has_settled(ascent: Ascent, tuning: Tuning) -> bool:

@@ -9,22 +9,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 from prwkit.ascent import LBFGS, Normalized
 from prwkit.engine import Ascent, Multistart, Run, Stage, TransportFunction
-from prwkit.initializers import HigherMoments, Pursuit, Transport, Varied
+from prwkit.initializers import HigherMoments, Pursuit, Varied
 from prwkit.inner import Debiased, NetworkSimplex, Sorted1D
-from prwkit.interfaces import Initializer, Problem, Stop, StopReason
+from prwkit.interfaces import Initializer, InnerOTSolver, Problem, Stop, StopReason
 
 from ._pair import Pair, refines_init
 from ._parts import Parts
 from ._tuning import Tuning
 
 _FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
-_FINALISTS = 2  # starts. Cells hide the single points that tell so few apart, and they are few enough for all the rows
-_LAST_STEPS_KEPT = 0.75  # of the last round, for large clouds
+_FINALISTS = 2  # starts. A sample cannot tell so few apart, and they are few enough for all the rows
+_SMALLEST_FIRST_CELL = 3  # points. Smaller cells take nearly as long as the points, and rank the starts no better
 _AT_RESOLUTION = Stop(  # the cells change with U, so a line search meets their noise before the gradient is spent
     True,
     "no step raises the cost between cells further; the distance is small beside their size, so U is rough",
@@ -40,54 +41,54 @@ class _Round(NamedTuple):
     smoothing: float  # in place of cells, for a caller's own inner solver
 
 
-def halve(pair: Pair, parts: Parts, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> Ascent:
+def halve(
+    pair: Pair, parts: Parts, given: tuple[Initializer, ...], peaks: list[Any], run: Run, tuning: Tuning
+) -> Ascent:
     """`given` are the caller's initializers."""
     search = Multistart(run)
     starts = _starts(pair, given, run, tuning)
     rounds = list(_rounds(pair.k, len(starts), tuning))
-    if _is_large(pair.problem, pair.k, tuning):  # the shortest steps are slow there, and line searches follow them
-        rounds[-1] = rounds[-1]._replace(steps=math.ceil(_LAST_STEPS_KEPT * rounds[-1].steps))
 
-    def function_of(problem: Problem, each: _Round, *, is_rough: bool = True) -> TransportFunction:
-        if parts.inner is not None:
-            smoothed = parts.inner.annealed(each.smoothing * pair.variance / pair.k or 1.0)
-            return TransportFunction(problem, _debiased(smoothed) if smoothed else parts.inner, tuning.debiased_tol)
-        if pair.k == 1:
-            return TransportFunction(problem, Sorted1D(rough=is_rough))
-        n = max(problem.shape)
-        cells = math.ceil(min(max(n, tuning.fewest_cells * tuning.largest_cell), tuning.most_cells) / each.cell_size)
-        return TransportFunction(problem, NetworkSimplex(cells=cells if is_rough or n > cells else None))
+    @cache  # a stage with the last one's function need not evaluate its starts again
+    def function_of(problem: Problem, inner: InnerOTSolver) -> TransportFunction:
+        return TransportFunction(problem, inner, parts.inner and tuning.debiased_tol)
 
-    # Long steps would carry the caller's own start out of its basin.
-    for each in [] if refines_init(run) else rounds:
-        is_late = pair.k > 1 and each.survivors <= _FINALISTS
-        problem = pair.problem if is_late else pair.sample
-        if is_late and len(search.maxima) > each.survivors:
-            search.climb(parts.stage(function_of(problem, rounds[-1]), each.rule, steps=0))
-        search.climb(
-            parts.stage(function_of(problem, each), each.rule, steps=each.steps, survivors=each.survivors), starts
-        )
-        starts = []
+    finest = function_of(pair.problem, _finest_solver(pair, rounds[-1], parts, tuning))
+    if refines_init(run):  # long steps would carry the caller's own start out of its basin
+        search.climb(parts.last_stage(finest, LBFGS(), tuning.exact_convergence, tuning.final_steps), starts)
+        return search.best
+
+    for each in rounds:
+        problem = pair.problem if each.survivors <= _FINALISTS else pair.sample
+        function = function_of(problem, _rough_solver(pair, problem, each, parts, tuning))
+        stage = parts.stage(function, each.rule, steps=each.steps, survivors=each.survivors)
+        search.climb(stage, starts if each is rounds[0] else [])
+    search.climb(parts.stage(finest, LBFGS(), steps=0, survivors=1), peaks)
 
     # Unlike steps of a set length, line searches can test convergence.
-    function = function_of(pair.problem, rounds[-1], is_rough=False)
-    is_cheap = pair.k == 1 or max(pair.problem.shape) <= 2 * tuning.fewest_cells
-    is_near_copy = not (given or run.interrupted) and pair.problem.fits_dense and pair.problem.near_copy
-    converges = tuning.exact_convergence if is_cheap or starts or is_near_copy else tuning.after_rounds_convergence
-    if is_near_copy:
-        starts.append(next(Transport().starts(pair.problem, pair.k, run.rng)))  # it pairs each point with its copy
-        if search.maxima:  # the rounds' winner climbs on only if it is not behind that start already
-            winner = search.best.start
-            search.climb(parts.stage(function, LBFGS(), steps=0, survivors=1), starts)
-            starts = starts if search.best.start == winner else []
-    search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps), starts)
-    if search.best.stop.reason is StopReason.STUCK and parts.inner is None:
-        if function.inner.approximate:
-            return replace(search.best, stop=_AT_RESOLUTION)
-        # A line search ends on a ridge that still rises, and momentum follows it.
-        search.climb(parts.stage(function, rounds[-1].rule, steps=rounds[-1].steps, survivors=1))
-        search.climb(parts.last_stage(function, LBFGS(), converges, tuning.final_steps))
+    converges = tuning.exact_convergence if pair.k == 1 else tuning.after_rounds_convergence
+    search.climb(parts.last_stage(finest, LBFGS(), converges, tuning.final_steps))
     return search.best
+
+
+def _finest_solver(pair: Pair, last: _Round, parts: Parts, tuning: Tuning) -> InnerOTSolver:
+    if parts.inner is None and pair.k == 1:
+        return Sorted1D()
+    if parts.inner is None and max(pair.problem.shape) <= tuning.most_cells:
+        return NetworkSimplex()
+    return _rough_solver(pair, pair.problem, last, parts, tuning)
+
+
+def _rough_solver(pair: Pair, problem: Problem, each: _Round, parts: Parts, tuning: Tuning) -> InnerOTSolver:
+    if parts.inner is not None:
+        smoothed = parts.inner.annealed(each.smoothing * pair.variance / pair.k or 1.0)
+        return _debiased(smoothed) if smoothed else parts.inner
+    if pair.k == 1:
+        return Sorted1D(rough=True)
+    n = max(problem.shape)
+    fewest = min(tuning.fewest_cells, n / _SMALLEST_FIRST_CELL)
+    finest = min(max(n, fewest * tuning.largest_cell), tuning.most_cells)
+    return NetworkSimplex(cells=min(math.ceil(finest / each.cell_size), n))
 
 
 def _debiased(smoothed: Any) -> Debiased:
@@ -128,20 +129,11 @@ def rules_of_rounds(rule: Normalized, rounds: tuple[int, ...]) -> Iterator[tuple
         rule = replace(rule, length=rule.length * rule.decay**steps)
 
 
-def _is_large(problem: Problem, k: int, tuning: Tuning) -> bool:
-    """Whether the first rounds are on cells of the largest size."""
-    return k > 1 and max(problem.shape) > tuning.fewest_cells * tuning.largest_cell
-
-
 def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
-    """On a line, a `thorough` search has twice as many, as a cheap one always has.
-
-    Large clouds get half as many again. Their cells rank the starts poorly, so more must go on, and they make the
-    first rounds cheap beside the last.
-    """
+    """On a line, a `thorough` search has twice as many, as a cheap one always has."""
     count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
     if k > 1:
-        return count + count // 2 if _is_large(problem, k, tuning) else count
+        return count
     n_points = sum(problem.shape)
     is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
     return 2 * count if is_cheap or thorough else count

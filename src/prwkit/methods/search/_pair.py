@@ -39,10 +39,15 @@ class Pair:
         """U spans the directions in which the means and covariances differ most."""
         k = U.shape[1]
         sample = run.sample(problem, tuning.sample_size)
-        axes = (U[:, j : j + 1] for j in range(k))
-        cost = sum(Sorted1D().solve(sample.project(axis)).objective for axis in axes) + problem.shift_cost(U)
+        cost = cost_along_axes(sample, U)
         variance = sample.project(U).spread
         return cls(problem, sample, k, U, variance, is_close=cost / (variance or 1.0) < tuning.debias_below)
+
+
+def cost_along_axes(problem: Problem, U: Any) -> float:
+    """The sum of the costs along the columns of U. The cost at U is at least this."""
+    axes = (U[:, j : j + 1] for j in range(U.shape[1]))
+    return sum(Sorted1D().solve(problem.project(axis)).objective for axis in axes) + problem.shift_cost(U)
 
 
 def refines_init(run: Run) -> bool:

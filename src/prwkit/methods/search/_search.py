@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
 from prwkit.ascent import LBFGS
 from prwkit.engine import Run
-from prwkit.initializers import Gaussian
+from prwkit.initializers import Gaussian, Transport
 from prwkit.interfaces import (
     AscentRule,
     Candidate,
@@ -31,6 +31,8 @@ from ._parts import Parts
 from ._tuning import Tuning
 
 _UNCHOSEN = LBFGS()  # this very object tells a rule that was left out from one that was named
+_COPY_WON = "the clouds are a near copy, and no climb beat the directions in which its points have moved"
+_COLUMNS_WON = "no climb beat the columns that cost most, so U is those columns"
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,24 @@ class Search(Method):
     The schedule is prwkit's own::
 
         start where the means and covariances differ most, and measure how far the clouds are apart there
-        if they are close:
+        find the peaks, which are too sharp for a climb to find: the k columns that cost most, and the directions in
+            which the points of a near copy have moved
+        if the clouds are close:
             take many starts
-            in each round, climb them on exact transport between cells; keep the better half, and halve the cells
+            in each round:
+                climb them by steps of a set length, on exact transport between the cells of a sample
+                keep the better half; double the sample and the cells
+            before the last round, rank the starts that are left, and the peaks, on the finest cells of all the points
         else:
             climb one start after another on entropic transport, until they keep meeting at the same maxima
+            climb a peak too, if it is ahead of these
             until a stage gains nothing, keep the best third, and climb them at a quarter of the smoothing
-        climb the best on all the points, until it converges
+        climb the best by line searches, on all the points, until it converges
+        offer that maximum and the peaks to `prw`, which takes the highest by exact transport
 
     On a line, sorting takes the place of both the cells and the smoothing.
 
-    A part that is given is used in every stage.
+    A part that is given is used in every stage. There are no peaks if the caller has chosen all the starts.
 
     Parameters
     ----------
@@ -119,20 +128,33 @@ class Search(Method):
         return Parts(*parts)
 
     def search(self, problem: Problem, k: int, run: Run) -> list[Candidate]:
-        lift: Callable[[Any], Any] = lambda U: U  # noqa: E731
-        if self.initializers is None:  # the caller's may rely on the data's own columns
+        given = cast(tuple[Initializer, ...], self.initializers or ())
+        whole, lift = problem, lambda U: U
+        if not given:  # the caller's may rely on the data's own columns
             problem, run, lift = run.in_span(problem, k)
         from_moments = next(Gaussian().starts(problem, k, run.rng))
         if k == problem.d:
             nothing_to_choose = Stop(True, "k = d, so there is no subspace to choose", reason=StopReason.TRIVIAL)
             return [Candidate(from_moments, nothing_to_choose)]
         pair = Pair.measure(problem, from_moments, run, self.tuning)
+
+        has_chosen_starts = given or run.initializer is not None or (run.init is not None and run.n_starts == 1)
+        columns, copies = [], []
+        if not (has_chosen_starts or run.interrupted):
+            columns = [whole.best_columns(k)]
+            if pair.is_close and problem.near_copy:
+                copies = [next(Transport().starts(problem, k, run.rng))]
+        peaks = copies + columns if problem is whole else copies  # the span of few points holds no column
         schedule = halve if pair.is_close else anneal
-        winner = schedule(pair, self._parts, cast(tuple[Initializer, ...], self.initializers or ()), run, self.tuning)
+        winner = schedule(pair, self._parts, given, peaks, run, self.tuning)
 
         stop = winner.stop if winner.stop.converged else winner.stop.with_note("continue the search with init=result.U")
         coupling = winner.best.coupling
-        return [Candidate(lift(winner.U), stop, coupling.potential() if coupling.clouds.b is problem.b else None)]
+        return [
+            Candidate(lift(winner.U), stop, coupling.potential() if coupling.clouds.b is problem.b else None),
+            *(Candidate(lift(U), stop.with_note(_COPY_WON)) for U in copies),
+            *(Candidate(U, stop.with_note(_COLUMNS_WON)) for U in columns),
+        ]
 
 
 def _as_initializers(given: Any) -> tuple[Initializer, ...]:

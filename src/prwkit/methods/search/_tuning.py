@@ -69,10 +69,10 @@ class Tuning:
     largest_cell: int = 8
     """Points in a cell of the first rounds. Larger cells lead the starts to maxima that the points do not have."""
     fewest_cells: int = 128
-    """In those rounds. With fewer, single points are lost, and they make the maxima of small clouds."""
+    """In those rounds, unless the points are few. With fewer, single points are lost, and they make the maxima."""
     most_cells: int = 4096
     """Larger clouds end on this many cells, and not on their points, so that a step stays quick."""
-    after_rounds_convergence: StoppingCriterion = Stagnation(1e-3, 2)
+    after_rounds_convergence: StoppingCriterion = Stagnation(5e-4, 3)
     """In place of `exact_convergence`, where solves are slow. The rounds have left little to gain."""
     round_smoothings: tuple[float, float] = (0.25, 0.006)
     """In the first round and in the last, for a caller's own inner solver. They take the place of the cells."""
