@@ -103,7 +103,7 @@ def test_against_pot_any_power_is_exact_and_its_potential_proves_it(kind, n, m, 
 def test_against_pot_no_power_loses_small_costs_beside_a_far_cluster(p, gap, n):
     """Each cluster moves as a whole, so by Jensen's inequality no plan costs less than that shift."""
     x = np.random.default_rng(n).standard_normal((n, 2)) + gap * (np.arange(n) % 2)[:, None]
-    found = prwkit.costs.Power(p).evaluate(x, x[::-1] + [0.3, 0.4], ot.unif(n), ot.unif(n))[0]
+    found = prwkit.costs.Power(p).evaluate(x, x[::-1] + np.array([0.3, 0.4]), ot.unif(n), ot.unif(n))[0]
     assert found ** (1 / p) == pytest.approx(0.5, rel=1e-5)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._distances.bracket.estimate import cost_at
+from .._distances.bracket.referee import cost_at
 from .._tools.readers import Sample
 from .._tools.statistics.diagnose import Diagnosis, diagnose
 from .._tools.statistics.report import Wording, changed_cells, describe

@@ -20,7 +20,6 @@ MOST_POINTS = 8192  # of both clouds. With more points or entries, prw is faster
 _MOST_ENTRIES = 2**16
 _RESOLVED = 3e-3  # of the mean variance. A smaller cost is lost in float32
 _SETTLED = 1e-3  # the share of the value that one more step may gain
-_EFFORT = Effort(thorough=True)
 PAIRS_PER_TASK = 32
 
 Measure = tuple[Array, Array]  # a checked cloud, and weights that sum to 1
@@ -57,7 +56,7 @@ def best_lines(pairs: Sequence[tuple[Measure, Measure]], seed: int) -> list[Line
     lines: list[Line | None] = [None] * len(pairs)
     for (_, _, a_is_even, b_is_even), places in alike.items():
         X, Y, a, b = map(np.stack, zip(*(on_host[place] for place in places), strict=True))
-        found = solve_in_chunks(X, Y, None if a_is_even else a, None if b_is_even else b, None, _EFFORT, seed)
+        found = solve_in_chunks(X, Y, None if a_is_even else a, None if b_is_even else b, None, Effort(), seed)
         for row, place in enumerate(places):
             problem = Problem.new(*on_host[place])
             if _is_trusted(problem, found.value[row], found.next_line[row]):
@@ -79,7 +78,7 @@ def _is_even(weights: np.ndarray) -> bool:
 
 
 def _is_trusted(problem: Problem, value: float, next_line: np.ndarray) -> bool:
-    """A batch takes a fixed number of steps, and has no start for a near copy."""
+    """A batch takes a fixed number of steps, in float32, where a near copy's moves may be lost."""
     x_norms, y_norms = problem.squared_norms
     mean_variance = (problem.a @ x_norms + problem.b @ y_norms) / (2 * problem.d)
     if not value > _RESOLVED * mean_variance or problem.near_copy:

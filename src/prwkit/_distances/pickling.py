@@ -8,8 +8,9 @@ from typing import Any
 from .bracket.bounds import Bounds
 from .bracket.evaluation import Evaluation
 from .bracket.plan import Plan
+from .layout import Layout
 
-_PIECES = {"plan": Plan, "bounds": Bounds, "evaluation": Evaluation}
+_PIECES = {"plan": Plan, "bounds": Bounds, "evaluation": Evaluation, "layout": Layout}
 _TAGS = {piece: tag for tag, piece in _PIECES.items()}
 
 

@@ -11,27 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.backend import Array, asarray_like, cast, namespace, to_host
+from .._utils.backend import Array, asarray_like, namespace, to_host
 from .._utils.memory import TAKE_A_SAMPLE
 from .._utils.modes import eager
 from .._utils.settings import check_count, check_number
-from .._utils.spectral import descending_eigh, fix_signs
 from .._utils.validation import Measures, check_init, check_k, check_max_features, check_measures, check_seed
 from .._utils.warnings import warn_unconverged
 from ..engine import Iterate, Run
 from ..engine._monitor import Monitor
 from ..inner.exact._network_simplex import require_exact_fits
 from ..interfaces import Candidate, Initializer, Method, Problem, Stop, StopReason
-from ..interfaces._problem import precise_projection
 from ..interfaces._registry import naming, resolve
 from ..methods._columns import search_varying
 from ..methods._few_features import search_few
 from ..methods._named import resolve_method
 from .bracket.bounds import Bounds
-from .bracket.estimate import estimate
-from .bracket.evaluation import Evaluation, evaluate_exactly, exact_is_affordable
+from .bracket.evaluation import Evaluation, exact_is_affordable
+from .bracket.referee import best_of
 from .result import Result
 from .support import GAPS, Support, require_resolved
+from .tighten import subspace_fields
 
 _IDENTICAL = Stop(
     True,
@@ -88,8 +87,9 @@ def prw(
         The same seed gives the same result. Global random state is not touched.
     exact : bool, optional
         By default `value` is exact for k = 1, up to 50,000 points a cloud at k = 2, 15,000 at k = 3, and about 5,000 at
-        any k. It is an estimate beyond that. True insists on exact OT, which takes up to a million points a cloud at
-        k ≤ 5, and otherwise what fits in memory. False allows the estimate at any size.
+        any k. Beyond that it is an estimate, unless the distance is too small for an estimate to resolve. True insists
+        on exact OT, which takes up to a million points a cloud at k ≤ 5, and otherwise what fits in memory. False
+        allows the estimate at any size.
     time_limit : float, optional
         Seconds after which the search ends with its best subspace so far. The step under way and the final evaluation
         of `value` come on top.
@@ -109,7 +109,8 @@ def prw(
     Raises
     ------
     ValueError
-        If a cloud is empty or has NaN, the clouds differ in width, a weight is negative, or k is out of range.
+        If a cloud is empty or has NaN, the clouds differ in width, a weight is negative, or k is out of range. Also
+        if the distance is too small for an estimate, and the clouds are far too large for exact OT.
     TypeError
         If the clouds are in different array libraries, or do not hold real numbers.
     MemoryError
@@ -217,7 +218,7 @@ def _solve(
         run._monitor.end_search()
         winner, evaluation = _best(problem, candidates, is_exact)
 
-        U = support.kept_apart(winner.U)
+        U = support.layout.kept_apart(problem, winner.U)
         if U is winner.U:
             return support, winner, evaluation
         if U is not None and max_features is None:  # a tilt would use more columns
@@ -236,20 +237,8 @@ def _any_subspace(measures: Measures, k: int) -> Array:
 
 
 def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[Candidate, Evaluation]:
-    best = None
-    highest = 0.0
-    for candidate in candidates:
-        clouds = precise_projection(problem, candidate.U)
-        if best is not None and best[1].plan.ceiling(clouds) + problem.shift_cost(candidate.U) < highest:
-            continue
-        evaluation = evaluate_exactly(clouds, candidate.potential) if exact else estimate(clouds)
-        value = evaluation.cost + problem.shift_cost(candidate.U)
-        # A later candidate must be better by more than rounding error.
-        if best is None or value > highest * (1 + 1e-13):
-            best = candidate, evaluation
-            highest = value
-    assert best is not None
-    return best
+    place, verdict = best_of(problem, [each.U for each in candidates], exact, [each.potential for each in candidates])
+    return candidates[place], verdict.evaluation
 
 
 def _assemble(
@@ -260,15 +249,10 @@ def _assemble(
     monitor: Monitor,
     settings: dict[str, Any],
 ) -> Result:
-    problem = support.problem
-    problem._memo.clear()  # the result keeps the problem, and has no use for this
-    shift = problem.shift @ winner.U
-    costs, rotation = descending_eigh(evaluation.moment + shift[:, None] * shift)
+    bounds = Bounds(support.problem, evaluation, settings["k"], settings["max_features"])
     stop = monitor.interrupted or winner.stop
     return Result(
-        value=evaluation.cost + problem.shift_cost(winner.U),
-        exact=evaluation.coupling is not None,
-        U=cast(fix_signs(winner.U @ rotation), measures.dtype),
+        **subspace_fields(bounds, support.layout, winner.U, measures.dtype),
         converged=stop.converged,
         message=stop.message,
         reason=stop.reason,
@@ -278,7 +262,4 @@ def _assemble(
         _effort=tuple(monitor.effort),
         feature_names=measures.feature_names,
         settings=settings,
-        _direction_costs=costs,
-        _plan=support.whole_plan(evaluation.plan),
-        _bounds=Bounds(problem, evaluation, settings["k"], settings["max_features"]),
     )

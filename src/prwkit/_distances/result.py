@@ -16,10 +16,12 @@ from ..engine import Climb, Step
 from ..interfaces import StopReason
 from .bracket.bounds import Bounds
 from .bracket.plan import Plan
+from .layout import Layout
 from .pickling import plain_state, restore_state
 from .storage import read_fields, save_result
+from .tighten import fields_after_climb
 
-_PRINTED_WORK = 5e7  # n · m · d + d³, up to which the upper bound takes a few hundredths of a second
+_PRINTED_WORK = 5e7  # n · m · d + d³, up to which the upper bound takes about a tenth of a second
 _PRINTED_PAIRS = 250_000
 _WIDE_FROM = 1.05  # times the value
 WIDE = "the bracket is wide, so a better subspace is not ruled out"
@@ -69,6 +71,7 @@ class Result:
     _direction_costs: Array
     _plan: Plan
     _bounds: Bounds | None = None  # absent from a result that was loaded
+    _layout: Layout | None = None  # likewise, and from the pickles of releases before 0.4
     _known_bound: float | None = None
     _known_lower: float = 0.0  # of a result that was loaded
 
@@ -89,11 +92,12 @@ class Result:
     def lower_bound(self) -> float:
         """The squared distance is proven to be at least this. It is `value`, unless that is an estimate.
 
-        It is then computed on first use, in time linear in n, and is a bound on the cost at U.
+        It is then computed on first use, in time linear in n, and is a bound on the cost at U. An estimate errs to
+        either side, so it can lie slightly outside the bracket.
         """
         if self.exact:
             return self.value
-        return min(self._known_lower if self._bounds is None else self._bounds.lower(self.U), self.value)
+        return self._known_lower if self._bounds is None else self._bounds.lower(self.U)
 
     @cached_property
     @eager
@@ -101,10 +105,10 @@ class Result:
         """No k-dimensional subspace has a larger cost than this, even where `value` is an estimate.
 
         With `max_features`, that is said of the subspaces that use so few columns. It is computed on first use, by
-        exact OT in the full space: whole, or for large clouds within blocks.
+        the relaxation of `srw`, which stops at a gap of 3% or after about as much work as the search.
         """
         bound = cast(Bounds, self._bounds).quick(self.U) if self._known_bound is None else self._known_bound
-        return max(bound, self.value)
+        return max(bound, self.value) if self.exact else bound  # an exact value can pass it only by rounding
 
     @cached_property
     @eager
@@ -148,26 +152,32 @@ class Result:
         return self._plan.average(values, self.U)
 
     @eager
-    def tighten(self, *, tol: float = 5e-3, max_iter: int = 500) -> Result:
-        """A copy whose `upper_bound` is lowered to the SRW distance, the best bound that any plan gives.
+    def tighten(self, *, tol: float = 5e-3, max_iter: int = 100) -> Result:
+        """A copy whose bracket is closed from both ends.
 
-        It costs from a few to a few hundred exact OT solves. `tol` and `max_iter` are those of `srw`.
+        `upper_bound` falls to the SRW distance, the best bound that any plan gives. `tol` and `max_iter` are those of
+        `srw`. Past 25 million pairs of points it comes from the metric of a sample, and stays above that distance.
+
+        The default search then climbs from the leading directions of the relaxation's metric. If it ends higher, the
+        copy has that value, with its U and its plan. A result with `max_features` keeps its own.
 
         Examples
         --------
         >>> import prwkit
         >>> result = prwkit.prw(*prwkit.datasets.wishart_gaussians(50, 10, noise=1), k=1)
-        >>> result.value < result.tighten().upper_bound < result.upper_bound
+        >>> result.value <= result.tighten().value <= result.tighten().upper_bound <= result.upper_bound
         True
         """
         check_number("tol", tol)
         check_count("max_iter", max_iter)
         if self._bounds is None:
             raise ValueError("A loaded result has no points to tighten with. Use prwkit.srw(X, Y).value as the bound.")
-        solution = self._bounds.tightest(tol, max_iter)
-        if not solution.converged:
+        relaxed = self._bounds.tightest(self.U, tol, max_iter)
+        if not relaxed.converged:
             warn_unconverged("tighten did not converge, so the bound could be lower still; raise max_iter or tol.")
-        return replace(self, _known_bound=min(self.upper_bound, solution.upper))
+        may_climb = self._layout is not None and self._bounds.max_features is None
+        changed = fields_after_climb(self, relaxed.U) if may_climb else {}
+        return replace(self, **changed, _known_bound=min(self.upper_bound, relaxed.upper))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, atomically, to a versioned .npz file for `load_result`. This computes both bounds."""

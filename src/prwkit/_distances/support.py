@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._transport.clouds import reach
-from .._transport.sparse_plan import SparsePlan
 from .._utils.backend import Array, asarray_like, epsilon, indices_like, namespace, to_host
 from .._utils.limits import FAR_GAP
 from .._utils.memory import blocks
@@ -21,11 +20,9 @@ from .._utils.repeats import first_equal_rows, pooled_rows
 from .._utils.validation import Measures
 from ..interfaces import Problem
 from ..interfaces._problem import has_weight
-from ..stiefel import orthonormalize
-from .bracket.plan import Plan
+from .layout import Layout
 
 GAPS = (FAR_GAP, 1000.0)  # a point is far at this many times the radius of the nearer ones; the second is the fallback
-_LARGEST_TILT = 0.02
 
 
 class _Side(NamedTuple):
@@ -55,6 +52,7 @@ class Support:
         self._measures = measures
         self._far = np.empty(0, dtype=np.int64)
         self._sides: list[_Side] = []
+        self._share = 1.0  # of the mass, without the far points
         self.identical = False
         labels = first_equal_rows(measures.X, measures.Y)
         if labels is None:
@@ -78,7 +76,8 @@ class Support:
         if self.identical:  # nothing moves, so one point can stand for the problem
             self._far = shared[1:]
             self._kept = [shared[:1], shared[:1]]
-        self._share = float(x.mass[self._kept[0]].sum()) if len(self._far) else 1.0
+        if len(self._far):
+            self._share = float(x.mass[self._kept[0]].sum())
         self.problem = self._merged()
 
     def _beyond(self, unmatched: np.ndarray, shared: np.ndarray, gap: float) -> np.ndarray:
@@ -121,60 +120,24 @@ class Support:
     def has_far_rows(self) -> bool:
         return bool(len(self._far)) and not self.identical
 
-    def kept_apart(self, U: Array) -> Array | None:
-        """U, or a slight tilt of it, under which the far points stay so far that no plan gains by moving them.
+    @cached_property
+    def layout(self) -> Layout:
+        measures = self._measures
+        x_rows, y_rows = map(self._points_of_rows, self._sides, self._kept) if self._sides else (None, None)
+        far_mass = self._sides[0].mass[self._far] if self._sides else np.zeros(0)
+        offsets = np.zeros((0, measures.X.shape[1]))
+        if self.has_far_rows:
+            offsets = self._points(self._far) / 2 - self._points(self._kept[0][:1]) / 2
+        rounding = epsilon(asarray_like(0.0, measures.a, measures.dtype))
+        return Layout(measures.a, measures.b, x_rows, y_rows, self._share, far_mass, offsets, rounding)
 
-        Three times the radius of the other points is enough. None if a slight tilt cannot do it.
-        """
-        if not self.has_far_rows:
-            return U
-        # Halving, and then scaling each to a largest entry of 1, keeps even the largest floats in range.
-        far = self._points(self._far) / 2 - self._points(self._kept[0][:1]) / 2
-        sizes = np.abs(far).max(axis=1)
-        far = far / sizes[:, None]
-        rounding = 10 * epsilon(asarray_like(0.0, U, self._measures.dtype)) * np.linalg.norm(far, axis=1)
-
-        rng = np.random.default_rng(0)
-        last_column = np.eye(U.shape[1])[-1]
-        tilted = U
-        tilt = 1e-7
-        while tilt <= _LARGEST_TILT:
-            diameter = 2 * math.sqrt(reach(self.problem.project(tilted))) + math.sqrt(self.problem.shift_cost(tilted))
-            needed = 1.5 * diameter / math.sqrt(self._share) / sizes + rounding
-            too_near = np.linalg.norm(far @ to_host(tilted), axis=1) < needed
-            if not too_near.any():
-                return tilted
-            toward = rng.standard_normal(too_near.sum()) @ far[too_near]
-            tilt *= 1.5
-            tilted = orthonormalize(U + asarray_like(np.outer(toward * tilt / np.linalg.norm(toward), last_column), U))
-        return None
-
-    def whole_plan(self, plan: Plan) -> Plan:
-        """The plan for all the caller's rows, from that of the problem. Each far point gets a cell, and stays there."""
-        if not self._sides:
-            return plan.with_weightless_rows(self._measures.a, self._measures.b)
-        host = plan.on_host()
-        x_cells, x_shares, x_far = self._cells_of_rows(self._sides[0], self._kept[0], host.x_cells, host.x_shares)
-        y_cells, y_shares, y_far = self._cells_of_rows(self._sides[1], self._kept[1], host.y_cells, host.y_shares)
-        mass = np.r_[self._share * host.mass, self._sides[0].mass[self._far]]
-        entries = SparsePlan(np.r_[host.rows, x_far], np.r_[host.columns, y_far], mass)
-        like = plan.mass
-        x_side = indices_like(x_cells, like), asarray_like(x_shares, like)
-        y_side = indices_like(y_cells, like), asarray_like(y_shares, like)
-        return Plan(*x_side, *y_side, *entries.like(like))
-
-    def _cells_of_rows(
-        self, side: _Side, kept: np.ndarray, cells: np.ndarray, shares: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each row's cell and its share of it, and the new cells of the far points."""
-        far_cells = cells.max() + 1 + np.arange(len(self._far))
-        cell_of_label = np.zeros(len(side.mass), dtype=np.int64)
-        cell_of_label[kept] = cells
-        cell_of_label[self._far] = far_cells
+    def _points_of_rows(self, side: _Side, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        labels = np.r_[kept, self._far]
+        point_of_label = np.zeros(len(side.mass), dtype=np.int64)
+        point_of_label[labels] = np.arange(len(labels))
         share_per_weight = np.zeros(len(side.mass))
-        share_per_weight[kept] = shares / side.mass[kept]
-        share_per_weight[self._far] = 1 / side.mass[self._far]
-        return cell_of_label[side.labels], share_per_weight[side.labels] * side.weights, far_cells
+        share_per_weight[labels] = 1 / side.mass[labels]
+        return point_of_label[side.labels], share_per_weight[side.labels] * side.weights
 
     def first_copies(self) -> np.ndarray | None:
         """For each row of X and then of Y, the place of the first row that equals it. None if all rows differ."""

@@ -56,7 +56,7 @@ def _state_of(obj: Any) -> dict[str, Any]:
 
 
 def _is_same(value: Any, default: Any) -> bool:
-    return bool(value == default) and (not isinstance(value, Tuning) or _state_of(value) == _state_of(default))
+    return _state_of(value) == _state_of(default) if isinstance(value, Tuning) else bool(value == default)
 
 
 class _StableHasher(NumpyHasher):  # type: ignore[misc]

@@ -27,6 +27,7 @@ RETIRED = {
     "max_grid_work": 8_000_000,
     "min_sorting_pairs": 10_000,
 }
+_FIRST_DEFAULTS = {"after_rounds_convergence": Stagnation(1e-3, 2)}  # of fields whose default has changed since
 _FIRST_RELEASED = """
     debias_below smoothing_per_separation min_first_smoothing max_smoothing max_debiased_smoothing scaling_factor
     finest_smoothing finest_smoothing_of_cells min_gain resolution max_starts starts_per_maximum halving_factor
@@ -59,4 +60,5 @@ def as_first_released(tuning: Tuning) -> dict[str, Any]:
     """The state that cache keys hash: the fields of the first release, and later ones only if they are set."""
     later = [each for each in fields(tuning) if each.name not in _FIRST_RELEASED.split()]
     changed = [each.name for each in later if getattr(tuning, each.name) != each.default]
-    return {name: getattr(tuning, name) for name in [*_FIRST_RELEASED.split(), *changed]}
+    state = {name: getattr(tuning, name) for name in [*_FIRST_RELEASED.split(), *changed]}
+    return state | {name: first for name, first in _FIRST_DEFAULTS.items() if state[name] == getattr(Tuning, name)}

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distances.bracket.estimate import cost_at
+from .._distances.bracket.referee import cost_at
 from .._distances.prw import prw
 from .._distances.support import GAPS, Support
 from .._utils.backend import Array, cast, namespace, widest_float
@@ -82,7 +82,7 @@ def separate(classes: list[Array], k: int, options: dict[str, Any], rng: np.rand
         search = _climb(rough, fine, starts, parts)
         U = search.best.U
         for support in with_far_rows:
-            tilted = support.kept_apart(U)
+            tilted = support.layout.kept_apart(support.problem, U)
             U = U if tilted is None else tilted
     else:
         chosen = _choose_columns(rough, starts, count, parts)

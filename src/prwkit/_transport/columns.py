@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._utils.backend import Array, cast, index_range, indices_like, namespace, to_host, transpose, widest_float
+from .._utils.backend import Array, cast, index_range, indices_like, to_host, transpose, widest_float
 from .._utils.memory import blocks
 from .clouds import ProjectedClouds
 from .line import stacked_line_costs, stacked_monotone_plan

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from .._transport.sparse_plan import SparsePlan
 from .._utils.backend import Array, cast
 from .._utils.memory import blocks
-from ..interfaces import Problem, SparseCoupling
+from ..interfaces import Coupling, Problem, SparseCoupling
 
 
 def covariance(cloud: Array, weights: Array) -> Array:
@@ -36,8 +36,13 @@ def plan_moment(problem: Problem, plan: SparsePlan) -> Array:
     return moment
 
 
-def operator_moment(problem: Problem, apply: Callable[[Array], Array]) -> Array:
-    """V = cov X + cov Y − Xᵀ π Y − Yᵀ πᵀ X + shift shiftᵀ, for a plan π that is known by its product with a matrix."""
+def independent_moment(problem: Problem) -> Array:
+    """V for the plan a bᵀ."""
+    return covariance(problem.X, problem.a) + covariance(problem.Y, problem.b) + problem.shift[:, None] * problem.shift
+
+
+def operator_moment(problem: Problem, apply: Callable[[Array], Array], independent: Array) -> Array:
+    """V = `independent` − Xᵀ π Y − Yᵀ πᵀ X, for a plan π that is known by its product with a matrix."""
     wide = problem.a.dtype
     cross_blocks = []
     for columns in blocks(problem.d, max(problem.shape) // 16):
@@ -45,5 +50,11 @@ def operator_moment(problem: Problem, apply: Callable[[Array], Array]) -> Array:
         products = (cast(problem.X[rows, :], wide).T @ targets[rows, :] for rows in _tall_blocks(problem.X))
         cross_blocks.append(sum(products))
     cross = problem.xp.concat(cross_blocks, axis=1)
-    covariances = covariance(problem.X, problem.a) + covariance(problem.Y, problem.b)
-    return covariances - cross - cross.T + problem.shift[:, None] * problem.shift
+    return independent - cross - cross.T
+
+
+def coupling_moment(problem: Problem, coupling: Coupling, independent: Array) -> Array:
+    """V for any coupling of the problem's points."""
+    if isinstance(coupling, SparseCoupling):
+        return sparse_moment(problem, coupling)
+    return operator_moment(problem, coupling.apply, independent)

@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._utils.backend import Array, asarray_like, at_least, cast, largest, namespace
+from .._utils.backend import Array, asarray_like, at_least, cast, eye, largest, namespace, smallest, transpose
 from .._utils.linalg import eigh
-from .._utils.spectral import fix_signs, unit_rows
+from .._utils.noise import normal_noise
+from .._utils.sorting import take_rows
+from .._utils.spectral import fix_signs, subspace_iteration, unit_rows
 
 _FIRST_STEP = 0.3  # a length on the unit sphere, which falls evenly to 0
 _MOMENTUM = 0.7
-_FIRST_FREQUENCY = 2.0  # of the cosine contrast: it has a wide basin
-_LAST_FREQUENCY = 3.7  # it resolves three modes
+_FIRST_FREQUENCY = 2.5  # of the cosine contrast: it has a wide basin
+_LAST_FREQUENCY = 3.5  # it resolves three modes
 _LAYER_LINES = 180  # times n / d². Only one line in 200 finds three modes among 30 directions, at n = 3,000
+_LEANING_STEPS = 4  # with them, five to twenty times as many lines find two modes among 30 to 64 directions
 _MOST_ENTRIES = 4_000_000  # lines times points
 _FLAT = 1e-9  # of the largest variance: directions below it are not blown up by whitening
 
@@ -105,28 +108,52 @@ def _at_right_angles(rows: Array, unit: Array) -> Array:
     return rows - (rows @ unit)[:, None] * unit
 
 
-def layers(cloud: Cloud, count: int, steps: int, rng: np.random.Generator) -> Array:
-    """The best `count` of many random lines that climb E cos(ω uᵀz). They find modes that keep a Gaussian's moments."""
+def modes(cloud: Cloud, lines: Array, steps: int) -> Array:
+    """The lines, after they have descended E log cosh(1.5 uᵀz). The cloud may be a batch.
+
+    As in `_first_lines`, they first lean on the low end of the spectrum of E |z|² z zᵀ, here by products alone.
+    """
     points, weights = cloud
     xp = namespace(points)
-    n, d = points.shape
-    dtype = points.dtype
-    points = cast(points, xp.float32)
-    weights = cast(weights, xp.float32)
-    weighted = weights[:, None] * points
+    columns, weighted = transpose(points), weights[..., None] * points
+    moment = (xp.sum(points * points, axis=-1)[..., None, :] * columns) @ weighted
+    identity = eye(moment.shape[-1], moment)
+    excess = moment - xp.mean(moment * identity, axis=(-2, -1), keepdims=True) * moment.shape[-1] * identity
+    spread = xp.sqrt(xp.mean(xp.sum(excess * excess, axis=-1, keepdims=True), axis=-2, keepdims=True))
+    lean = identity - excess / at_least(2 * spread, smallest(spread) ** 0.5)
+    lines = subspace_iteration(lambda each: each @ lean, lines, _LEANING_STEPS, unit_rows)
+    velocity = 0.0
+    for step in range(steps):
+        lines, velocity = _advance(lines, velocity, -_log_cosh_slope(lines @ columns) @ weighted, done=step / steps)
+    return lines
 
-    n_tried = max(min(_LAYER_LINES * n // d**2, 20 * d, _MOST_ENTRIES // n), count)
-    lines = unit_rows(asarray_like(rng.standard_normal((n_tried, d)), points))
+
+def count_layer_lines(n: int, d: int) -> int:
+    """A line's chance falls with the dimension. With few points for each dimension, no number of lines helps."""
+    return min(_LAYER_LINES * n // d**2, 2 * d * min(d, 30) // 3, _MOST_ENTRIES // n)
+
+
+def layers(cloud: Cloud, count: int, steps: int, seed: int) -> Array:
+    """The best `count` of many random lines that climb E cos(ω uᵀz). They find modes that keep a Gaussian's moments.
+
+    The cloud may be a batch, and nothing is read from the device.
+    """
+    xp = namespace(cloud[0])
+    points, weights = (cast(each, xp.float32) for each in cloud)
+    n, d = points.shape[-2:]
+    columns, weighted = transpose(points), weights[..., None] * points
+
+    lines = unit_rows(normal_noise(max(count_layer_lines(n, d), count), d, seed, points))
     velocity = 0.0
     for step, frequency in enumerate(np.linspace(_FIRST_FREQUENCY, _LAST_FREQUENCY, steps).tolist()):
-        slopes = xp.sin(-frequency * lines @ points.T) @ weighted
+        slopes = xp.sin(-frequency * lines @ columns) @ weighted
         lines, velocity = _advance(lines, velocity, slopes, done=step / steps)
-    heights = xp.sin(np.pi / 2 + _LAST_FREQUENCY * lines @ points.T) @ weights
-    return cast(xp.take(lines, xp.argsort(-heights)[:count], axis=0), dtype)
+    heights = xp.sin(np.pi / 2 + _LAST_FREQUENCY * lines @ columns) @ weights[..., None]
+    return cast(take_rows(lines, xp.argsort(-heights[..., 0], axis=-1)[..., :count]), cloud[0].dtype)
 
 
 def _advance(lines: Array, velocity: Array, slopes: Array, done: float) -> tuple[Array, Array]:
-    along = namespace(lines).sum(slopes * lines, axis=1, keepdims=True)
+    along = namespace(lines).sum(slopes * lines, axis=-1, keepdims=True)
     velocity = _MOMENTUM * velocity + unit_rows(slopes - along * lines)
     return unit_rows(lines + _FIRST_STEP * (1 - done) * velocity), velocity
 

@@ -108,8 +108,8 @@ class _WhitePair:
         x_whitener, y_whitener = self._whiteners
         x_lines, shared_lines, y_lines = pursue(self._clouds, count, steps, rng, beside)
         if beside is None:
-            x_lines = xp.concat([x_lines, layers(x_cloud, count, steps, rng)])
-            y_lines = xp.concat([y_lines, layers(y_cloud, count, steps, rng)])
+            x_lines = xp.concat([x_lines, layers(x_cloud, count, steps, int(rng.integers(2**31)))])
+            y_lines = xp.concat([y_lines, layers(y_cloud, count, steps, int(rng.integers(2**31)))])
         return xp.concat([x_lines @ x_whitener, shared_lines @ (x_whitener + y_whitener), y_lines @ y_whitener])
 
     def unwhitened(self, lines: Array) -> Array:

@@ -22,7 +22,7 @@ from .._utils.sorting import take_rows
 from .._utils.spectral import subspace_iteration, unit_rows
 from ..interfaces import Initializer, Problem
 from ..stiefel import orthonormalize
-from ._contrasts import layers
+from ._contrasts import Cloud, layers, modes
 
 _POWER_ITERATIONS = 6  # few, so that the lines stay different from each other
 _PURSUIT_LINES = 2  # for each dimension: a line's chance of finding a shape falls as the dimension grows
@@ -30,6 +30,7 @@ _MOST_PURSUIT_LINES = 32
 _PURSUIT_ITERATIONS = 15
 _POINTS_PER_DIMENSION = 16  # with fewer, sampling noise looks less Gaussian than any true shape
 _POINTS_FOR_LAYERS = 32  # likewise for three modes, which differ less from a Gaussian
+_FEW_DIMENSIONS = 3  # in so few, some random start is always near the modes
 _LAYER_STEPS = 40
 _SKETCH_SIZES = 4, 32  # between these, an eighth of the dimensions
 _SKETCH_ITERATIONS = 2  # with more, the sketch's lines all turn to the same few directions
@@ -70,6 +71,10 @@ class Clouds(NamedTuple):
     columns: Array  # d × n: the same, laid out for projecting
     weights: Array  # they broadcast against S × n
 
+    @property
+    def as_cloud(self) -> Cloud:
+        return self.points, self.weights if self.weights.ndim == 1 else self.weights[..., 0, :]
+
     def covariance_times(self, lines: Array) -> Array:
         return (self.weights * (lines @ self.columns)) @ self.points
 
@@ -85,11 +90,11 @@ def _noise(problem: Problem, count: int, seed: int) -> Array:
     return problem.xp.broadcast_to(lines, (*problem.X.shape[:-2], count, problem.d))
 
 
-def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thorough: bool = False) -> Array:
+def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1) -> Array:
     """k lines for each of `count` starts.
 
     A third come from the moments, a sixteenth from each cloud's far points, an eighth from its shape, and the rest are
-    random. A `thorough` search tries twice as many lines for shapes, and looks for three modes too.
+    random. A batch has no `Pursuit` beside these, so it looks for three modes here.
     """
     xp = problem.xp
     d = problem.d
@@ -99,16 +104,20 @@ def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1, thoroug
         n = clouds.points.shape[-2]
         found.append(_far_point_lines(clouds, _noise(problem, k * max(count // 16, 1), next(seeds))))
         if n >= _POINTS_PER_DIMENSION * d:
-            n_tried = (2 if thorough else 1) * min(_PURSUIT_LINES * d, _MOST_PURSUIT_LINES)
+            n_tried = min(_PURSUIT_LINES * d, _MOST_PURSUIT_LINES)
             n_kept = k * (count // 8)
             found.append(_shape_lines(clouds, _noise(problem, max(n_tried, n_kept, 2), next(seeds)), n_kept))
-        if thorough and d > 3 and n >= _POINTS_FOR_LAYERS * d:  # in three dimensions, some random start is always near
-            found.append(_layer_lines(clouds, k * (count // 16), next(seeds)))
+        if problem.X.ndim > 2 and seeks_layers(n, d):
+            found.append(_layer_lines(clouds, k * max(count // 16, 1), next(seeds)))
 
     # One product with the covariances takes a random line out of the directions in which nothing varies.
     random = _noise(problem, k * count - sum(each.shape[-2] for each in found), next(seeds))
     widened = _unit_or(sum(clouds.covariance_times(random) for clouds in _sides(problem)), random)
     return xp.concat([*found, widened], axis=-2)
+
+
+def seeks_layers(n: int, d: int) -> bool:
+    return d > _FEW_DIMENSIONS and n >= _POINTS_FOR_LAYERS * d
 
 
 def _moment_lines(problem: Problem, count: int, seed: int, iterations: int) -> Array:
@@ -169,11 +178,10 @@ def _unit_or(lines: Array, fallback: Array) -> Array:
 
 
 def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
-    """The `count` least Gaussian lines that FastICA's fixed-point iteration (Hyvärinen 1999) finds from `noise`.
+    """The `count` least Gaussian lines that are found from `noise`.
 
-    Most of them seek modes, by g = tanh, and an eighth seek skewness, by g(t) = t²::
-
-        u ← E[z g(uᵀz)] − E[g′(uᵀz)] u,    for the whitened points z.
+    Most of them seek modes. An eighth seek skewness, by the fixed-point iteration of FastICA (Hyvärinen 1999),
+    u ← E[z (uᵀz)²], for the whitened points z.
     """
     xp = namespace(noise)
     white, whitener = _whitened(clouds)
@@ -181,16 +189,11 @@ def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
     def mean(values: Array) -> Array:
         return xp.sum(white.weights * values, axis=-1, keepdims=True)
 
-    def toward_modes(lines: Array) -> Array:
-        squashed = xp.tanh(lines @ white.columns)
-        weighted = white.weights * squashed
-        return weighted @ white.points - (1 - xp.sum(weighted * squashed, axis=-1, keepdims=True)) * lines
-
     def toward_skew(lines: Array) -> Array:
         return (white.weights * (lines @ white.columns) ** 2) @ white.points
 
     n_skewed = max(noise.shape[-2] // 8, 1)
-    modal = subspace_iteration(toward_modes, noise[..., n_skewed:, :], _PURSUIT_ITERATIONS, unit_rows)
+    modal = modes(white.as_cloud, noise[..., n_skewed:, :], _PURSUIT_ITERATIONS)
     skewed = subspace_iteration(toward_skew, noise[..., :n_skewed, :], _PURSUIT_ITERATIONS, unit_rows)
     lines = xp.concat([modal, skewed], axis=-2)
 
@@ -203,15 +206,9 @@ def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
 
 
 def _layer_lines(clouds: Clouds, count: int, seed: int) -> Array:
-    """Across modes that keep a Gaussian's moments, as `Pursuit` finds them. For a batch, one cloud at a time."""
-    xp = namespace(clouds.points)
+    """Across modes that keep a Gaussian's moments, as `Pursuit` finds them."""
     white, whitener = _whitened(clouds)
-    weights = white.weights * xp.ones_like(white.columns[:, :1, :])
-    lines = [
-        layers((white.points[i, ...], weights[i, 0, :]), count, _LAYER_STEPS, np.random.default_rng(seed))
-        for i in range(white.points.shape[0])
-    ]
-    return unit_rows(xp.stack(lines) @ whitener)
+    return unit_rows(layers(white.as_cloud, count, _LAYER_STEPS, seed) @ whitener)
 
 
 def _whitened(clouds: Clouds) -> tuple[Clouds, Array]:

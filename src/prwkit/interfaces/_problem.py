@@ -11,7 +11,19 @@ import numpy as np
 from .._transport.clouds import ProjectedClouds
 from .._transport.columns import costliest_columns
 from .._transport.copies import PROBES, evenly_spaced, nearest
-from .._utils.backend import Array, asarray_like, cast, device, dot, full, ignore_overflow, namespace, on_host, smallest, transpose
+from .._utils.backend import (
+    Array,
+    asarray_like,
+    cast,
+    device,
+    dot,
+    full,
+    ignore_overflow,
+    namespace,
+    on_host,
+    smallest,
+    transpose,
+)
 from .._utils.limits import DENSE_PAIRS
 from .._utils.linalg import eigvalsh, qr
 from .._utils.memory import blocks

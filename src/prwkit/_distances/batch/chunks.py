@@ -6,6 +6,8 @@ import math
 
 from ..._utils.backend import Array, ignore_overflow, namespace, on_host
 from ..._utils.threads import map_on_threads, one_blas_thread
+from ...initializers._contrasts import count_layer_lines
+from ...initializers._varied import seeks_layers
 from .lines import Effort, Solution, solve
 
 # Entries in a chunk's largest arrays, which hold each point's coordinates or its place on each line.
@@ -28,7 +30,8 @@ def solve_in_chunks(
     xp = namespace(X)
     batch, n, d = X.shape
     n_points = n + Y.shape[1]
-    per_pair = n_points * max(_LINES * (2 if effort.thorough else 1), d // 4)
+    layer_lines = count_layer_lines(n, d) if effort.steps is None and seeks_layers(n, d) else 0
+    per_pair = n_points * max(_LINES, d // 4, layer_lines // 4)
     entries = _HOST_ENTRIES if on_host(X) else _DEVICE_ENTRIES
     size = max(min(entries // per_pair, math.ceil(batch / n_threads)), 1)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..._transport.line import stacked_line_costs
@@ -15,8 +16,10 @@ from ...methods._warm_steps import step_ahead, warm_steps
 from ...methods.search._halving import count_starts, rounds_on_a_line
 from ...methods.search._parts import Parts
 from ...methods.search._tuning import Tuning
+from ...stopping import MaxIterations
 from .far_rows import FarRows, far_rows, may_share_rows
 from .pairs import Batch, Side, centred, checked_side
+from .peaks import peak_lines
 
 _FRESH_STARTS = 4  # beside a warm start, since the clouds may have changed
 
@@ -24,7 +27,6 @@ _FRESH_STARTS = 4  # beside a warm start, since the clouds may have changed
 class Effort(NamedTuple):
     parts: Parts = Parts()  # they must all accept stacks
     tuning: Tuning = Tuning()
-    thorough: bool = False  # twice the starts, and a search for three modes, which costs about as much as all the rest
     steps: int | None = None  # from a warm start: that many solves, in place of a full search
 
 
@@ -70,13 +72,18 @@ def solve(
 
 
 def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) -> Point:
-    count = count_starts(batch, 1, effort.tuning, thorough=effort.thorough)
-    lines = varied_lines(batch, count, seed, thorough=effort.thorough)
+    lines = varied_lines(batch, count_starts(batch, 1, effort.tuning), seed)
     starts = (lines if warm is None else batch.xp.concat([warm, lines], axis=1))[..., None]
+    *early, last = rounds_on_a_line(batch, starts.shape[1], effort.parts, effort.tuning)
     search = Multistart()
-    for stage in rounds_on_a_line(batch, starts.shape[1], effort.parts, effort.tuning):
-        search.climb(stage, starts)
-        starts = ()
+    for stage in early:
+        search.climb(stage, starts if stage is early[0] else ())
+
+    # As for one pair, a peak takes the place of a start if it is ahead, and then climbs by the shortest steps alone.
+    finalists = [search.best.best.U if early else starts, peak_lines(batch, seed)[..., None]]
+    search = Multistart()
+    search.climb(replace(last, stop=MaxIterations(0)), batch.xp.concat(finalists, axis=1))
+    search.climb(last)
     return search.best.best
 
 

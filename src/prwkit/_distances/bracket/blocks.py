@@ -1,4 +1,4 @@
-"""A plan that is good in the full space at any size: exact OT within pairs of blocks of equal mass.
+"""A plan that is good in all the dimensions of a problem, at any size: exact OT within pairs of blocks of equal mass.
 
 Any feasible plan gives an upper bound, so this construction, which is prwkit's own, can only be loose and never wrong.
 """
@@ -28,10 +28,14 @@ class _Block(NamedTuple):
     mass: np.ndarray  # a point on a cut has part of its weight on either side
 
 
-def block_plan(problem: Problem, U: Array) -> SparsePlan:
-    """Blocks shrink as the clouds grow, so that the time is linear in n."""
+def block_plan(problem: Problem, k: int, directions: Array | None = None) -> SparsePlan:
+    """Blocks shrink as the clouds grow, so that the time is linear in n.
+
+    The first k `directions`, by default the first k axes, are those in which a poor match costs most.
+    """
     n, m = problem.shape
-    k = U.shape[1]
+    k = min(k, problem.d)
+    U = np.eye(problem.d, k) if directions is None else to_host(directions)
     X = to_host(problem.X)
     Y = to_host(problem.Y)
     excess = max(n * m / _WHOLE_UP_TO, 1.0)
@@ -39,9 +43,9 @@ def block_plan(problem: Problem, U: Array) -> SparsePlan:
     largest_block = max(_WHOLE_UP_TO / shrinkage, _SMALLEST_BLOCK)
     depth = max(math.ceil(math.log(n * m / largest_block, 4)), 0)  # each halving quarters a block's pairs
 
-    # The first cuts go across U, where a poor match costs most.
+    # The first cuts go across those.
     n_leading = min(math.ceil(depth / 3), 2 * k)
-    leading = [to_host(U)[:, level % k] for level in range(n_leading)]
+    leading = [U[:, level % k] for level in range(n_leading)]
     whole = _Block(np.arange(n), to_host(problem.a)), _Block(np.arange(m), to_host(problem.b))
     pieces = []
     for x, y in _pairs((X, Y), whole, leading, depth):

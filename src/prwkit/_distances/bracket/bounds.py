@@ -4,31 +4,43 @@ The upper one is weak duality. For any feasible plan π, with V_π = Σ πᵢⱼ
 
     max over U of  min over plans of  tr(Uᵀ V U)  ≤  max over U of  tr(Uᵀ V_π U)  =  λ₁(V_π) + … + λₖ(V_π).
 
-The lower one is the cost at U itself, or where that is estimated the bound of `_lower`.
+The plan comes from the relaxation. Clouds that are too large for it take the metric of a sample, and one plan for all
+their points under that. The lower bound is the cost at U itself, or where that is estimated the bound of `lower.py`.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
-from ..._utils.backend import Array, cast
+import numpy as np
+
+from ..._utils.backend import Array, cast, eye
 from ..._utils.memory import blocks
 from ..._utils.spectral import descending_eigh, top_sum
-from ...engine._moments import operator_moment, plan_moment, sparse_moment
-from ...engine._reductions import data_span
-from ...inner import Quantized
-from ...inner.exact._dispatch import exact_coupling
+from ...engine._moments import independent_moment, operator_moment, plan_moment, sparse_moment
+from ...engine._reductions import data_span, importance_sample, in_basis, whole_space
 from ...interfaces import Problem
 from ...stiefel import orthonormalize
 from .blocks import block_plan
-from .evaluation import Evaluation, exact_is_affordable
-from .frank_wolfe import Solution, minimise_top_sum
+from .evaluation import Evaluation
 from .lower import lower_bound
+from .relaxation import Relaxation
 
-_SHARES_OF_FULL_PLAN = (0.25, 0.5, 0.75, 1.0)
-_TIGHT = 1.005  # times the value: a bound this good is not worth a second plan for large clouds
+_QUICK_GAP = 0.03  # of the bound. Each halving of the gap about doubles the time
+_WORK_PER_POINT = 2e6  # visits to a pair of points, for the default bound: about what the search takes
+_LEAST_WORK = 2e8  # a few hundredths of a second
+_QUICK_SAMPLE = 1500  # points of each large cloud
+_TIGHT_SAMPLE = 4000
+_SHARES_OF_NEW_PLAN = (0.25, 0.5, 0.75, 1.0)
 _MIX_UP_TO = 1000  # dimensions; beyond, each further eigendecomposition is too slow
+
+
+class Relaxed(NamedTuple):
+    upper: float
+    U: Array  # the leading directions of the metric
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +50,20 @@ class Bounds:
     k: int
     max_features: int | None = None
 
-    @cached_property
-    def _narrow(self) -> Problem:
-        return data_span(self.problem).problem if self.problem.d > sum(self.problem.shape) else self.problem
-
     def lower(self, U: Array) -> float:
         U = orthonormalize(cast(U, self.problem.a.dtype))
         return lower_bound(self.problem.project(U)) + self.problem.shift_cost(U)
 
-    def quick(self, U: Array | None = None) -> float:
-        """An upper bound, for about one more exact solve."""
-        if self.max_features is None:
-            return self._over_all_subspaces(U)
-        bound = self._over_columns(self.max_features)
-        if min(self.problem.d, sum(self.problem.shape)) > _MIX_UP_TO:
+    def quick(self, U: Array) -> float:
+        """An upper bound, within a budget of work."""
+        bound = math.inf if self.max_features is None else self._over_columns(self.max_features)
+        if self.max_features is not None and min(self.problem.d, sum(self.problem.shape)) > _MIX_UP_TO:
             return bound
-        return min(bound, self._over_all_subspaces(U))
+        return min(bound, self._relaxed(U, _QUICK_GAP, math.inf, _WORK_PER_POINT, _QUICK_SAMPLE).upper)
+
+    def tightest(self, U: Array, tol: float, max_rounds: int) -> Relaxed:
+        """The best plan there is gives the SRW distance."""
+        return self._relaxed(U, tol, max_rounds, math.inf, _TIGHT_SAMPLE)
 
     def _over_columns(self, count: int) -> float:
         """A subspace of some columns costs no more than their entries on the diagonal of V. This is linear in d."""
@@ -67,33 +77,50 @@ class Bounds:
             diagonal.append(problem.a @ (x * x) + problem.b @ (y * y) - 2 * crossed + problem.shift[part] ** 2)
         return float(xp.sum(xp.sort(xp.concat(diagonal))[-min(count, problem.d) :]))
 
-    def _over_all_subspaces(self, U: Array | None) -> float:
-        """The best bound from the result's plan, a plan that is good in the full space, and mixtures of the two."""
-        problem = self._narrow
-        coupling = self.evaluation.coupling
+    def _relaxed(self, U: Array, tol: float, max_rounds: float, work_per_point: float, sample_size: int) -> Relaxed:
+        U = orthonormalize(cast(U, self.problem.a.dtype))
+        value = self.evaluation.cost + self.problem.shift_cost(U)
+        span = data_span(self.problem) if self.problem.d > sum(self.problem.shape) else whole_space(self.problem)
+        problem, coupling = span.problem, self.evaluation.coupling
         if coupling is None:
-            own_moment = operator_moment(problem, self.evaluation.plan.apply)
+            best = _BestPlan(operator_moment(problem, self.evaluation.plan.apply, independent_moment(problem)), self.k)
         else:
-            own_moment = sparse_moment(problem, coupling)
-        bound = top_sum(own_moment, self.k)
+            best = _BestPlan(sparse_moment(problem, coupling), self.k)
+        if best.bound * (1 - tol) <= value:
+            return Relaxed(best.bound, U, converged=True)
 
-        if exact_is_affordable(*problem.shape, problem.d):
-            if coupling is not None and self.k >= self.problem.d:  # the result's plan is that of the full space
-                return bound
-            full_moment = sparse_moment(problem, exact_coupling(problem.unprojected()))
-        else:
-            if U is None or problem is not self.problem:
-                U = descending_eigh(own_moment)[1][:, : self.k]
-            U = cast(U, own_moment.dtype)
-            if bound <= _TIGHT * (self.evaluation.cost + problem.shift_cost(U)):
-                return bound
-            full_moment = plan_moment(problem, block_plan(problem, U))
+        start = span.restrict(U) if self.k < problem.d else eye(problem.d, U)
+        sample = problem if problem.fits_dense else importance_sample(problem, sample_size, np.random.default_rng(0))
+        max_work = _LEAST_WORK + work_per_point * sum(sample.shape)
+        converged = False
+        if Relaxation.work_of_round(sample) <= max_work:
+            relaxation = Relaxation(sample, self.k, start)
+            converged = relaxation.close(tol, max_rounds, max_work)
+            if sample is problem:
+                best.mix_in(relaxation.plan.moment)
+            else:
+                best.mix_in(plan_moment(problem, block_plan(in_basis(problem, relaxation.root), self.k)))
+            if self.k < problem.d:
+                U = span.lift(orthonormalize(relaxation.root[:, : self.k]))
 
-        shares = _SHARES_OF_FULL_PLAN if problem.d <= _MIX_UP_TO else (1.0,)
-        mixtures = (own_moment + share * (full_moment - own_moment) for share in shares)
-        return min(bound, *(top_sum(mixture, self.k) for mixture in mixtures))
+        # Where no direction stands out, the best metric is near the identity, which is slow to reach.
+        if not (converged and sample is problem) and best.bound * (1 - tol) > value:
+            _, directions = descending_eigh(best.moment)
+            best.mix_in(plan_moment(problem, block_plan(problem, self.k, directions)))
+        return Relaxed(best.bound, U, converged)
 
-    def tightest(self, tol: float, max_iter: int) -> Solution:
-        """The best plan there is gives the SRW distance."""
-        inner = None if exact_is_affordable(*self.problem.shape, self.problem.d) else Quantized()
-        return minimise_top_sum(self._narrow, self.k, inner, tol, max_iter)
+
+class _BestPlan:
+    """The V of the best mixture of plans so far, and its bound."""
+
+    def __init__(self, moment: Array, k: int) -> None:
+        self.moment = moment
+        self.bound = top_sum(moment, k)
+        self._k = k
+
+    def mix_in(self, moment: Array) -> None:
+        shares = _SHARES_OF_NEW_PLAN if moment.shape[0] <= _MIX_UP_TO else (1.0,)
+        for mixture in [self.moment + share * (moment - self.moment) for share in shares]:
+            bound = top_sum(mixture, self._k)
+            if bound < self.bound:
+                self.moment, self.bound = mixture, bound

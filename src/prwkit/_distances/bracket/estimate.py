@@ -6,6 +6,9 @@ points, by an excess e that shrinks with the cells. Richardson extrapolation fro
     cost ≈ fine − (coarse − fine) · e_fine / (e_coarse − e_fine).
 
 Centroids in place of points would be less regular: they lose variance, and line up by accident.
+
+The extrapolation is itself off by a share of e. It also takes the clouds for independent samples, so it counts noise
+that a near copy lacks. Both make up the estimate's *doubt*. benchmarks/large_k.py holds that against the true error.
 """
 
 from __future__ import annotations
@@ -17,15 +20,19 @@ import numpy as np
 from ..._transport.bures import BuresPreconditioner
 from ..._transport.cells import Cells, grow_tree
 from ..._transport.clouds import ProjectedClouds
+from ..._transport.copies import evenly_spaced, nearest
 from ..._transport.sparse_plan import SparsePlan
 from ..._utils.backend import Array, asarray_like, at_least, at_most, eye, namespace, smallest
-from ...inner.exact._dispatch import exact_coupling
-from ...interfaces import Problem, SparseCoupling
-from .evaluation import Evaluation, displacement_moment, exact_is_affordable
+from ...inner.exact._dispatch import exact_in_linear_memory
+from ...interfaces import SparseCoupling
+from .evaluation import Evaluation, displacement_moment
 from .plan import Plan
 
-_CELLS = 3000
-_COARSENING = 4
+CELLS = 3000
+REFINEMENT = 4  # from one number of cells to the next
+_DOUBT_OF_EXCESS = 0.2
+_DOUBT_OF_COPY = 0.5  # of the cells' variance, if every point has a partner in the other cloud
+_PROBES = 256  # points, from which the share that has one is judged
 
 
 class _Sketch(NamedTuple):
@@ -35,15 +42,8 @@ class _Sketch(NamedTuple):
     mass: Array
 
 
-def cost_at(problem: Problem, U: Array) -> tuple[float, bool]:
-    """The cost at U, and whether it is exact."""
-    clouds = problem.project(U)
-    is_exact = exact_is_affordable(*problem.shape, U.shape[1])
-    cost = exact_coupling(clouds).objective if is_exact else estimate(clouds).cost
-    return cost + problem.shift_cost(U), is_exact
-
-
-def estimate(clouds: ProjectedClouds, cells: int = _CELLS) -> Evaluation:
+def estimate(clouds: ProjectedClouds, cells: int = CELLS) -> tuple[Evaluation, float]:
+    """With its doubt."""
     xp = clouds.xp
     preconditioner = BuresPreconditioner.fit(clouds, 0.0)
     preconditioned = preconditioner.apply(clouds)
@@ -62,11 +62,24 @@ def estimate(clouds: ProjectedClouds, cells: int = _CELLS) -> Evaluation:
     moment = moment * (total / trace) if trace > 0 else eye(clouds.k, moment) * (total / clouds.k)
 
     between_cells = SparsePlan(xp.take(x.used, fine.rows), xp.take(y.used, fine.columns), fine.mass)
-    return Evaluation(moment, Plan(*_membership(x.cells), *_membership(y.cells), *between_cells), coupling=None)
+    plan = Plan(*_membership(x.cells), *_membership(y.cells), *between_cells)
+    variance = x.cells.distortion() + y.cells.distortion() if cells < max(clouds.shape) else 0.0
+    doubt = _DOUBT_OF_EXCESS * excess + _DOUBT_OF_COPY * variance * _share_with_partner(preconditioned)
+    return Evaluation(moment, plan, coupling=None), doubt
+
+
+def _share_with_partner(clouds: ProjectedClouds) -> float:
+    """Beyond chance, by which a point's nearest neighbour is in the larger cloud as often as that has points."""
+    fewer, more = sorted((clouds.x, clouds.y), key=lambda points: points.shape[0])
+    probes = fewer[evenly_spaced(fewer.shape[0], _PROBES), :]
+    is_nearer = nearest(probes, more).square < nearest(probes, fewer).next_square
+    share = int(clouds.xp.count_nonzero(is_nearer)) / probes.shape[0]
+    by_chance = more.shape[0] / sum(clouds.shape)
+    return 2 * max(share - by_chance, 0.0)
 
 
 def _couple(x: _Sketch, y: _Sketch) -> SparseCoupling:
-    return exact_coupling(ProjectedClouds(x.points, y.points, x.mass, y.mass))
+    return exact_in_linear_memory(ProjectedClouds(x.points, y.points, x.mass, y.mass))
 
 
 def _sketches(points: Array, weights: Array, size: int) -> list[_Sketch]:
@@ -76,7 +89,7 @@ def _sketches(points: Array, weights: Array, size: int) -> list[_Sketch]:
     by_position = xp.argsort(points[:, 0], stable=False)
     sketches = []
     grown = None
-    for count in (max(size // _COARSENING, 1), size):
+    for count in (max(size // REFINEMENT, 1), size):
         grown = grow_tree(points, weights, count, grown)
         _, cells = grown
         used = xp.nonzero(cells.mass > 0)[0]

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..._transport.clouds import ProjectedClouds
 from ..._utils.backend import Array, full, index_range, namespace
 from ..._utils.limits import DENSE_PAIRS, DENSE_POINTS, QUICK_COMPILED
-from ...inner.exact._dispatch import exact_coupling
 from ...interfaces import SparseCoupling
 from .plan import Plan
 
@@ -31,8 +29,7 @@ def exact_is_affordable(n: int, m: int, k: int) -> bool:
     return n + m <= QUICK_COMPILED.get(k, 0) or (n * m <= DENSE_PAIRS and n + m <= DENSE_POINTS)
 
 
-def evaluate_exactly(clouds: ProjectedClouds, potential: Array | None = None) -> Evaluation:
-    coupling = exact_coupling(clouds, potential)
+def evaluation_of(coupling: SparseCoupling) -> Evaluation:
     return Evaluation(displacement_moment(coupling), point_plan(coupling), coupling)
 
 

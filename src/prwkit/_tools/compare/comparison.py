@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..._distances.bracket.estimate import cost_at
+from ..._distances.bracket.referee import cost_at
 from ..._distances.cost_function import CostFunction
 from ..._utils.backend import Array, cast
 from ..._utils.linalg import polar_factor

@@ -108,7 +108,7 @@ def _step(
     with one_blas_thread():  # its idle threads would spin against those of PyTorch
         support = Support(measures, GAPS[0])
         found = follow(support.problem, k, start, state.steps or 1, calls, parts, rng)
-    plan = support.whole_plan(point_plan(found.coupling))
+    plan = support.layout.whole_plan(point_plan(found.coupling))
     return plan, asarray_like(found.U, like, measures.dtype), asarray_like(found.next_U, like)
 
 

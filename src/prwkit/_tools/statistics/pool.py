@@ -95,7 +95,7 @@ def non_gaussian_lines(white: np.ndarray, rng: np.random.Generator) -> np.ndarra
     size, d = points.shape
     cloud = points, np.full(size, 1 / size, np.float32)
     (by_contrasts,) = pursue([cloud], count=default_lines(0, d), steps=40, rng=rng)
-    lines = np.vstack([by_contrasts, layers(cloud, count=4, steps=40, rng=rng)])
+    lines = np.vstack([by_contrasts, layers(cloud, count=4, steps=40, seed=int(rng.integers(2**31)))])
     cost_to_gaussian = np.mean((np.sort(lines @ points.T, axis=1) - ndtri(midpoint_levels(size))) ** 2, axis=1)
     least_gaussian, _ = best_distinct(lines, cost_to_gaussian, _SHAPE_LINES)
     return np.pad(least_gaussian, [(0, 0), (0, white.shape[1] - d)])

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._distances.bracket.estimate import cost_at
+from ..._distances.bracket.referee import cost_at
 from ..._utils.backend import Array, asarray_like, cast
 from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number

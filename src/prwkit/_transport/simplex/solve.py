@@ -20,7 +20,7 @@ from .aligned import Aligned
 
 _WARM_UP_TO = 0.5  # times the spacing of the points. After a longer move, the coarse levels give a better start
 _MAX_ROUNDS = 10_000  # of pricing. A solve takes fewer than ten, so this only keeps a fault from hanging
-_ROUGH_GAIN = 5e-3  # of the cost. A rough solve ends on a round that saves less, and the rest would save a fraction of it
+_ROUGH_GAIN = 5e-3  # of the cost. A rough solve ends on a round that saves less, since the rest would save little
 _RESOLVED = 1e-9  # of the cost: the rounding error of the potential that is accepted
 _CAP = 300.0  # times the cost of the dearest arc in use
 _UNDERFLOW = 1e-200  # of the cost of the cap. A plan that costs less may have lost its arcs' costs to underflow

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from ..._transport.clouds import ProjectedClouds
+from ..._transport.simplex.solve import solve_exactly
 from ..._utils.backend import Array, index_range
+from ..._utils.limits import DENSE_PAIRS
 from ...interfaces import InnerOTSolver, SparseCoupling
-from ._network_simplex import NetworkSimplex
+from ._network_simplex import NetworkSimplex, on_host, sparse_coupling
 from ._sorted import Sorted1D
 
 
@@ -25,6 +27,15 @@ def exact_coupling(clouds: ProjectedClouds, potential: Array | None = None) -> S
     if n == 1:
         return SparseCoupling(clouds, single_point, every_point, clouds.b)
     return SparseCoupling(clouds, every_point, single_point, clouds.a)
+
+
+def exact_in_linear_memory(clouds: ProjectedClouds) -> SparseCoupling:
+    """Likewise, at any size. In many dimensions, large clouds take several times as long as by POT."""
+    n, m = clouds.shape
+    if n * m <= DENSE_PAIRS or clouds.k == 1:
+        return exact_coupling(clouds)
+    (solved,) = solve_exactly(on_host(clouds), [None])
+    return sparse_coupling(clouds, solved._replace(warm_start=None))
 
 
 def exact_solver(k: int) -> InnerOTSolver:

@@ -72,8 +72,8 @@ class NetworkSimplex(InnerOTSolver):
         require_exact_fits(*clouds.shape, clouds.k)
         solved = _solve(on_host(clouds), warm_starts)
         if clouds.x.ndim == 2:
-            return _coupling(clouds, solved[0])
-        return StackedCoupling(clouds, [_coupling(one_of(clouds, i), each) for i, each in enumerate(solved)])
+            return sparse_coupling(clouds, solved[0])
+        return StackedCoupling(clouds, [sparse_coupling(one_of(clouds, i), each) for i, each in enumerate(solved)])
 
 
 def is_compiled(n: int, m: int, k: int) -> bool:
@@ -99,7 +99,7 @@ def on_host(clouds: ProjectedClouds) -> ProjectedClouds:
     return ProjectedClouds(x.reshape(-1, n, clouds.k), y.reshape(-1, m, clouds.k), a / a.sum(), b / b.sum())
 
 
-def _coupling(clouds: ProjectedClouds, solved: Exact) -> SparseCoupling:
+def sparse_coupling(clouds: ProjectedClouds, solved: Exact) -> SparseCoupling:
     coupling = SparseCoupling(clouds, *solved.plan.like(clouds.x), potential=asarray_like(solved.potential, clouds.x))
     coupling.warm_start = solved.warm_start
     return coupling

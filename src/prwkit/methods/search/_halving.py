@@ -17,20 +17,16 @@ from prwkit.ascent import LBFGS, Normalized
 from prwkit.engine import Ascent, Multistart, Run, Stage, TransportFunction
 from prwkit.initializers import HigherMoments, Pursuit, Varied
 from prwkit.inner import Debiased, NetworkSimplex, Sorted1D
-from prwkit.interfaces import Initializer, InnerOTSolver, Problem, Stop, StopReason
+from prwkit.interfaces import Initializer, InnerOTSolver, Problem
 
 from ._pair import Pair, refines_init
 from ._parts import Parts
 from ._tuning import Tuning
 
+COPY_LINES = 8  # peaks of a near copy at k = 1. Its cost varies by a fifth among the lines in which it has moved
 _FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 _FINALISTS = 2  # starts. A sample cannot tell so few apart, and they are few enough for all the rows
 _SMALLEST_FIRST_CELL = 3  # points. Smaller cells take nearly as long as the points, and rank the starts no better
-_AT_RESOLUTION = Stop(  # the cells change with U, so a line search meets their noise before the gradient is spent
-    True,
-    "no step raises the cost between cells further; the distance is small beside their size, so U is rough",
-    reason=StopReason.NO_ASCENT,
-)
 
 
 class _Round(NamedTuple):
@@ -51,7 +47,7 @@ def halve(
 
     @cache  # a stage with the last one's function need not evaluate its starts again
     def function_of(problem: Problem, inner: InnerOTSolver) -> TransportFunction:
-        return TransportFunction(problem, inner, parts.inner and tuning.debiased_tol)
+        return TransportFunction(problem, inner, None if parts.inner is None else tuning.debiased_tol)
 
     finest = function_of(pair.problem, _finest_solver(pair, rounds[-1], parts, tuning))
     if refines_init(run):  # long steps would carry the caller's own start out of its basin
@@ -129,14 +125,13 @@ def rules_of_rounds(rule: Normalized, rounds: tuple[int, ...]) -> Iterator[tuple
         rule = replace(rule, length=rule.length * rule.decay**steps)
 
 
-def count_starts(problem: Problem, k: int, tuning: Tuning, *, thorough: bool = False) -> int:
-    """On a line, a `thorough` search has twice as many, as a cheap one always has."""
+def count_starts(problem: Problem, k: int, tuning: Tuning) -> int:
     count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
     if k > 1:
         return count
     n_points = sum(problem.shape)
     is_cheap = n_points <= tuning.few_points and n_points * problem.d <= tuning.few_entries
-    return 2 * count if is_cheap or thorough else count
+    return 2 * count if is_cheap else count
 
 
 def _starts(pair: Pair, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> list[Any]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, cast
 
 from prwkit.ascent import LBFGS
@@ -25,7 +26,7 @@ from prwkit.interfaces import (
 from prwkit.retractions import Polar
 
 from ._annealing import anneal
-from ._halving import halve
+from ._halving import COPY_LINES, halve
 from ._pair import Pair
 from ._parts import Parts
 from ._tuning import Tuning
@@ -47,9 +48,9 @@ class Search(Method):
         if the clouds are close:
             take many starts
             in each round:
-                climb them by steps of a set length, on exact transport between the cells of a sample
-                keep the better half; double the sample and the cells
-            before the last round, rank the starts that are left, and the peaks, on the finest cells of all the points
+                climb them by steps of a set length, on exact transport between cells
+                keep the better half, and double the cells
+            let a peak take the place of the best start, if it is ahead
         else:
             climb one start after another on entropic transport, until they keep meeting at the same maxima
             climb a peak too, if it is ahead of these
@@ -57,7 +58,8 @@ class Search(Method):
         climb the best by line searches, on all the points, until it converges
         offer that maximum and the peaks to `prw`, which takes the highest by exact transport
 
-    On a line, sorting takes the place of both the cells and the smoothing.
+    On a line, sorting takes the place of both the cells and the smoothing. Large clouds are sampled, until no more than
+    two starts are left.
 
     A part that is given is used in every stage. There are no peaks if the caller has chosen all the starts.
 
@@ -129,7 +131,8 @@ class Search(Method):
 
     def search(self, problem: Problem, k: int, run: Run) -> list[Candidate]:
         given = cast(tuple[Initializer, ...], self.initializers or ())
-        whole, lift = problem, lambda U: U
+        whole = problem
+        lift: Callable[[Any], Any] = lambda U: U  # noqa: E731
         if not given:  # the caller's may rely on the data's own columns
             problem, run, lift = run.in_span(problem, k)
         from_moments = next(Gaussian().starts(problem, k, run.rng))
@@ -143,7 +146,7 @@ class Search(Method):
         if not (has_chosen_starts or run.interrupted):
             columns = [whole.best_columns(k)]
             if pair.is_close and problem.near_copy:
-                copies = [next(Transport().starts(problem, k, run.rng))]
+                copies = list(islice(Transport().starts(problem, k, run.rng), COPY_LINES if k == 1 else 1))
         peaks = copies + columns if problem is whole else copies  # the span of few points holds no column
         schedule = halve if pair.is_close else anneal
         winner = schedule(pair, self._parts, given, peaks, run, self.tuning)
