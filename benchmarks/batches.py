@@ -17,19 +17,21 @@ from harness import markdown, timed
 
 import prwkit
 from prwkit._distances import many_pairs
-from prwkit._distances.batch import chunks
+from prwkit._distances.batch import chunks, peaks
 from prwkit._tools.loss import looped
-from prwkit.initializers import _varied
+from prwkit.initializers import _contrasts, _varied
 from prwkit.methods import Tuning
 
 # The batch, the points and the dimensions.
 SHAPES = {"shapes": (64, 2048, 3), "latents": (64, 256, 16), "two modes": (32, 600, 12), "close": (32, 1000, 8)}
-HARDER = {"two modes, wide": (32, 1000, 30)}
+SHAPES |= {"two modes, wide": (16, 1000, 30), "three modes": (16, 1500, 16), "copies": (32, 200, 100)}
 # A module, its constant, the value that takes its effect away, and a batch that shows it.
 WITHOUT = [
     (_varied, "_POWER_ITERATIONS", 0, "latents"),
     (_varied, "_PURSUIT_ITERATIONS", 0, "two modes"),
     (_varied, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
+    (_contrasts, "_LEANING_STEPS", 0, "two modes, wide"),
+    (peaks, "_PROBES", 1, "copies"),
     (chunks, "_HOST_ENTRIES", 2**30, "shapes"),
     (Tuning, "few_points", 0, "latents"),
     (Tuning, "few_entries", 0, "latents"),
@@ -47,15 +49,18 @@ print(megabytes("VmHWM") - before)
 
 def batch_of(kind: str, size: int | None = None) -> tuple[torch.Tensor, torch.Tensor]:
     rng = np.random.default_rng(0)
-    batch, n, d = (SHAPES | HARDER)[kind]
+    batch, n, d = SHAPES[kind]
     X, Y = rng.standard_normal((2, size or batch, n, d))
     if kind == "shapes":  # a sphere against a sheared box
         X /= np.linalg.norm(X, axis=2, keepdims=True)
         Y = rng.uniform(-1, 1, Y.shape) @ (np.eye(d) + 0.3 * rng.standard_normal((len(Y), d, d)))
     elif kind == "latents":
         Y = np.tanh(Y @ rng.standard_normal((len(Y), d, d)) / 2)
-    elif kind.startswith("two modes"):
-        Y[..., 0] = 0.95 * np.sign(Y[..., 0]) + 0.31 * rng.standard_normal(Y.shape[:2])
+    elif kind == "copies":  # that have moved in a plane
+        Y = X + 0.003 * Y[..., :2] @ np.linalg.qr(rng.standard_normal((len(Y), d, 2)))[0].swapaxes(1, 2)
+    elif "modes" in kind:
+        modes, width = ([-1.68, 0, 0, 0, 0, 1.68], 0.243) if kind == "three modes" else ([-0.95, 0.95], 0.31)
+        Y[..., 0] = rng.choice(modes, Y.shape[:2]) + width * Y[..., 0]
         Y = Y @ np.linalg.qr(rng.standard_normal((len(Y), d, d)))[0]
     return torch.tensor(X).float(), torch.tensor(Y).float()
 

@@ -23,6 +23,7 @@ import prwkit
 
 SOLVE = prwkit.inner.NetworkSimplex().solve
 KINDS = ("one Gaussian", "split square", "clusters", "heavy tails, weighted", "three dimensions")
+ODD_KINDS = ("a far row", "a ring", "levels beside a narrow column")
 
 
 def clouds_of(kind: str, n: int, k: int = 2) -> prwkit.ProjectedClouds:
@@ -36,6 +37,12 @@ def clouds_of(kind: str, n: int, k: int = 2) -> prwkit.ProjectedClouds:
         x, y = (centres[rng.integers(10, size=n)] + cloud / 2 for cloud in (x, y))
     elif kind == "heavy tails, weighted":
         x, a = rng.standard_t(3, (n, k)), rng.lognormal(0, 1, n)
+    elif kind == "a far row":
+        y[0] = 999_999
+    elif kind == "a ring":
+        y *= 2**0.5 / np.linalg.norm(y, axis=1, keepdims=True)
+    elif kind == "levels beside a narrow column":
+        x, y = (np.c_[rng.integers(5, size=n), 1e-3 * cloud[:, 1]] for cloud in (x, y))
     a /= a.sum()
     return prwkit.ProjectedClouds(x - a @ x, y - y.mean(axis=0), a, ot.unif(n))
 
@@ -46,9 +53,9 @@ def seconds(function: Any, *arguments: Any, **options: Any) -> float:
 
 def peers_table(n: int, with_baseline: bool) -> str:
     """POT's solvers take minutes on more points, so they get a quarter of them."""
-    before = at_baseline(__file__, "--only", str(n)) if with_baseline else [np.nan] * len(KINDS)
+    before = at_baseline(__file__, "--only", str(n)) if with_baseline else [np.nan] * len(KINDS + ODD_KINDS)
     rows = []
-    for kind, old in zip(KINDS, before, strict=True):
+    for kind, old in zip(KINDS + ODD_KINDS, before, strict=True):
         clouds, few = clouds_of(kind, n), clouds_of(kind, n // 4)
         cold, ours = timed(partial(SOLVE, clouds), 0)
         moved = prwkit.ProjectedClouds(clouds.x, 1.0001 * clouds.y, clouds.a, clouds.b)
@@ -60,6 +67,16 @@ def peers_table(n: int, with_baseline: bool) -> str:
         rows.append([kind, f"{ours:.2f}", *(f"{ratio:.2f}" for ratio in ratios)])
     header = [f"{n:,} points", "seconds", "/ baseline", "warm / cold", f"/ `emd2`, {n // 4:,}", "/ `emd2_lazy`"]
     return markdown(header, rows)
+
+
+def powers_table(n: int) -> str:
+    clouds = clouds_of("one Gaussian", n)
+    rows = []
+    for p in (1, 1.5, 3):
+        ours = seconds(prwkit.costs.Power(p).evaluate, clouds.x, clouds.y, clouds.a, clouds.b)
+        costs = ot.dist(clouds.x, clouds.y, "euclidean") ** p
+        rows.append([f"{p}", f"{ours:.2f}", f"{ours / seconds(ot.emd2, clouds.a, clouds.b, costs, numItermax=10**10):.2f}"])
+    return markdown([f"p, at {n:,} points", "seconds", "/ `emd2`"], rows)
 
 
 def sizes_table(sizes: list[int]) -> str:
@@ -110,6 +127,8 @@ def constants_table(n: int) -> str:
         ("_ROW_LEAF", 256),
         ("_COLUMN_LEAF", 4096),
         ("_LINEAR_SHARE", 9),
+        ("_FAR", 1e300),
+        ("_GROWTH", 16),
     ]:
         with TemporaryDirectory() as folder:
             shutil.copytree(Path(prwkit.__file__).parent, f"{folder}/prwkit")
@@ -128,11 +147,12 @@ if __name__ == "__main__":
     options = parser.parse_args()
     SOLVE(clouds_of("one Gaussian", 400))  # imports are not timed
     if options.only:
-        sys.stdout.buffer.write(pickle.dumps([seconds(SOLVE, clouds_of(kind, options.only)) for kind in KINDS]))
+        sys.stdout.buffer.write(pickle.dumps([seconds(SOLVE, clouds_of(kind, options.only)) for kind in KINDS + ODD_KINDS]))
         sys.exit()
     quick = options.quick
     print(sizes_table([100] if quick else options.sizes), flush=True)
     print(peers_table(80 if quick else 20_000, with_baseline=not quick), flush=True)
+    print(powers_table(50 if quick else 5000), flush=True)
     print(ways_table([(100, 2)] if quick else [(400, 5), (5000, 5), (400, 10), (400, 30), (2000, 30), (1000, 128)]))
     print(warm_table([(40, 2)] if quick else [(500, 2), (3000, 2), (3000, 3), (2500, 5)]))
     if not quick:

@@ -23,7 +23,7 @@ import numpy as np
 import ot
 
 REFEREE_PAIRS = 25_000_000
-BASELINE = "72366dd"
+BASELINE = "463d383"
 
 
 def at_baseline(script: str, *arguments: str, source: str | Path | None = None) -> Any:

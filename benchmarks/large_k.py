@@ -9,6 +9,7 @@ import numpy as np
 from harness import markdown, timed
 
 import prwkit
+from prwkit._distances.bracket.estimate import estimate
 from prwkit.inner import NetworkSimplex, Quantized, Sinkhorn
 
 BATCH = 1000
@@ -21,6 +22,7 @@ def shapes(n: int, k: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     yield "Gaussian, 1.5 times wider", X, 1.5 * Y
     yield "Gaussian against Student t₃", X, rng.standard_t(3, (n, k))
     yield "one law", X, Y
+    yield "a copy, jittered by 0.05", X, X + 0.05 * Y
 
 
 def clouds(X: np.ndarray, Y: np.ndarray) -> prwkit.ProjectedClouds:
@@ -47,17 +49,16 @@ def bias_table(n: int) -> str:
     rows = []
     for k in (2, 5, 10):
         for name, X, Y in shapes(n, k):
-            exact, estimate = (prwkit.prw(X, Y, k=k, exact=exact).value for exact in (True, False))
-            spread = X.var(axis=0).sum() + Y.var(axis=0).sum()
-            errors = (
-                (estimate - exact) / exact,
-                (estimate - exact) / spread,
-                minibatches(X, Y, NetworkSimplex()) / exact - 1,
-            )
-            rows.append([str(k), name, f"{exact:.3f}", *(f"{error:+.1%}" for error in errors)])
-    return markdown(
-        ["k", "clouds", "exact", "error of the estimate", "as a share of the variance", "error of minibatches"], rows
-    )
+            Y = np.random.default_rng(0).permutation(Y)
+            exact = prwkit.wasserstein(X, Y).value
+            problem = prwkit.Problem.new(X, Y)
+            evaluation, doubt = estimate(problem.unprojected())
+            first = evaluation.cost + problem.shift @ problem.shift
+            result = prwkit.prw(X, Y, k=k, exact=False)
+            errors = [f"{each / exact - 1:+.1%}" for each in (first, result.value, minibatches(X, Y, NetworkSimplex()))]
+            reported = "exact" if result.exact else errors[1]
+            rows.append([str(k), name, f"{exact:.3g}", errors[0], f"{doubt / exact:.1%}", reported, errors[2]])
+    return markdown(["k", "clouds", "exact", "first estimate", "its doubt", "reported", "minibatches"], rows)
 
 
 def step_table(n: int) -> str:

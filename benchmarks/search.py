@@ -43,6 +43,8 @@ def odd(kind: str) -> list[Pair]:
     X, Y = rng.standard_normal((2, 1200, 20))
     if kind == "jittered copy":
         return [((X[:600], X[:600] + size * Y[:600]), 2) for size in (1e-4, 0.03)]
+    if kind == "copy that moved in a plane":
+        return [((X, X + 0.003 * Y[:, j : j + 2] @ np.eye(2, 20)), 1) for j in range(8)]
     if kind == "tight clusters":
         centres = np.repeat(X[:10], 60, axis=0)
         return [((centres + 1e-3 * Y[:600], centres + 1e-3 * Y[600:]), 2)]
@@ -70,11 +72,13 @@ PROBLEMS = {
     "close, n = 200, k = 10": lambda: close(200, 30, 10, 2),
     "close, n = 1,500, falling spectrum": lambda: close(1500, 40, 2, 1, 0.5),
     "close, n = 2,000, k = 4": lambda: close(2000, 50, 4, 3),
-    "close, n = 50,000, k = 2": lambda: close(50_000, 10, 2, 6),
+    "close, n = 50,000, k = 2": lambda: close(50_000, 10, 2, 3),
     "close, n = 400,000, k = 1": lambda: close(400_000, 10, 1, 3),
     "hypercube, n = 200,000": lambda: [(fragmented_hypercube(200_000, 10), 2)],
     "hypercube, n = 7,000, k = 3": lambda: [(fragmented_hypercube(7000, 10, 3), 3)],
     "own inner solver": lambda: close(200, 30, 2, 3),
+    "heavy tails": lambda: [(tuple(np.random.default_rng(s).standard_t(2.5, (2, 1500, 15))), 2) for s in range(4)],
+    "copy that moved in a plane": lambda: odd("copy that moved in a plane"),
     "far points, reweighted": lambda: [far_points(np.random.default_rng(seed)) for seed in range(3)],
     **{
         kind: lambda kind=kind: odd(kind)
@@ -123,7 +127,9 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("smooth_convergence", STRICT, DIGITS),
     ("max_halving_pairs", 10**9, "hypercube, n = 7,000, k = 3"),
     ("max_inner_iterations", 20_000, "a few outliers"),
-    ("_LAST_STEPS_KEPT", 1.0, FALLING),
+    ("_FINALISTS", 0, "close, n = 400,000, k = 1"),
+    ("_SMALLEST_FIRST_CELL", 1, SMALL),
+    ("COPY_LINES", 1, "copy that moved in a plane"),
     ("_COPY_COST", -1.0, "jittered copy"),
     ("_COPY_WEIGHT", 9.0, "far points, reweighted"),
 ]
@@ -131,9 +137,9 @@ WITHOUT: list[tuple[str, Any, str]] = [
 
 def run_with(constant: str, value: Any, name: str) -> np.ndarray:
     from prwkit.interfaces import _problem  # the baseline has no such modules
-    from prwkit.methods.search import _halving
+    from prwkit.methods.search import _halving, _search
 
-    for module in (_problem, _halving):
+    for module in (_problem, _search, _halving):
         if hasattr(module, constant):
             with mock.patch.object(module, constant, value):
                 return run(name)

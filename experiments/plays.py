@@ -12,7 +12,7 @@ import prwkit
 from .report import Report, nearest, pair_matrix, panels
 
 MAPPED = ("julius_caesar", "merchant_of_venice")
-SRW_STEPS = 30  # each is an exact OT solve between thousands of words
+SRW_ROUNDS = 10  # each takes seconds, between thousands of words
 
 
 def load_plays(folder: Path | None) -> dict[str, prwkit.Document]:
@@ -42,8 +42,8 @@ def _measures(first: prwkit.Document, second: prwkit.Document) -> tuple[np.ndarr
     return first.vectors, second.vectors, first.weights, second.weights
 
 
-def _pair(plays: tuple[prwkit.Document, prwkit.Document], steps: int) -> tuple[float, float, float]:
-    relaxed = prwkit.srw(*_measures(*plays), k=2, max_iter=steps)
+def _pair(plays: tuple[prwkit.Document, prwkit.Document], rounds: int) -> tuple[float, float, float]:
+    relaxed = prwkit.srw(*_measures(*plays), k=2, max_iter=rounds)
     return relaxed.value, relaxed.lower_bound, prwkit.prw(*_measures(*plays), k=2).value
 
 
@@ -55,7 +55,7 @@ def table(report: Report) -> None:
         plays = {name: _commonest(play, 100) for name, play in list(plays.items())[:3]}
     names = [name.replace("_", " ").title().replace(" Of ", " of ").replace(" And ", " and ") for name in plays]
     pairs = list(itertools.combinations(plays.values(), 2))
-    srw, lower, prw = report.sweep(_pair, pairs, [3 if report.quick else SRW_STEPS])[:, 0].T
+    srw, lower, prw = report.sweep(_pair, pairs, [3 if report.quick else SRW_ROUNDS])[:, 0].T
     relaxed, matrix = pair_matrix(len(plays), srw), pair_matrix(len(plays), prw)
     rows = [
         [

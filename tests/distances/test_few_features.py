@@ -25,7 +25,7 @@ def test_the_bracket_holds_the_best_choice_of_columns(backend, rng, k, count):
     assert len(used(U := backend.host(result.U))) <= count
     assert result.value == pytest.approx(ot_cost(*measures, U=U), rel=backend.tol)
     assert 0.99 * best <= result.value
-    assert best <= result._bounds.quick() * (1 + backend.tol)
+    assert best <= result._bounds.quick(result.U) * (1 + backend.tol)
 
 
 @pytest.mark.parametrize("change", ["mean", "variance", "correlation"])

@@ -118,8 +118,8 @@ def test_a_rule_named_like_the_default_is_used_where_the_default_would_take_anot
 def test_starts_beyond_n_starts_are_never_computed(monkeypatch, rng):
     monkeypatch.setattr(prwkit.initializers.Pursuit, "starts", lambda *_: pytest.fail("a start that is not used"))
     close = rng.standard_normal((2, 100, 4))
-    assert {climb.start for climb in prwkit.prw(*close, k=1, n_starts=1).climbs} == {0}
-    assert {climb.start for climb in prwkit.prw(*close, k=3, n_starts=1).climbs} == {0}
+    assert {climb.start for climb in prwkit.prw(*close, k=1, n_starts=1).climbs} == {0, 1}  # with the best column
+    assert {climb.start for climb in prwkit.prw(*close, k=3, n_starts=1).climbs} == {0, 1}
 
 
 def test_a_stacking_part_gets_all_starts_of_all_pairs_at_once():

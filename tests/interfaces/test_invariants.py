@@ -175,7 +175,7 @@ def test_the_bracket(backend, inner, data):
     k, full, slack = U.shape[1], ot_cost(*measures), 1 + backend.tol
     method = "auto" if inner == "auto" else prwkit.Solver(inner=INNER[inner], stop=prwkit.stopping.MaxIterations(2))
     result = prwkit.prw(*map(backend, measures), k=k, method=method)
-    assert result.value <= result._bounds.quick() * slack  # the bound before it is clipped to the value
+    assert result.value <= result._bounds.quick(result.U) * slack  # the bound before it is clipped to the value
     assert result.upper_bound <= full * slack
     assert ot_cost(*measures, U=U) <= result.upper_bound * slack
     if k == measures[0].shape[1]:

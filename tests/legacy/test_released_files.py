@@ -8,10 +8,12 @@ import typing
 from pathlib import Path
 
 import numpy as np
+import ot
 import pytest
 import torch
 from scipy.optimize import minimize
-from truth import ot_cost
+from scipy.spatial.distance import cdist
+from truth import displacement_moment, ot_cost
 
 import prwkit
 from prwkit._tools.pairwise import matrix as _pairwise
@@ -182,6 +184,23 @@ def test_what_the_fifth_release_added_is_whole():
     assert len(old["table_diagnosis"].feature_names) == 5
     assert "p" in str(old["table_diagnosis"])
     assert np.count_nonzero(old["few_features"].U.any(axis=1)) == 2
+
+
+def test_what_the_sixth_release_added_is_whole():
+    old, other = written_by("463d383"), Y[::-1, ::-1]
+    relaxed = old["relaxed"]
+    assert relaxed.value == pytest.approx(np.linalg.eigvalsh(displacement_moment(X, other, relaxed.plan))[-1])
+    assert old["tightened"].value == pytest.approx(ot_cost(X, other, U=old["tightened"].U))
+    assert old["tightened"].upper_bound == pytest.approx(prwkit.srw(X, other, k=1).value, rel=0.01)
+    assert old["poor"].plan.shape == (13, 13)
+    assert old["poor"].tighten().upper_bound == pytest.approx(12 / 13 * true_value(1), rel=0.01)
+    np.testing.assert_allclose(old["regularized"].plan.sum(1), 1 / 6)
+    weights = np.full((2, 6), 1 / 6)
+    cubes = ot.emd2(*weights, cdist(X, Y) ** 3)
+    assert prwkit.costs.Power(3).evaluate_warm(X, Y, *weights, old["power_start"])[0] == pytest.approx(cubes)
+    clouds = old["problem"].project(np.eye(3, 2))
+    warm = prwkit.inner.NetworkSimplex().solve(clouds, old["basis"])
+    assert warm.objective == pytest.approx(ot_cost(clouds.x, clouds.y))
 
 
 def test_held_out_pairs_stay_hits(tmp_path, monkeypatch):

@@ -157,7 +157,7 @@ def test_a_close_pair_of_thousands_ends_near_a_far_longer_climb(rng):
     )
     run = prwkit.Run.new()
     assert result.converged
-    assert result.value >= 0.98 * patient.climb(prwkit.Problem.new(X, Y), result.U, run).best.value
+    assert result.value >= 0.99 * patient.climb(prwkit.Problem.new(X, Y), result.U, run).best.value
 
 
 @pytest.mark.parametrize("seed", range(3))

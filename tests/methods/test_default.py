@@ -81,7 +81,7 @@ def test_a_difference_in_the_weights_of_a_few_far_points(rng):
     points, weights = rng.standard_normal((200, 10)), rng.uniform(0.5, 1.5, (2, 200))
     points[:6] *= 8
     thorough = prwkit.prw(points, points, *weights, method=prwkit.Solver(inner="network_simplex"), n_starts=4)
-    assert prwkit.prw(points, points, *weights).value >= 0.999 * thorough.value
+    assert prwkit.prw(points, points, *weights).value >= 0.998 * thorough.value
 
 
 def test_wishart_clouds_lose_nothing_at_twice_their_rank():

@@ -63,7 +63,7 @@ def test_the_estimate_is_near_exact_ot(backend, rng, k, allowed):
     x, y = rng.standard_normal((2000, k)), rng.standard_t(4, (1800, k)) * np.linspace(2, 1, k)
     a, b = rng.dirichlet(np.full(2000, 9.0)), ot.unif(1800)
     measures = x - a @ x, y - b @ y, a, b
-    estimate = _estimate.estimate(prwkit.ProjectedClouds(*map(backend, measures)), cells=600)
+    estimate, _ = _estimate.estimate(prwkit.ProjectedClouds(*map(backend, measures)), cells=600)
     assert estimate.cost == pytest.approx(ot_cost(*measures), rel=allowed)
 
 
@@ -74,7 +74,7 @@ def test_an_estimates_plan_is_feasible_and_gives_its_bound(rng):
     np.testing.assert_allclose(result.plan.sum(1), a / a.sum(), atol=1e-12)
     np.testing.assert_allclose(result.plan.sum(0), 0.01)
     own_bound = np.linalg.eigvalsh(displacement_moment(X, Y[:100], result.plan))[-2:].sum()
-    assert result._bounds.quick() <= own_bound * (1 + 1e-9)
+    assert result._bounds.quick(result.U) <= own_bound * (1 + 1e-9)
     assert result.upper_bound >= prwkit.prw(X, Y[:100], a).value
 
 

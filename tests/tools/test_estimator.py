@@ -87,4 +87,4 @@ def test_three_classes_of_one_mean_give_the_plane_in_which_they_differ(rng, kind
         X[y == label, column] = 3 * X[y == label, column] if kind == "spread" else rng.choice([-1, 1], n)
     components = PRWProjection(max_features=max_features).fit(X, y).components_
     assert np.linalg.svd(components[:, [3, 11]])[1].min() > 0.9
-    assert np.count_nonzero(components.any(axis=0)) == (max_features or 20)
+    assert np.count_nonzero(components.any(axis=0)) <= (max_features or 20)

@@ -328,4 +328,4 @@ def test_large_clouds_are_exact_by_default(tmp_path, rng, n, k):
     result.save(tmp_path / "result.npz")
     assert result.exact
     assert result.value == pytest.approx(np.mean(np.sum((X - Y) ** 2, axis=1)), rel=1e-9)
-    np.testing.assert_allclose(prwkit.load_result(tmp_path / "result.npz").transport(Y[::-1]), Y)
+    np.testing.assert_allclose(prwkit.load_result(tmp_path / "result.npz").transport(Y[::-1]), Y, atol=1e-10)

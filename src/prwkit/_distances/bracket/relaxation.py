@@ -9,7 +9,7 @@ own. It climbs the right side, whose gradient is V_π:
         take a working subspace: the range of Ω, and the leading eigenvectors of the last V
         climb Ω within it, by projected Barzilai-Borwein steps on entropic transport
         the last plan, rounded to its marginals, gives an upper bound; exact transport under Ω gives a lower one
-        if the entropy is what keeps them apart, halve it
+        if the entropy is what keeps them apart, halve it; if the climb is stuck for want of it, double it
 
 The best Ω mostly has a low rank, so a step works in a few dimensions. Without entropy the right side has kinks, and no
 one plan is good on both sides of a kink. A metric is held as a root R, with Ω = R Rᵀ.
@@ -37,9 +37,11 @@ from .evaluation import exact_is_affordable
 _DEFAULT_INNER = Sinkhorn(max_iter=200)  # the next step goes on from an unfinished solve
 _NEW_DIRECTIONS = 16  # in a round, or as many as Ω has already
 _STEPS = 25  # in a round, at most
+_MEMORY = 5  # a step is undone if it ends below so many steps before it
 _FIRST_REG = 0.25  # of the gap or of the lower bound, for each of the k directions
 _SOLVE_PASSES = 40  # over the n · m pairs: what a solve costs beside its iterations
 _SHARES_OF_IDENTITY = (0.003, 0.012, 0.05, 0.2)  # in the metric of a near copy, tried while the lower bound rises
+_STALLED = 0.9  # of the gap, left after a round
 _LOOSEST_TOL = 1e-3  # in the marginals
 _ROUNDING_SHARE = 0.05  # of the gap: what the error in the marginals may add to the bound
 
@@ -47,6 +49,16 @@ _ROUNDING_SHARE = 0.05  # of the gap: what the error in the marginals may add to
 class FeasiblePlan(NamedTuple):
     coupling: Coupling
     moment: Array  # its V
+
+
+class _Iterate(NamedTuple):
+    """Within the working subspace."""
+
+    root: Array
+    height: float  # the entropic objective
+    coupling: Coupling
+    moment: Array
+    bound: float
 
 
 class Relaxation:
@@ -135,7 +147,7 @@ class Relaxation:
         return True
 
     def _round(self, tol: float, max_work: float) -> None:
-        problem = self.problem
+        problem, first_gap = self.problem, self.gap
         solver = self._inner.annealed(self._reg) or self._inner
         basis = qr(problem.xp.concat([self.root, self._missed], axis=1))[0]
         coupling, is_solved = self._climb(basis, solver, max(0.3 * tol * self.upper, 0.1 * self.gap), max_work)
@@ -158,6 +170,9 @@ class Relaxation:
         if can_sharpen and is_solved and bias > 0.7 * left_to_climb:
             self._reg /= 2
             self._step /= 2
+        elif self.gap > _STALLED * first_gap and bias < 0.25 * self.gap:  # on a kink
+            self._reg *= 2
+            self._step *= 2
 
     def _climb(self, basis: Array, solver: InnerOTSolver, enough: float, max_work: float) -> tuple[Coupling, bool]:
         """Until the gradient promises less than `enough`. Returns the last plan, and whether its solve converged."""
@@ -168,26 +183,33 @@ class Relaxation:
         root = basis.T @ self.root
         solver = solver.calibrate(small.project(root))
 
-        def solve(root: Array) -> tuple[Coupling, Array]:
+        def solve(root: Array) -> _Iterate:
             warm_start = None if self._potential is None else solver.warm_start_at(self._potential)
             coupling = solver.solve(small.project(root), warm_start, tol)
             self._potential = coupling.potential()
             self.work += math.prod(small.shape) * ((coupling.iterations or 0) + _SOLVE_PASSES + small.d / 4)
-            return coupling, coupling_moment(small, coupling, independent)
+            moment = coupling_moment(small, coupling, independent)
+            return _Iterate(root, coupling.objective + small.shift_cost(root), coupling, moment, top_sum(moment, self.k))
 
-        coupling, moment = solve(root)
+        last = tightest = solve(root)
+        heights = [last.height]
         for number in range(_STEPS):
-            if self.work >= max_work or (number > 1 and top_sum(moment, self.k) - dot(root, moment @ root) < enough):
+            if self.work >= max_work or (number > 1 and last.bound - dot(last.root, last.moment @ last.root) < enough):
                 break
-            metric, last_moment = root @ root.T, moment
-            root = _nearest_metric(metric + self._step * moment, self.k)
-            coupling, moment = solve(root)
-            moved, changed = root @ root.T - metric, last_moment - moment
+            metric = last.root @ last.root.T
+            new = solve(_nearest_metric(metric + self._step * last.moment, self.k))
+            tightest = min(tightest, new, key=lambda each: each.bound)
+            moved, changed = new.root @ new.root.T - metric, last.moment - new.moment
             curvature = dot(moved, changed)
+            if new.height < min(heights[-_MEMORY:]):  # the test of Grippo, Lampariello and Lucidi
+                self._step = min(self._step / 2, curvature / dot(changed, changed) if curvature > 0 else math.inf)
+                continue
             if curvature > 0:  # the two steps of Barzilai and Borwein, in turn
                 self._step = curvature / dot(changed, changed) if number % 2 else dot(moved, moved) / curvature
-        self.root = basis @ root
-        return coupling, (coupling.marginal_error or 0.0) <= 2 * tol
+            last = new
+            heights.append(last.height)
+        self.root = basis @ last.root
+        return tightest.coupling, (last.coupling.marginal_error or 0.0) <= 2 * tol
 
     def _judge_metric(self) -> FeasiblePlan | None:
         """Raise the lower bound. Returns the exact plan under the metric, unless a caller's solver is to avoid that."""

@@ -98,18 +98,18 @@ def _step(
     calls = int(state._calls)
     rng = np.random.default_rng([int(check_seed(options["seed"]).integers(2**32)), calls])
     parts = chosen_parts(options).seeded(rng)
-    like = measures.a
+    like, dtype = measures.a, measures.dtype
     if X.device.type == "cpu" and type(X) is torch.Tensor and "method" not in options:
         # A step is many small operations, which NumPy runs several times faster on views of the same memory.
         X, Y, a, b = map(to_host, (measures.X, measures.Y, measures.a, measures.b))
-        measures = replace(measures, X=X, Y=Y, a=a, b=b)
+        measures = replace(measures, X=X, Y=Y, a=a, b=b, dtype=X.dtype)
         start = None if start is None else to_host(start)
 
     with one_blas_thread():  # its idle threads would spin against those of PyTorch
         support = Support(measures, GAPS[0])
         found = follow(support.problem, k, start, state.steps or 1, calls, parts, rng)
     plan = support.layout.whole_plan(point_plan(found.coupling))
-    return plan, asarray_like(found.U, like, measures.dtype), asarray_like(found.next_U, like)
+    return plan, asarray_like(found.U, like, dtype), asarray_like(found.next_U, like)
 
 
 def _along_plan(X: Array, Y: Array, a: Any, b: Any, U: Array, plan: Plan, in_weights: bool) -> Solution:
