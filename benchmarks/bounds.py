@@ -107,7 +107,9 @@ def constants_table(module: Any, cases: list[Any], measure: Callable[[str], tupl
         with mock.patch.object(module, constant, value):
             changed = measure(name)
         setting = f"{value:g}" if isinstance(value, float) else f"{value}"
-        rows.append([f"`{constant}`", setting, name, f"{usual[0]:.1%}", f"{changed[0]:.1%}", f"{changed[1] / usual[1]:.2f}"])
+        rows.append(
+            [f"`{constant}`", setting, name, f"{usual[0]:.1%}", f"{changed[0]:.1%}", f"{changed[1] / usual[1]:.2f}"]
+        )
     return markdown(["constant", "changed to", "pair", what, "once changed", "time"], rows)
 
 

@@ -24,7 +24,6 @@ WITHOUT = [
     (cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% outliers"),
     (cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other outliers"),
     (cost_schedule, "_KEPT_SHARE", -1e9, "Power(1), one Gaussian on a line"),
-    (cost_schedule, "_HALVING_ROUNDS", (), "Power(1), one Gaussian"),
 ]
 
 

@@ -75,7 +75,9 @@ def powers_table(n: int) -> str:
     for p in (1, 1.5, 3):
         ours = seconds(prwkit.costs.Power(p).evaluate, clouds.x, clouds.y, clouds.a, clouds.b)
         costs = ot.dist(clouds.x, clouds.y, "euclidean") ** p
-        rows.append([f"{p}", f"{ours:.2f}", f"{ours / seconds(ot.emd2, clouds.a, clouds.b, costs, numItermax=10**10):.2f}"])
+        rows.append(
+            [f"{p}", f"{ours:.2f}", f"{ours / seconds(ot.emd2, clouds.a, clouds.b, costs, numItermax=10**10):.2f}"]
+        )
     return markdown([f"p, at {n:,} points", "seconds", "/ `emd2`"], rows)
 
 
@@ -147,7 +149,9 @@ if __name__ == "__main__":
     options = parser.parse_args()
     SOLVE(clouds_of("one Gaussian", 400))  # imports are not timed
     if options.only:
-        sys.stdout.buffer.write(pickle.dumps([seconds(SOLVE, clouds_of(kind, options.only)) for kind in KINDS + ODD_KINDS]))
+        sys.stdout.buffer.write(
+            pickle.dumps([seconds(SOLVE, clouds_of(kind, options.only)) for kind in KINDS + ODD_KINDS])
+        )
         sys.exit()
     quick = options.quick
     print(sizes_table([100] if quick else options.sizes), flush=True)

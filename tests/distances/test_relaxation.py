@@ -11,7 +11,9 @@ import prwkit
 
 
 def assert_plan_has_the_value(result, X, Y, a, b, k):
-    np.testing.assert_allclose(np.r_[result.plan.sum(1), result.plan.sum(0)], np.r_[weights_of(X, a), weights_of(Y, b)], atol=1e-12)
+    np.testing.assert_allclose(
+        np.r_[result.plan.sum(1), result.plan.sum(0)], np.r_[weights_of(X, a), weights_of(Y, b)], atol=1e-12
+    )
     top = np.linalg.eigvalsh(displacement_moment(X, Y, result.plan))[-k:].sum()
     assert result.value == pytest.approx(top, rel=1e-6, abs=1e-20)
 

@@ -3,7 +3,7 @@
     on the smallest sample, climb each start by the generalised power method
     on each larger one, climb only the best in that way
     if the value stopped rising before the gradient was spent, a sample proved too small, or there is a penalty:
-        explore the starts by steps of a set length, and drop the worse half again and again
+        explore the starts in the rounds of the default search, which drop the worse half again and again
         finish the best by a line search
 
 The generalised power method replaces U by the polar factor of ∇F(U). It has no step size, and it is an ascent if F is
@@ -12,16 +12,16 @@ convex. A cost of transport is only a minimum of convex functions, hence the fal
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from .._utils.backend import Array, namespace
 from .._utils.linalg import svdvals
-from ..ascent import LBFGS, Normalized, PowerMethod
+from ..ascent import LBFGS, PowerMethod
 from ..engine import Ascent, Multistart, Run, Stage
 from ..interfaces import Point, Progress, Stop, StoppingCriterion, StopReason
-from ..methods.search._halving import rules_of_rounds
+from ..methods.search._halving import FEWEST_STARTS, plan_rounds
 from ..methods.search._parts import Parts
+from ..methods.search._tuning import Tuning
 from ..stiefel import subspace_distance
 from ..stopping import GradientNorm, MaxIterations, Stagnation
 from .cost_function import CostFunction
@@ -34,7 +34,6 @@ _SMALL_PREDICTED_GAIN = 0.01  # with less, the climb has reached the top of its 
 _MOST_POWER_STEPS = 30
 _KEPT_SHARE = 0.7  # a sample was large enough if the next keeps this share of its value
 _SAME_BASIN = 0.1  # the sum of the squared sines of the angles between two subspaces
-_HALVING_ROUNDS = (10, 10, 20)  # steps; after all of them, `Normalized` has slowed to a thirtieth
 
 
 def climb_by_given_rule(samples: Samples, parts: Parts, starts: list[Array], run: Run, has_limit: bool) -> Multistart:
@@ -90,13 +89,12 @@ def _let_rival_climb(search: Multistart, rival: Array, run: Run) -> None:
 
 
 def _halve(search: Multistart, parts: Parts, others: list[Ascent]) -> None:
-    """Successive halving of the leader and the others. The steps have a set length, which kinks do not stall."""
+    """The rounds of the default search, from the leader and the others. Kinks do not stall their steps."""
     function = search.stage.function
-    survivors = 1
-    for rule, steps in rules_of_rounds(Normalized(), _HALVING_ROUNDS):
-        search.climb(parts.stage(function, rule, converges=_CONVERGES, steps=steps, survivors=survivors), others)
-        others = []
-        survivors = math.ceil(len(search.maxima) / 2)
+    first, *later = plan_rounds(search.best.U.shape[1], max(1 + len(others), FEWEST_STARTS), Tuning())
+    for each, starts in [(first._replace(survivors=1), others), *((each, []) for each in later)]:
+        stage = parts.stage(function, each.rule, converges=_CONVERGES, steps=each.steps, survivors=each.survivors)
+        search.climb(stage, starts)
 
 
 @dataclass(frozen=True)

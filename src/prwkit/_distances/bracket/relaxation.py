@@ -189,7 +189,9 @@ class Relaxation:
             self._potential = coupling.potential()
             self.work += math.prod(small.shape) * ((coupling.iterations or 0) + _SOLVE_PASSES + small.d / 4)
             moment = coupling_moment(small, coupling, independent)
-            return _Iterate(root, coupling.objective + small.shift_cost(root), coupling, moment, top_sum(moment, self.k))
+            return _Iterate(
+                root, coupling.objective + small.shift_cost(root), coupling, moment, top_sum(moment, self.k)
+            )
 
         last = tightest = solve(root)
         heights = [last.height]

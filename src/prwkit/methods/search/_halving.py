@@ -24,7 +24,7 @@ from ._parts import Parts
 from ._tuning import Tuning
 
 COPY_LINES = 8  # peaks of a near copy at k = 1. Its cost varies by a fifth among the lines in which it has moved
-_FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
+FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 _FINALISTS = 2  # starts. A sample cannot tell so few apart, and they are few enough for all the rows
 _SMALLEST_FIRST_CELL = 3  # points. Smaller cells take nearly as long as the points, and rank the starts no better
 
@@ -43,7 +43,7 @@ def halve(
     """`given` are the caller's initializers."""
     search = Multistart(run)
     starts = _starts(pair, given, run, tuning)
-    rounds = list(_rounds(pair.k, len(starts), tuning))
+    rounds = list(plan_rounds(pair.k, len(starts), tuning))
 
     @cache  # a stage with the last one's function need not evaluate its starts again
     def function_of(problem: Problem, inner: InnerOTSolver) -> TransportFunction:
@@ -94,11 +94,11 @@ def _debiased(smoothed: Any) -> Debiased:
 def rounds_on_a_line(problem: Problem, n_starts: int, parts: Parts, tuning: Tuning) -> Iterator[Stage]:
     """The rounds at k = 1, for a problem that may be a batch of pairs."""
     function = TransportFunction(problem, parts.inner or Sorted1D(rough=True))
-    for each in _rounds(1, n_starts, tuning):
+    for each in plan_rounds(1, n_starts, tuning):
         yield parts.stage(function, each.rule, steps=each.steps, survivors=each.survivors)
 
 
-def _rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
+def plan_rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
     """The steps shorten throughout, and the cells and the smoothing shrink from round to round, all geometrically."""
     first_length, last_length = tuning.round_lengths
     if k > 1:
@@ -106,27 +106,21 @@ def _rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
     rule = Normalized.between(first_length, last_length, sum(tuning.rounds), momentum=tuning.momentum)
     rule = replace(rule, length=first_length * math.sqrt(k))
     first_smoothing, last_smoothing = tuning.round_smoothings
-    for number, (its_rule, steps) in enumerate(rules_of_rounds(rule, tuning.rounds)):
+    for number, steps in enumerate(tuning.rounds):
         rounds_left = len(tuning.rounds) - 1 - number
         yield _Round(
-            rule=its_rule,
+            rule=rule,
             steps=steps,
             survivors=max(n_starts >> number, 1),
             cell_size=min(2**rounds_left, tuning.largest_cell),
             smoothing=last_smoothing
             * (first_smoothing / last_smoothing) ** (rounds_left / max(len(tuning.rounds) - 1, 1)),
         )
-
-
-def rules_of_rounds(rule: Normalized, rounds: tuple[int, ...]) -> Iterator[tuple[Normalized, int]]:
-    """Each round's rule and steps. It takes up the length of step at which the round before has ended."""
-    for steps in rounds:
-        yield rule, steps
-        rule = replace(rule, length=rule.length * rule.decay**steps)
+        rule = replace(rule, length=rule.length * rule.decay**steps)  # where this round has ended
 
 
 def count_starts(problem: Problem, k: int, tuning: Tuning) -> int:
-    count = min(max(tuning.starts_per_dimension * problem.d, _FEWEST_STARTS), tuning.stacked_starts)
+    count = min(max(tuning.starts_per_dimension * problem.d, FEWEST_STARTS), tuning.stacked_starts)
     if k > 1:
         return count
     n_points = sum(problem.shape)
@@ -154,5 +148,5 @@ def _default_starts(pair: Pair, run: Run, count: int, tuning: Tuning) -> Iterato
         yield from islice(Pursuit().starts(problem, k, run.rng), 2)
         if k > 1:  # a shape that fills several directions
             yield next(HigherMoments().starts(problem, k, run.rng))
-    varied = Varied(max(count, _FEWEST_STARTS)).starts(pair.sample, k, run.rng)
+    varied = Varied(max(count, FEWEST_STARTS)).starts(pair.sample, k, run.rng)
     yield from islice(varied, run.n_starts or count)
