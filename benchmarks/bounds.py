@@ -25,6 +25,7 @@ Pair = tuple[np.ndarray, np.ndarray]
 WITHOUT = [
     ("_NEW_DIRECTIONS", 1, "halves of a wide sample"),
     ("_STEPS", 3, "halves of a wide sample"),
+    ("_MEMORY", 1, "halves of a wide sample"),
     ("_FIRST_REG", 0.01, "one Gaussian"),
     ("_ROUNDING_SHARE", 1e-4, "one Gaussian"),
     ("_STALLED", 9.0, "a copy with 20 new rows"),

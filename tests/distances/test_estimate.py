@@ -32,11 +32,11 @@ def test_a_plain_distance_stays_an_estimate(rng, few_cells):
     assert result.value == pytest.approx(ot_cost(X, Y), rel=0.05)
 
 
-def test_what_neither_an_estimate_nor_exact_transport_can_reach_is_refused(rng, few_cells):
+def test_what_neither_an_estimate_nor_exact_transport_can_reach_is_refused(rng, few_cells, monkeypatch):
     X = rng.standard_normal((1500, 3))
-    with mock.patch.object(referee, "exact_is_affordable", return_value=False):
-        with pytest.raises(ValueError, match=r"too small for an estimate.*exact=True"):
-            prwkit.prw(X, X + 0.01 * rng.standard_normal((1500, 3)), k=3, exact=False)
+    monkeypatch.setattr(referee, "exact_is_affordable", lambda *sizes: False)
+    with pytest.raises(ValueError, match=r"too small for an estimate.*exact=True"):
+        prwkit.prw(X, X + 0.01 * rng.standard_normal((1500, 3)), k=3, exact=False)
 
 
 @pytest.mark.parametrize("error", [0.5, 2.0])

@@ -105,7 +105,7 @@ class Result:
         """No k-dimensional subspace has a larger cost than this, even where `value` is an estimate.
 
         With `max_features`, that is said of the subspaces that use so few columns. It is computed on first use, by
-        the relaxation of `srw`, which stops at a gap of 3% or after about as much work as the search.
+        the relaxation of `srw`, which stops at a gap of 3% or at a budget of work that is linear in n.
         """
         bound = cast(Bounds, self._bounds).quick(self.U) if self._known_bound is None else self._known_bound
         return max(bound, self.value) if self.exact else bound  # an exact value can pass it only by rounding

@@ -29,7 +29,7 @@ from .lower import lower_bound
 from .relaxation import Relaxation
 
 _QUICK_GAP = 0.03  # of the bound. Each halving of the gap about doubles the time
-_WORK_PER_POINT = 2e6  # visits to a pair of points, for the default bound: about what the search takes
+_WORK_PER_POINT = 2e6  # visits to a pair of points, for the default bound: about the search between close clouds
 _LEAST_WORK = 2e8  # a few hundredths of a second
 _QUICK_SAMPLE = 1500  # points of each large cloud
 _TIGHT_SAMPLE = 4000
