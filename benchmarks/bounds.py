@@ -25,13 +25,12 @@ Pair = tuple[np.ndarray, np.ndarray]
 WITHOUT = [
     ("_NEW_DIRECTIONS", 1, "halves of a wide sample"),
     ("_STEPS", 3, "halves of a wide sample"),
-    ("_MEMORY", 1, "halves of a wide sample"),
     ("_FIRST_REG", 0.01, "one Gaussian"),
     ("_ROUNDING_SHARE", 1e-4, "one Gaussian"),
     ("_STALLED", 9.0, "a copy with 20 new rows"),
     ("_SHARES_OF_IDENTITY", (), "a jittered copy"),
 ]
-OF_THE_BOUND = [("_QUICK_GAP", 0.005, "pixels 3 and 8"), ("_WORK_PER_POINT", 1e9, "5,000 points")]
+OF_THE_BOUND = [("_QUICK_GAP", 0.005, "pixels 3 and 8"), ("_WORK_PER_POINT", 2e5, "5,000 points")]
 OF_THE_BOUND += [("_QUICK_SAMPLE", 4000, "30,000 points")]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import ot
 import pytest
+from scipy.optimize import minimize
 from truth import entropic_objective, entropic_plan, random_measures
 
 import prwkit
@@ -85,3 +86,54 @@ def test_a_solve_that_does_not_converge_raises(monkeypatch):
     monkeypatch.setattr("prwkit.inner.regularized._whole_plan._MOST_STEPS", 2)
     with pytest.raises(ValueError, match=r"^The plan .* did not converge .* Raise reg"):
         prwkit.maximize(X, Y, cost=Regularized(Laplacian.of(X, Y, 100), 0.1))
+
+
+@dataclass(frozen=True, eq=False)
+class Price(prwkit.PlanRegularizer):
+    prices: Any
+
+    def value(self, plan):
+        return np.sum(self.prices * plan)
+
+    def gradient(self, plan):
+        return self.prices
+
+
+@pytest.mark.parametrize("reg", [0.5, 0.02])
+def test_barred_pairs_get_no_mass(reg):
+    x, y = np.random.default_rng(0).standard_normal((2, 20, 2))
+    barred, weights = np.arange(20)[:, None] % 2 != np.arange(20) % 2, ot.unif(20)
+    cost = Regularized(Price(1e12 * barred), reg)
+    plan = cost.plan_from(x, y, weights, weights, None)
+    assert plan[barred].max() < 1e-100
+    np.testing.assert_allclose(np.r_[plan.sum(0), plan.sum(1)], 0.05, rtol=1e-10)
+    expected = entropic_objective(plan, ot.dist(x, y), weights, weights, reg)
+    assert cost.evaluate(x, y, weights, weights)[0] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [0, 4, 20])
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_a_group_that_was_emptied_too_soon_comes_back(seed, is_warm):
+    """Against two points, a plan is the share of each row that goes to the first, which SciPy optimises."""
+    lasso = pytest.importorskip("prwkit_group_lasso")
+    rng = np.random.default_rng(seed)
+    x, y = rng.integers(1, 6, (20, 2)) * 1.0, rng.integers(1, 6, (2, 2)) * 1.0
+    variance, weights = x.var(axis=0).sum() + y.var(axis=0).sum(), (ot.unif(20), ot.unif(2))
+    omega = lasso.GroupLasso(rng.integers(0, 3, 20), float([10, 1, 3][seed % 3] * variance))
+    cost = Regularized(omega, 0.01 * variance)
+
+    def objective(plan):
+        return entropic_objective(plan, ot.dist(x, y), *weights, cost.reg) + omega.value(plan)
+
+    best = minimize(
+        lambda shares: objective(np.c_[shares, 1 - shares] / 20),
+        np.full(20, 0.5),
+        method="SLSQP",
+        bounds=[(1e-9, 1 - 1e-9)] * 20,
+        constraints={"type": "eq", "fun": lambda shares: shares.sum() - 10},
+        options={"maxiter": 500, "ftol": 1e-10},
+    )
+    start = cost.evaluate_warm(x + rng.standard_normal((20, 2)), y, *weights, None)[3] if is_warm else None
+    value, _, _, start = cost.evaluate_warm(x, y, *weights, start)
+    assert value == pytest.approx(best.fun, rel=1e-4)
+    assert value == pytest.approx(objective(cost.plan_from(x, y, *weights, start)), rel=1e-4)

@@ -62,6 +62,7 @@ def test_clouds_with_equal_means_and_covariances_are_told_apart(rng):
 @pytest.mark.parametrize("k", [1, 3, 10])
 @pytest.mark.parametrize(("load", "labels"), [("load_digits", (3, 8)), ("load_breast_cancer", (0, 1))])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:prw did not converge. no step raises")
 def test_real_data_is_solved_as_well_as_by_exact_ascent_from_many_starts(load, labels, k):
     data, target = getattr(pytest.importorskip("sklearn.datasets"), load)(return_X_y=True)
     X, Y = (data[target == label][:120] for label in labels)
@@ -77,6 +78,7 @@ def test_further_starts_are_skipped_only_where_the_first_plan_rules_them_out(rng
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:prw did not converge. no step raises")
 def test_a_difference_in_the_weights_of_a_few_far_points(rng):
     points, weights = rng.standard_normal((200, 10)), rng.uniform(0.5, 1.5, (2, 200))
     points[:6] *= 8

@@ -168,6 +168,7 @@ def test_the_calls_seed_reaches_a_part(method):
 
 @pytest.mark.parametrize("method", [Solver, Search])
 @pytest.mark.parametrize("name", ["sinkhorn", "network_simplex", "regularized", "quantized", "grid"])
+@pytest.mark.filterwarnings("ignore:prw did not converge. no step raises")
 def test_a_warm_start_is_the_solvers_own_business(method, name):
     class Boxed(prwkit.InnerOTSolver):
         def solve(self, clouds, warm_start=None, tol=1e-6):

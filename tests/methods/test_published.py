@@ -100,16 +100,6 @@ def test_the_records_tell_the_work_and_the_derived_settings(tmp_path):
     assert prwkit.prw(X, Y, method="rsgan").history[0].inner_iterations is None
 
 
-@pytest.mark.parametrize("method", [prwkit.RGAS, prwkit.IRBBS, prwkit.RBCD])
-def test_no_method_returns_less_than_its_start(rng, method):
-    x, y = rng.standard_normal((2, 30, 5)) * [5, 1, 1, 1, 1]
-    x[:, 0] = y[:, 0]
-    y[:, 1] *= 3
-    best = prwkit.prw(x, y, k=1)
-    result = prwkit.prw(x, y, k=1, method=method(reg=100.0), init=best.U)  # so much smoothing favours the wide column
-    assert (result.value, "U is the start" in result.message) == (pytest.approx(best.value), True)
-
-
 @unconverged
 def test_a_move_takes_a_tolerance_and_a_warm_start():
     seen = []

@@ -30,6 +30,7 @@ def assert_agrees(backend, X, Y, **options):
 
 
 @pytest.mark.parametrize("method", ["auto", "rgas", "ragas", "rsgan", *SOLVERS])
+@pytest.mark.filterwarnings("ignore:prw did not converge. no step raises")
 def test_methods_agree(backend, method):
     X, Y = fragmented_hypercube(60, 8)
     assert_agrees(backend, X, Y[:50], method=SOLVERS.get(method, method))

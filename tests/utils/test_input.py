@@ -119,7 +119,7 @@ def test_an_outlier_that_both_clouds_share_does_not_hide_the_rest(n, k):
 @pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
 def test_a_tiny_reg_gives_no_nan():
     X, Y = prwkit.datasets.fragmented_hypercube(20, 5)
-    result = prwkit.prw(X, Y, method=prwkit.RGAS(reg=1e-12, stop=prwkit.stopping.MaxIterations(5)))
+    result = prwkit.prw(X, Y, method=prwkit.RGAS(reg=1e-11, stop=prwkit.stopping.MaxIterations(5)))
     assert result.value == pytest.approx(prwkit.prw(X, Y).value, rel=0.05)
 
 

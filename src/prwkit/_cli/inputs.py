@@ -17,7 +17,7 @@ from .._tools.readers import Choice, Format, Sample, read_samples
 from .._tools.readers.documents import Document, count_words, read_documents
 from .._utils.cells import is_missing
 from .._utils.words import listing, printable
-from ..methods._named import method_name
+from .method import add_method, chosen_method
 from .scales import dominance_notes, standardized
 
 FILE_HELP = "a table or array with a row for each point: CSV, Parquet, JSON, .npy, or FILE:NAME in .npz, .h5 or .xlsx"
@@ -50,15 +50,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     solver = parser.add_argument_group("the search")
     solver.add_argument("-k", type=int, help="the dimension of the subspace (default: 2, or 1 for a single feature)")
     solver.add_argument("--max-features", type=int, metavar="N", help="use at most this many features")
-    solver.add_argument(
-        "--method", type=_method, default="auto", metavar="NAME", help="see 'prwkit plugins' (default: auto)"
-    )
     solver.add_argument("--n-starts", type=int, metavar="N", help="more starts can find a higher value")
     solver.add_argument("--seed", type=int, default=0, metavar="N")
     solver.add_argument("--time-limit", type=float, metavar="SECONDS", help="end each search with its best so far")
     solver.add_argument("--exact", action="store_true", default=None, help="insist on exact OT for large clouds")
     solver.add_argument("--held-out", action="store_true", help="measure without the sampling noise; it errs low")
-
+    add_method(parser)
     add_table_options(parser).add_argument("--weights", metavar="COLUMN", help="the weights or counts of the rows")
     parser.set_defaults(dependent=None, paired=False, categories=False, categorical=None, missing=None)
     texts = parser.add_argument_group("documents")
@@ -115,13 +112,6 @@ def add_table_options(parser: argparse.ArgumentParser) -> Any:
     return tables
 
 
-def _method(text: str) -> str:
-    try:
-        return method_name(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
-
-
 def _split_list(text: str) -> list[str]:
     cells = next(csv.reader([" ".join(text.split())], skipinitialspace=True))
     names = [name for name in cells if name]
@@ -151,8 +141,9 @@ def dimension(options: argparse.Namespace, n_features: int) -> int:
 
 
 def search_options(options: argparse.Namespace, inputs: Inputs) -> dict[str, Any]:
-    names = "method", "n_starts", "seed", "time_limit", "exact", "max_features"
+    names = "n_starts", "seed", "time_limit", "exact", "max_features"
     return {name: getattr(options, name) for name in names} | {
+        "method": chosen_method(options),
         "k": dimension(options, inputs.samples[0].points.shape[1]),
         "progress": sys.stderr.isatty(),
     }

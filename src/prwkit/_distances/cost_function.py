@@ -28,7 +28,7 @@ from .._utils.backend import (
     smallest,
 )
 from ..engine import Function, FunctionValue
-from ..engine._part_errors import attributed_to
+from ..engine._part_errors import NotFinite, attributed_to
 from ..interfaces import Cost, Penalty, Point, Problem, StopReason
 from ..interfaces._coupling import PlanlessCoupling
 
@@ -155,7 +155,7 @@ def checked_output(output: Any, arguments: dict[str, Array]) -> tuple[float, lis
         raise ValueError(f"its value must be one number, but has the shape {tuple(value.shape)}")
     value = float(detach(value))
     if not math.isfinite(value):
-        raise ValueError(f"its value is {'NaN' if math.isnan(value) else 'infinite'}")
+        raise NotFinite(f"its value is {'NaN' if math.isnan(value) else 'infinite'}")
     return value, [
         _checked_gradient(each, name, arguments[name]) for each, name in zip(gradients, arguments, strict=True)
     ]
@@ -171,5 +171,5 @@ def _checked_gradient(gradient: Any, name: str, like: Array) -> Array:
     gradient = cast(detach(gradient), like.dtype)
     xp = namespace(like)
     if not xp.all(xp.isfinite(gradient)):
-        raise ValueError(f"its {name} holds NaN or infinity")
+        raise NotFinite(f"its {name} holds NaN or infinity")
     return gradient

@@ -57,10 +57,10 @@ def climb_by_default(samples: Samples, parts: Parts, starts: list[Array], run: R
             first_maxima = search.maxima
             has_moved = False
         else:
-            on_sample = search.best.value
+            on_sample = search.best.best.value
             search.climb(_power_stage(function, parts, survivors=1))
             _let_rival_climb(search, starts[0], run)
-            has_moved = abs(search.best.value - on_sample) > (1 - _KEPT_SHARE) * abs(on_sample)
+            has_moved = abs(search.best.best.value - on_sample) > (1 - _KEPT_SHARE) * abs(on_sample)
 
         # A penalty's kinks form ridges, which the power method cannot follow.
         has_stalled = not _is_spent(search.best.best, _NEGLIGIBLE_PREDICTED_GAIN)
@@ -68,7 +68,7 @@ def climb_by_default(samples: Samples, parts: Parts, starts: list[Array], run: R
         if needs_more and number == exploring_sample:
             _halve(search, parts, [each for each in first_maxima if each.start != search.best.start])
 
-    if needs_more or parts.stop is not None or not search.best.stop.converged:
+    if needs_more or parts.stop is not None or not parts.verdict(search.best.stop).converged:
         search.climb(parts.stage(search.stage.function, LBFGS(), converges=_CONVERGES, steps=None, survivors=1))
     return search
 

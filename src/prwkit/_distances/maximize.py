@@ -133,6 +133,7 @@ def maximize(
     """Maximise cost(X @ U, Y @ U) − penalty(U) over the d × k matrices U with orthonormal columns.
 
     The result is the best point that any climb met, by that objective alone. It may be a local maximum.
+    With `ascent`, it is the iterate that met the stopping test in the best climb, if one did.
 
     Parameters
     ----------
@@ -168,8 +169,8 @@ def maximize(
     seed : int, numpy.random.Generator or None
         The same seed gives the same result.
     exact : bool, optional
-        True solves on all the rows, however many. By default, a cost that needs an n × m matrix and does not rely on
-        its rows ends on a sample beyond 25 million pairs of points.
+        True solves on all the rows, however many. By default, a cost that does not rely on its rows ends on a sample
+        beyond 25 million pairs of points. `Power` takes as many as `prw` evaluates exactly.
     time_limit : float, optional
         In seconds. No solve begins that is expected to end later, so the result may come from a sample. The first
         evaluation of a cost that relies on its rows cannot be foreseen.
@@ -223,12 +224,14 @@ def maximize(
 
     monitor.end_search()
     function = search.stage.function
-    best = search.best.best
+    runs_as_given = parts.ascent is not None
+    best = search.best._outcome if runs_as_given else search.best.best
+    ending = search.best.stop if runs_as_given else parts.verdict(search.best.stop)
     if monitor.interrupted and time_limit is None and function is not samples.last():
         function = samples.last()  # the callback stopped the search, so there is time for the value on all rows
         best = FunctionObjective(function, parts.retraction).evaluate(best.U)
     plan = function.plan_at(best)
-    ending = _explained(monitor.interrupted or search.best.stop, function, best, plan, rng)
+    ending = _explained(monitor.interrupted or ending, function, best, plan, rng)
     if function is not whole:
         n, m = function.clouds.shape
         ending = ending.with_note(

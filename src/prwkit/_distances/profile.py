@@ -13,6 +13,8 @@ from .._utils.backend import Array, asarray_like, cast, namespace, to_host
 from .._utils.modes import eager
 from .._utils.spectral import subspace_iteration
 from .._utils.validation import Measures, check_k, check_measures, check_seed
+from ..methods import Search
+from ..methods._named import resolve_method
 from ..stiefel import orthonormalize
 from .prw import prw
 from .result import Result
@@ -92,14 +94,15 @@ def k_profile(
     chosen = sorted({check_k(k, d) for k in ks})
     if not chosen:
         raise ValueError("ks is empty. Give at least one dimension.")
+    is_default = isinstance(resolve_method(options.get("method", "auto")), Search)
     results: list[Result] = []
     for k in chosen:
         init = _extend(results[-1], measures, k, rng) if results else None
         if results and options.get("max_features"):
             init = _within_columns(results[-1].U, k, rng)
         result = prw(measures.X, measures.Y, measures.a, measures.b, k=k, init=init, n_starts=n_starts, **options)
-        # A larger subspace costs at least as much, so a fall is rounding, or the noise of an estimate.
-        value = max(result.value, results[-1].value) if results else result.value
+        # The default never ends below its start, so there a fall is rounding, or the noise of an estimate.
+        value = max(result.value, results[-1].value) if results and is_default else result.value
         results.append(dataclasses.replace(result, value=value, feature_names=measures.feature_names))
     values = tuple(result.value for result in results)
     return Profile(tuple(chosen), values, all(result.exact for result in results), tuple(results))

@@ -78,8 +78,8 @@ def prw(
         A name from `available("methods")`, a `Solver`, a `Search` or your own. The default, `Search()`, tries several
         starts, anneals, and picks inner solvers to suit the data.
     init : array, d × k, str or Initializer, optional
-        A basis of the subspace to start from; the result is never worse than it. Or an initializer, or its name from
-        `available("initializers")`, to draw the starts from.
+        A basis of the subspace to start from. The default method never ends below it. Or an initializer, or its name
+        from `available("initializers")`, to draw the starts from.
     n_starts : int, optional
         The number of starts, `init` included. More can find a higher value. By default "auto" decides from the data,
         and there is one start if `init` or another method is given.

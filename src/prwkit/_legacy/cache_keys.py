@@ -38,7 +38,7 @@ _FIRST_MODULE = {
 }
 
 # Fields that a class gained after its first release. They are left out while they have their defaults.
-_LATER_FIELDS: dict[type, list[str]] = {Sinkhorn: ["accelerate"], Solver: ["smoothing"]}
+_LATER_FIELDS: dict[type, list[str]] = {Sinkhorn: ["accelerate"], Solver: ["smoothing", "dtype"]}
 _LATER_FIELDS_OF_SUBCLASSES_TOO: dict[type, list[str]] = {
     NetworkSimplex: ["cells"],
     Normalized: ["momentum"],
@@ -52,6 +52,8 @@ def _is_ours(cls: type) -> bool:
 
 
 def _state_of(obj: Any) -> dict[str, Any]:
+    if isinstance(obj, Solver) and obj.smoothing == "published":
+        return vars(obj) | {"smoothing": 0.08}
     return as_first_released(obj) if isinstance(obj, Tuning) else dict(vars(obj))
 
 

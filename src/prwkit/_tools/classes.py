@@ -90,7 +90,7 @@ def separate(classes: list[Array], k: int, options: dict[str, Any], rng: np.rand
         search = _climb(rough.on_columns(chosen), fine.on_columns(chosen), list(map(columns.restrict, starts)), parts)
         U = columns.lift(search.best.U)
 
-    if not search.best.stop.converged:
+    if not parts.verdict(search.best.stop).converged:
         warn_unconverged(f"The search for the subspace did not converge: {search.best.stop.message}.")
     _, rotation = descending_eigh(search.best.best.moment)
     U = fix_signs(U @ rotation)

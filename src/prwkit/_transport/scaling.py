@@ -11,12 +11,17 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .._utils.backend import Array, ignore_overflow, namespace, on_host, read, smallest
 
 _MAX_RELAXATION = 1.9
 _LARGEST_ERROR = 2.0  # in L¹, between two vectors that each sum to 1
 _CHECK_EVERY = 4  # iterations between two checks of the error
 _CHECK_EVERY_ON_DEVICE = 12  # each check makes the host wait for the device
+_NEWTON_STEPS = 30
+_RESCALED = 1e-12  # the error in the marginals at which they end
+_RIDGE = 1e-13  # the Hessian is singular along each block of the plan
 
 
 class Scaling(NamedTuple):
@@ -41,6 +46,7 @@ def scale_kernel(
     log_limit: float,
     relax: bool = True,
     checks_always: bool = False,
+    min_iter: int = 1,
 ) -> Scaling:
     """Iterate from v until the error is at most `tol`, or log max(u) + log max(v) would pass `log_limit`.
 
@@ -48,6 +54,8 @@ def scale_kernel(
     the observed rate as in successive over-relaxation, and the error is looked at only now and then. That takes
     about the square root of the plain number of iterations. On a device it is looked at even more seldom, unless it
     `checks_always`.
+
+    A start that meets `tol` is still iterated on. An ascent at a fixed `tol` would otherwise settle on a stale plan.
     """
     xp = namespace(a)
     tiny = smallest(a)
@@ -82,7 +90,7 @@ def scale_kernel(
                     relaxation = _best_relaxation(rate, relaxation)
 
             last = Scaling(fitted_u, v, error, iterations, overflowed=False)
-            if not skips_check and (error <= tol or iterations >= max_iter):
+            if not skips_check and ((error <= tol and iterations >= min_iter) or iterations >= max_iter):
                 return last
 
             # Finish this iteration, and run on to the next check.
@@ -97,6 +105,30 @@ def scale_kernel(
                 u = _relax(u, a / (apply(v) + tiny), relaxation)
                 v = _relax(v, b / (apply_transpose(u) + tiny), relaxation)
             iterations += since_check
+
+
+def rescaled_to(plan: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """diag(u) π diag(v) with the marginals a and b, for a plan that is near them. An entry that is 0 stays 0.
+
+    The usual rounding spreads the missing mass over all pairs, also over those that a cost bars. This takes Newton's
+    steps on log u and log v, which converge where Sinkhorn's crawl.
+    """
+    if len(b) > len(a):
+        return rescaled_to(plan.T, b, a).T
+    plan, a, b = plan.astype(float), a / a.sum(dtype=float), b / b.sum(dtype=float)
+    best, least_error = plan, math.inf
+    for _ in range(_NEWTON_STEPS):
+        plan = plan * (a / plan.sum(axis=1))[:, None]
+        sums = plan.sum(axis=0)
+        error = np.abs(b - sums).sum()
+        if error < least_error:
+            best, least_error = plan, error
+        if error <= _RESCALED:
+            break
+        hessian = np.diag((1 + _RIDGE) * sums) - plan.T @ (plan / a[:, None])
+        step = np.linalg.solve(hessian, b - sums)
+        plan = plan * np.exp(step / max(np.ptp(step) / 2, 1.0))
+    return best
 
 
 def _until_next_check(reads_freely: bool, relax: bool, iterations: int) -> int:

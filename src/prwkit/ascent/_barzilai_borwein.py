@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._utils.backend import dot
 from .._utils.settings import check_number, one_step
 from ..interfaces import Objective, Point
+from ._finite import finite_move
 from ._sized import Sized
 
 # The constants are those of the code of Jiang and Liu (2023).
@@ -85,7 +86,9 @@ class BarzilaiBorwein(Sized):
         size = state.size
         trial = point
         for _ in range(_TRIALS):
-            trial = objective.move(point, size * point.gradient, tol=tol, warm_start=trial.coupling.warm_start)
+            warm_start = trial.coupling.warm_start
+            trial, share = finite_move(objective, point, size * point.gradient, tol=tol, warm_start=warm_start)
+            size *= share
             required_rise = _RISE * min(first_size, size) * point.gradient_norm**2
             if _merit(objective, trial, _TRIAL_PENALTY) >= state.reference + required_rise:
                 break

@@ -8,6 +8,7 @@ from .._utils.settings import check_count
 from ..engine._preconditioner import inverse_moment
 from ..interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
+from ._finite import finite_move
 
 _LONGEST_STEP = 1.0  # it turns a direction by 45°
 _SUFFICIENT_RISE = 1e-4  # Armijo's constant
@@ -41,7 +42,7 @@ class LBFGS(AscentRule):
     memory: int = 8
 
     relies_on_columns = False
-    _searches_line = True
+    searches_line = True
 
     def __post_init__(self) -> None:
         check_count("memory", self.memory)
@@ -98,7 +99,8 @@ def _line_search(objective: Objective, point: Point, xi: Array) -> tuple[Point, 
     for _ in range(_TRIALS):
         if slope <= 1e-13 * abs(point.value):
             break
-        trial = objective.move(point, xi)
+        trial, share = finite_move(objective, point, xi)
+        xi, slope = share * xi, share * slope
         rise = trial.value - point.value
         if rise >= _SUFFICIENT_RISE * slope:
             return trial, xi

@@ -7,6 +7,7 @@ from .._utils.settings import check_number
 from ..engine._preconditioner import inverse_moment
 from ..interfaces import AscentRule, Objective, Point
 from ..stiefel import projection
+from ._finite import finite_move
 
 _FLOOR = 0.05  # of the size of UᵀVU. A direction that carries no cost would otherwise get an endless step
 _NEGLIGIBLE_LOSS = 1e-3  # of the value
@@ -31,7 +32,7 @@ class PowerMethod(AscentRule):
     retry: float | None = 0.3
 
     relies_on_columns = False
-    _searches_line = True
+    searches_line = True
 
     def __post_init__(self) -> None:
         check_number("fraction", self.fraction)
@@ -46,7 +47,7 @@ class PowerMethod(AscentRule):
         floor = _FLOOR * matrix_norms(point.moment) + 1e-6 * matrix_norms(point.gradient)
         xi = projection(point.U, point.gradient @ inverse_moment(point, floor))
         xi = self.fraction * xi / at_least(matrix_norms(xi), 1.0)
-        trial = objective.move(point, xi)
+        trial, share = finite_move(objective, point, xi)
         if self.retry and trial.value < point.value - _NEGLIGIBLE_LOSS * min(abs(point.value), point.scale):
-            trial = objective.move(point, self.retry * xi)
+            trial, _ = finite_move(objective, point, self.retry * share * xi)
         return trial, None

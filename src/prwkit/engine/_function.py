@@ -174,6 +174,7 @@ class Function(ABC):
         """
         return {
             StopReason.ITERATIONS: "raise the limit, or change the step",
+            StopReason.NO_ASCENT: "loosen it, or use stop=Stagnation(1e-3, 1) if the function has kinks",
             StopReason.STUCK: "the function may be noisy, or have a wrong gradient",
         }.get(reason)
 
@@ -202,7 +203,7 @@ class TransportFunction(Function):
         return f"{type(self).__name__}({self.inner!r})"
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> FunctionValue:
-        with threads_taken_from_blas() if self.inner._starts_threads and U.ndim > 2 else nullcontext():
+        with threads_taken_from_blas() if self.inner.starts_threads and U.ndim > 2 else nullcontext():
             return self._evaluate(U, warm_start, tol)
 
     def _evaluate(self, U: Array, warm_start: Any, tol: float | None) -> FunctionValue:
@@ -222,7 +223,7 @@ class TransportFunction(Function):
         return self.inner_tol or _for_outliers(super().tolerance(point), point.coupling.clouds)
 
     def _tolerance_of_stack(self, stack: Point) -> float:
-        if self.inner_tol or self.inner._ignores_tol:
+        if self.inner_tol or self.inner.ignores_tol:
             return self.inner_tol or LOOSEST_TOL
         return super()._tolerance_of_stack(stack)
 
@@ -234,6 +235,8 @@ class TransportFunction(Function):
     def advice(self, reason: StopReason) -> str | None:
         return {
             StopReason.ITERATIONS: "raise the limit, change the step, or use method='auto'",
+            StopReason.NO_ASCENT: "loosen it. Between points or cells the gradient does not vanish at a maximum, so "
+            "there use stop=Stagnation(1e-3, 1), or method='auto'",
             StopReason.STUCK: "the inner solver's objective may be noisy or inexact, so try it with "
             "prwkit.testing.check_inner_solver, or lower inner_tol",
         }.get(reason)

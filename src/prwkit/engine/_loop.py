@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,14 +11,16 @@ from .._utils.backend import Array, is_array, largest, namespace
 from ..interfaces import AscentRule, Coupling, DenseCoupling, Point, Progress, Stop, StoppingCriterion, StopReason
 from ._function import TOL_PER_GRADIENT
 from ._objective import FunctionObjective, OutOfTime, on_manifold
-from ._probes import gradient_promises_rise, short_steps_gain
+from ._probes import gradient_promises_rise, short_steps_gain, solved_closely
 from ._recorder import Recorder
 from ._stacks import higher
 
 _MOST_REJECTIONS = 40  # in a row. A radius that is halved each time has then shrunk by 10¹²
 _TRUSTED_ERROR = 0.05  # in the marginals: five times the loosest tolerance that the engine asks for
 
-_NO_ASCENT = Stop(True, "no step raises the value further", reason=StopReason.NO_ASCENT)
+_NO_ASCENT = Stop(
+    False, "no step raises the value further, but the stopping test is not met", reason=StopReason.NO_ASCENT
+)
 _STUCK = Stop(
     False, "no step was accepted, although the gradient shows that the value can still rise", reason=StopReason.STUCK
 )
@@ -50,13 +53,18 @@ class Ascent:
 
     @property
     def value(self) -> float:
-        """That of `best`."""
-        return self.best.value
+        """The objective at `U`."""
+        return self._outcome.value
 
     @property
     def U(self) -> Array:
-        """That of `best`."""
-        return self.best.U
+        """That of `last` if it met the stopping test, and otherwise that of `best`."""
+        return self._outcome.U
+
+    @property
+    def _outcome(self) -> Point:
+        has_met_test = self.stop.converged or self.stop.reason in (StopReason.PREMATURE, StopReason.INNER_SOLVER)
+        return self.last if has_met_test else self.best
 
 
 def ascend(
@@ -80,7 +88,7 @@ class _Climb:
         self._began = time.monotonic()
         self._objective = objective
         self._recorder = recorder
-        self._searches_line = rule._searches_line
+        self._searches_line = rule.searches_line
         self.point = point
         self.state = rule.init(objective, point)
         self.stop: Stop | None = None
@@ -88,6 +96,7 @@ class _Climb:
         self._best = on_manifold(point)
         self._values = [point.value]
         self._rejections = 0  # in a row
+        self._close_start: Any = None  # the warm start of the last close solve
         self._last_trial = objective.last_tried
         recorder.begin(objective, rule, point)
 
@@ -108,20 +117,33 @@ class _Climb:
         return stop
 
     def _recheck_if_rough(self, criterion: StoppingCriterion, progress: Progress, stop: Stop) -> Stop | None:
-        """If the inner solver's error could hide a gradient that fails the test, the point is solved again."""
+        """If the inner solver's error could hide a gradient that fails the test, the test is made on a closer solve.
+
+        A run that fails it goes on from its own plan, as if there had been no test.
+        """
+
+        def surely_passes(point: Point) -> bool:
+            at_worst = replace(point)
+            vars(at_worst)["gradient_norm"] = point.gradient_norm + (point.coupling.marginal_error or 0.0) * point.scale
+            return criterion.check(replace(progress, point=at_worst)) == stop
+
         point = self.point
-        if not point.coupling.marginal_error:
+        if surely_passes(point):
             return stop
-        at_worst = replace(point)
-        vars(at_worst)["gradient_norm"] = point.gradient_norm + point.coupling.marginal_error * point.scale
-        if criterion.check(replace(progress, point=at_worst)) == stop:
-            return stop
-        tol = TOL_PER_GRADIENT * point.gradient_norm / point.scale
-        self.point = self._objective.evaluate(point.U, point.coupling.warm_start, tol or 1e-15)
-        return criterion.check(replace(progress, point=self.point))
+        warm_start = point.coupling.warm_start if self._close_start is None else self._close_start
+        tol = max(TOL_PER_GRADIENT * point.gradient_norm / point.scale, (point.coupling.marginal_error or 0.0) / 100)
+        with self._objective.off_the_clock():
+            close = solved_closely(self._objective, point.U, warm_start, tol, surely_passes)
+        self._close_start = close.coupling.warm_start
+        verdict = criterion.check(replace(progress, point=close))
+        if verdict and verdict.converged:
+            self.point = close
+        return verdict
 
     def advance(self, point: Point, state: Any) -> None:
         """Take what the rule returned."""
+        if point.U.ndim == 2 and point.value == -math.inf and self._objective.failure:
+            raise self._objective.failure
         self._previous = self.point
         if point is self.point:
             self._reject(is_same_state=state is self.state)
@@ -137,7 +159,8 @@ class _Climb:
         has_tried = trial is not self._last_trial
         repeats_trial = self._rejections > 1 and has_tried and _are_equal(trial, self._last_trial)
         if is_same_state or repeats_trial or self._rejections > _MOST_REJECTIONS:
-            could_rise = self.point.U.ndim == 2 and gradient_promises_rise(self._objective, self.point)
+            with self._objective.off_the_clock():
+                could_rise = self.point.U.ndim == 2 and gradient_promises_rise(self._objective, self.point)
             self.stop = _STUCK if could_rise else _NO_ASCENT
         elif has_tried:  # or this was no step at all
             self._record(self.point)
@@ -152,7 +175,9 @@ class _Climb:
         stop = self.stop
         if not (stop and stop.converged and stop.tentative) or self._searches_line or self.point.U.ndim > 2:
             return
-        if short_steps_gain(self._objective, self._best):
+        with self._objective.off_the_clock():
+            gains = short_steps_gain(self._objective, self._best)
+        if gains:
             self.stop = Stop(False, f"{stop.message}, {_PREMATURE}", reason=StopReason.PREMATURE)
 
     def result(self) -> Ascent:

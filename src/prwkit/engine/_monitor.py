@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from time import perf_counter, process_time
 from typing import Any, NamedTuple, Self
@@ -30,7 +31,7 @@ class Step:
     value : float
         That objective after the step. It includes any regularisation, so it can exceed `Result.value`.
     gradient_norm : float
-        The norm of the Riemannian gradient after the step.
+        The norm of the Riemannian gradient after the step, as the method saw it: on a plan that may be unfinished.
     seconds : float or None
         The time since the step before it, or since the call began, without that spent in the callback.
     inner_iterations : int or None
@@ -63,6 +64,7 @@ class Iterate(Step):
 
     iteration: int
     U: Array
+    _effort: tuple[Any, ...] = field(default=(None, None), kw_only=True, repr=False)  # so far
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,9 @@ class Monitor:
             self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{self.unit * value:.6g}", refresh=False)
             self._bar.update()
         if self._callback is not None:
-            reply = self._callback(Iterate(*fields, len(self.history), U(), **records))
+            effort = self._effort_so_far()
+            with self.off_the_clock():
+                reply = self._callback(Iterate(*fields, len(self.history), U(), **records, _effort=effort))
             if isinstance(reply, bool | np.bool_) and reply:
                 self._interruption = Stop(False, "the callback asked to stop", reason=StopReason.CALLBACK)
         self._last = perf_counter()
@@ -176,7 +180,22 @@ class Monitor:
     def end_search(self) -> None:
         """Stop the clocks, before the exact evaluation."""
         self.search_seconds = self.seconds()
-        self.effort = Effort(process_time() - self._cpu_began, self.evaluations or None)
+        self.effort = self._effort_so_far()
+
+    def _effort_so_far(self) -> Effort:
+        return Effort(process_time() - self._cpu_began, self.evaluations or None)
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """For work that is not the method's own. It counts against a time limit, and in no record."""
+        counts = self._work, self.inner_iterations, self.evaluations, self.solve_seconds
+        began, cpu_began = perf_counter(), process_time()
+        try:
+            yield
+        finally:
+            self._work, self.inner_iterations, self.evaluations, self.solve_seconds = counts
+            self._last += perf_counter() - began
+            self._cpu_began += process_time() - cpu_began
 
     def count(self, iterations: int | None) -> None:
         """Note the work of one inner solve."""

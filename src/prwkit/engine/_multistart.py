@@ -12,14 +12,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._utils.backend import Array, is_array, namespace, to_host
+import numpy as np
+
+from .._utils.backend import Array, asarray_like, cast, is_array, namespace, to_host, widest_float
 from .._utils.settings import check_count, check_number
+from .._utils.validation import check_init
 from ..interfaces import Point, Progress, SparseCoupling, Stop, StoppingCriterion, StopReason
 from ..interfaces._coupling import PlanlessCoupling
 from ..interfaces._registry import resolve, resolve_fields
 from ._function import Function
 from ._loop import Ascent, ascend
-from ._objective import FunctionObjective
+from ._objective import FunctionObjective, on_manifold
 from ._part_errors import not_the_methods_fault
 from ._recorder import Recorder
 from ._run import Run
@@ -120,13 +123,16 @@ class Multistart:
         stage : Stage
             If it is the last stage again, only the new starts climb, and they join its maxima.
         starts : iterable, or array
-            Orthonormal d × k matrices or earlier `Ascent`s. Unless the stage accepts stacks, each is drawn only once
-            the one before has climbed, so a generator may look at `maxima`. Or a stack of matrices.
+            Earlier `Ascent`s, or d × k matrices, which may be nested lists or hold integers. A matrix that is not
+            orthonormal stands for its span. Unless the stage accepts stacks, each is drawn only once the one before
+            has climbed, so a generator may look at `maxima`. Or a stack of orthonormal matrices.
         """
         if self.stage is not None and self._is_interrupted():
             return
         if is_array(starts) and starts.ndim == 2:  # type: ignore[union-attr]
             raise ValueError("starts is one matrix, but must be a list or a stack of them. Put it in brackets.")
+        if not (is_array(starts) and _has_floats(starts)):
+            starts = (_as_start(each, stage.function) for each in _matrices(starts))
         is_new = stage is not self.stage
         if is_new and stage.accepts_stacks:
             starts = starts if is_array(starts) else list(starts)
@@ -156,15 +162,15 @@ class Multistart:
         stage = self.stage
         objective = self._objective(stage)
         if not isinstance(start, Ascent):
-            point = objective.evaluate(start)
+            point = on_manifold(objective.evaluate(start))
         elif is_evaluated and not isinstance(start.best.coupling, DroppedPlan):
             point = start.best
         else:
-            point = objective.evaluate(start.U, stage.function.warm_start_from(start.best))
+            point = objective.evaluate(start.best.U, stage.function.warm_start_from(start.best))
 
         criterion = stage.stop
         if stage.merge_distance and self.maxima:
-            criterion = _Merges([each.U for each in self.maxima], stage.merge_distance) | criterion
+            criterion = _Merges([each.best.U for each in self.maxima], stage.merge_distance) | criterion
         recorder = Recorder(self._run, [self._number_of(start)], self._stage_number)
         ascent = ascend(objective, stage.ascent, criterion, point, recorder)
         if ascent.stop.reason is not StopReason.MERGED:
@@ -190,7 +196,7 @@ class Multistart:
         entrants = [*self.maxima[: stage.survivors], *starts]
         if len(entrants) < 2:
             return None
-        matrices = [each.U if isinstance(each, Ascent) else each for each in entrants]
+        matrices = [each.best.U if isinstance(each, Ascent) else each for each in entrants]
         return objective.evaluate(namespace(matrices[0]).stack(matrices)), list(map(self._number_of, entrants))
 
     def _climb_stack(self, stage: Stage, point: Point, numbers: list[int]) -> None:
@@ -202,7 +208,9 @@ class Multistart:
         objective.require_finite(self._stack.best)
         if type(stage.function).score is not Function.score and point.U.ndim == 3:
             # A score is of one point, and may look at its plan, which a stack does not keep.
-            self._maxima = [replace(each, best=objective.evaluate(each.U)) for each in _each_of(self._stack, numbers)]
+            self._maxima = [
+                replace(each, best=objective.evaluate(each.best.U)) for each in _each_of(self._stack, numbers)
+            ]
             self._stack = None
             self._rank()
 
@@ -233,6 +241,27 @@ class _Merges(StoppingCriterion):
         overlaps = xp.stack([xp.sum((U.T @ V) ** 2) for V in self.subspaces])
         is_near = U.shape[1] - xp.max(overlaps) < self.distance**2
         return Stop(True, "met another start", reason=StopReason.MERGED) if is_near else None
+
+
+def _as_start(start: Any, function: Function) -> Array | Ascent:
+    if isinstance(start, Ascent):
+        return start
+    matrix = start
+    if not is_array(start):
+        matrix = np.asarray(start, dtype=float)
+        matrix = matrix if function.problem is None else asarray_like(matrix, function.problem.a)
+    if matrix.ndim != 2 or matrix.shape[1] > matrix.shape[0]:
+        raise ValueError(
+            f"Each start must be a d × k matrix with k ≤ d, but one has the shape {tuple(matrix.shape)}. "
+            "starts is a list of them, even if there is only one."
+        )
+    if matrix is start and _has_floats(matrix):
+        return matrix
+    return check_init(matrix, cast(matrix, widest_float(matrix)).T, matrix.shape[1], "A start")
+
+
+def _has_floats(array: Array) -> bool:
+    return bool(namespace(array).isdtype(array.dtype, "real floating"))
 
 
 def _matrices(starts: Any) -> Any:

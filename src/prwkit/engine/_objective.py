@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,13 @@ from .._utils.backend import Array, epsilon, eye, inner, is_array, largest, matr
 from .._utils.linalg import polar_factor
 from .._utils.settings import check_number
 from .._utils.threads import raise_if_cancelled
+from .._utils.warnings import PluginError
 from ..interfaces import Objective, Point, Problem, Retraction
 from ..interfaces._coupling import PlanlessCoupling
 from ..interfaces._part import relies_on_rows
 from ._function import Function, FunctionValue, TransportFunction
 from ._monitor import Monitor
+from ._part_errors import NotFinite, checked_value
 
 _DRIFT = 1000  # times the rounding error: how far UᵀU may be from the identity
 
@@ -26,6 +29,8 @@ class OutOfTime(BaseException):
 
 
 class FunctionObjective(Objective):
+    failure: Exception | None = None  # why the last move that ended at −∞ did
+
     def __init__(self, function: Function, retraction: Retraction, monitor: Monitor | None = None) -> None:
         self.function = function
         self._retraction = retraction
@@ -48,17 +53,24 @@ class FunctionObjective(Objective):
         if tol is None:
             tol = self.function.tolerance(point) if U.ndim == 2 else self.function._tolerance_of_stack(point)
         is_true_retraction = self._retraction.bounds is not None  # so the check, and its read, can be saved
-        return self._point(U, None if is_true_retraction else _basis_if_off_manifold(U), warm_start, tol)
+        try:
+            return self._point(U, None if is_true_retraction else _basis_if_off_manifold(U), warm_start, tol)
+        except (NotFinite, PluginError) as error:
+            if U.ndim > 2 or not (isinstance(error, NotFinite) or isinstance(error.__cause__, NotFinite)):
+                raise
+            self.failure, self.last_tried = error, U
+            return replace(point, U=U, value=-math.inf, _basis=None)
+
+    def off_the_clock(self) -> AbstractContextManager[None]:
+        return self._monitor.off_the_clock()
 
     def _point(self, U: Array, basis: Array | None, warm_start: Any, tol: float | None) -> Point:
         raise_if_cancelled()
         at = U if basis is None else basis
         began = time.monotonic()
-        found = FunctionValue(*self.function.evaluate(at, warm_start, tol))
+        found = checked_value(self.function, self.function.evaluate(at, warm_start, tol), U)
         self._monitor.solve_seconds = time.monotonic() - began
         self.last_tried = U
-        if tuple(getattr(found.gradient, "shape", ())) != tuple(U.shape):
-            raise ValueError(f"{self.function!r} must return a value, and a gradient of U's shape {tuple(U.shape)}.")
 
         coupling = found.coupling or PlanlessCoupling(None, found.value, warm_start=found.warm_start)
         self._monitor.count(coupling.iterations)
@@ -91,7 +103,7 @@ class FunctionObjective(Objective):
             xp = namespace(point.U)
             total = float(xp.sum(point.value) + xp.sum(point.gradient)) if point.U.ndim == 3 else 0.0
         if not math.isfinite(total):
-            raise FloatingPointError(
+            raise NotFinite(
                 f"The objective is not finite with {self.function!r} and {self._retraction!r}. "
                 "Lower the step size, or check these parts with prwkit.testing."
             )

@@ -10,6 +10,7 @@ from .._utils.backend import epsilon
 from .._utils.settings import check_count, check_number
 from ..interfaces import InnerOTSolver
 
+LEAST_REG = 1000  # times the rounding error of the costs
 _EASY_REG = 0.02  # as a share of the spread: a cold start converges quickly from here up
 _EASY_REG_FOR_OUTLIERS = 1e-2  # likewise, as a share of the farthest points' squared norms
 _SCALING_FACTOR = 4.0  # from one strength to the next
@@ -42,7 +43,7 @@ class SmoothedSolver(InnerOTSolver):
 
     def _reg(self, clouds: ProjectedClouds) -> float:
         """The strength to use. Below the floor, rounding errors in the costs would swamp the exponents."""
-        return max(float(self.reg or clouds.default_reg), 1000 * epsilon(clouds.x) * clouds.spread)
+        return max(float(self.reg or clouds.default_reg), LEAST_REG * epsilon(clouds.x) * clouds.spread)
 
     def _tol(self, clouds: ProjectedClouds, tol: float) -> float:
         """The tolerance to use. The clouds' precision allows none below the floor."""

@@ -32,7 +32,8 @@ class Objective(ABC):
         Returns
         -------
         Point
-            Where the move ends, with its value and gradient.
+            Where the move ends, with its value and gradient. Where the objective is not finite, the value is −∞ and
+            the rest means nothing. Try a shorter step then, since the run raises an error if that point is returned.
         """
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
@@ -71,6 +72,12 @@ class Objective(ABC):
 class AscentRule(Part, ABC):
     """Chooses the next iterate.
 
+    Attributes
+    ----------
+    searches_line : bool
+        Set it if the rule chooses the length of each step by trials. A lack of progress is then not due to short steps,
+        so a tentative `Stop` is believed without further steps.
+
     Examples
     --------
     >>> import prwkit
@@ -80,7 +87,7 @@ class AscentRule(Part, ABC):
     >>> prwkit.testing.check_ascent_rule(Plain())
     """
 
-    _searches_line: ClassVar[bool] = False  # if so, a lack of progress is not due to short steps
+    searches_line: ClassVar[bool] = False
 
     def init(self, objective: Objective, point: Point) -> Any:
         """The state for a run that starts at `point`."""
@@ -95,8 +102,8 @@ class AscentRule(Part, ABC):
         """Take one step uphill.
 
         To reject a trial and go on, as a trust region does, return `point` itself with a new state. To say that no
-        step improves on `point`, return it with the same state. The run then ends, as converged unless the gradient
-        shows that the value can still rise. It also ends if the rule stays at `point` and tries nothing new.
+        step improves on `point`, return it with the same state. The run then ends, without having met its
+        stopping test. It also ends if the rule stays at `point` and tries nothing new.
 
         Parameters
         ----------

@@ -25,19 +25,24 @@ class InnerOTSolver(Part, ABC):
     relies_on_rows : bool
         Set it if the solver holds something for each row, such as a label. `prw` then raises where it would pass other
         rows than the caller's. A `Cost` in `prwkit.maximize` always gets them.
+    ignores_tol : bool
+        Set it if `solve` does not look at `tol`, as an exact solver does not. A stack of starts is then not read from
+        the device to find their tolerances. A subclass that redefines `solve` does not inherit it.
+    starts_threads : bool
+        Set it if the solver shares the problems of a stack among threads. BLAS is then held to one thread meanwhile.
     """
 
     approximate: bool = False
     relies_on_rows: bool = False
-    _starts_threads: ClassVar[bool] = False  # for the problems of a stack
+    starts_threads: ClassVar[bool] = False
+    ignores_tol: ClassVar[bool] = False
 
-    _ignores_tol: ClassVar[bool] = False  # if so, a stack need not be read for the tolerance of each start
     _can_see_columns = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "solve" in vars(cls) and "_ignores_tol" not in vars(cls):
-            cls._ignores_tol = False
+        if "solve" in vars(cls) and "ignores_tol" not in vars(cls):
+            cls.ignores_tol = False
 
     def calibrate(self, clouds: ProjectedClouds) -> InnerOTSolver:
         """This solver, with its data-dependent defaults fixed from `clouds`.

@@ -18,7 +18,7 @@ class StopReason(Enum):
     STAGNATION = auto()
     """The value stopped rising."""
     NO_ASCENT = auto()
-    """The rule found no step that raises the value."""
+    """The rule found no step that raises the value. Only prwkit's own searches count that as convergence."""
     TRIVIAL = auto()
     """There was nothing to search: k = d, or the clouds are the same."""
     MERGED = auto()

@@ -10,26 +10,25 @@ from .._utils.backend import Array, cast, largest
 from .._utils.settings import check_number
 from ..ascent import Adaptive, BarzilaiBorwein, Fixed
 from ..engine import Ascent, Run
-from ..engine._candidates import start_candidate
 from ..initializers import Gaussian, Principal
 from ..inner import Sweeps
 from ..interfaces import Candidate, Method, Problem, Retraction, StoppingCriterion
 from ..interfaces._registry import resolve_fields
 from ..retractions import QR, Polar
 from ..stopping import MaxIterations, Stationary
-from ._solver import PUBLISHED_SMOOTHING, Solver, derived_reg
+from ._solver import Solver, published_reg
 
+DEFAULT_TOL = 1e-3  # one object, by which `compare` tells it from a caller's equal number
 ONE_SWEEP = 2.0  # a tolerance that any plan meets
 
 
 @dataclass(frozen=True, kw_only=True)
 class CarriedPotentials(Method):
-    """What these methods share. They carry potentials from step to step, so they run on the clouds as given, without
-    centring, and they return their last iterate, since an unfinished objective cannot rank the others."""
+    """What these methods share. They carry potentials from step to step, so the clouds are not centred."""
 
     reg: float | None = None
     step: float | None = None
-    tol: float = 1e-3
+    tol: float = DEFAULT_TOL
     retraction: Retraction | str = QR()
     stop: StoppingCriterion | str | None = None
 
@@ -45,10 +44,10 @@ class CarriedPotentials(Method):
     def search(self, problem: Problem, k: int, run: Run) -> Iterator[Candidate]:
         X = problem.X + cast(problem.shift, problem.X.dtype)
         as_given = replace(problem, X=X, shift=0 * problem.shift)
-        reg = self.reg or derived_reg(problem, k, PUBLISHED_SMOOTHING)
+        reg = self.reg or published_reg(problem, k)
         for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
             ascent = self._climb(as_given, U, run, start, reg)
-            yield from (Candidate(ascent.last.U, ascent.stop), start_candidate(U, ascent.stop))
+            yield Candidate(ascent.U, ascent.stop)
 
     def _marginal_tol(self, problem: Problem) -> float:
         return self.tol * max(largest(problem.a), largest(problem.b))

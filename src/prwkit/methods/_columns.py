@@ -12,6 +12,7 @@ from ..engine._candidates import checked_candidates
 from ..interfaces import Candidate, Method, Problem
 from ..interfaces._part import relies_on_columns
 from ..stiefel import orthonormalize
+from .search import Search
 
 
 class Columns:
@@ -50,9 +51,13 @@ def varying_columns(problem: Problem, k: int) -> np.ndarray:
 
 
 def search_varying(method: Method, problem: Problem, k: int, run: Run) -> list[Candidate]:
-    """What the method finds, with no weight on a constant column. Taking that weight off never lowers a cost."""
+    """What the method finds, with no weight on a constant column. Taking that weight off never lowers a cost.
+
+    It would move a caller's own start, though, so only the default does it then.
+    """
     chosen = varying_columns(problem, k)
-    if len(chosen) == problem.d:
+    has_own_start = run.init is not None or run.initializer is not None
+    if len(chosen) == problem.d or (has_own_start and not isinstance(method, Search)):
         return checked_candidates(method, problem, k, run)
     columns = Columns(problem, chosen)
     if relies_on_columns((method, run.initializer)):

@@ -24,12 +24,12 @@ from .._transport.columns import costliest_columns, summed_variances
 from .._utils.backend import Array, cast, indices_like, to_host
 from .._utils.memory import blocks
 from ..engine import Function, Run, TransportFunction
-from ..engine._candidates import start_candidate
 from ..engine._objective import FunctionObjective
 from ..inner import Debiased, NetworkSimplex, Quantized, Sorted1D
 from ..interfaces import Candidate, InnerOTSolver, Method, Problem
 from ..retractions import Polar
 from ._columns import Columns, search_varying
+from .search._search import START_WON, Search
 
 _SAMPLE = 20_000  # points of each cloud, on which the columns are chosen
 _ROUNDS = 4  # of refilling a shortlist
@@ -104,10 +104,10 @@ def search_few(method: Method, problem: Problem, k: int, count: int, run: Run) -
         candidates += _search_on(chooser.best.columns, method, problem, k, final_run)
     candidates.append(replace(chooser.best.found, potential=None))  # which was at the sample's points
 
-    # The result is never worse than a start that keeps to the limit.
-    if run.init is not None and np.count_nonzero(row_sizes(run.init) > 1e-24) <= count:
+    # The default is never worse than a start that keeps to the limit.
+    if isinstance(method, Search) and run.init is not None and np.count_nonzero(row_sizes(run.init) > 1e-24) <= count:
         columns = Columns(problem, _top(row_sizes(run.init), count))
-        candidates.append(start_candidate(columns.lift(columns.restrict(run.init)), candidates[0].stop))
+        candidates.append(Candidate(columns.lift(columns.restrict(run.init)), candidates[0].stop.with_note(START_WON)))
     return candidates
 
 

@@ -16,10 +16,9 @@ from __future__ import annotations
 
 from .._utils.settings import check_number
 from ..ascent import Adaptive
-from ..inner import Sinkhorn
-from ..interfaces import Retraction, StoppingCriterion
+from ..interfaces import InnerOTSolver, Retraction, StoppingCriterion
 from ..retractions import QR
-from ._solver import DEFAULT_STOP, PUBLISHED_SMOOTHING, Solver
+from ._solver import DEFAULT_STOP, PUBLISHED, Solver, entropic_solver, lacks_reg
 
 
 def RAGAS(
@@ -30,6 +29,7 @@ def RAGAS(
     alpha: float = 1e-6,
     retraction: Retraction | str = QR(),
     stop: StoppingCriterion | str = DEFAULT_STOP,
+    inner: InnerOTSolver | str | None = None,
     inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian adaptive gradient ascent with Sinkhorn (Algorithm 2).
@@ -48,8 +48,11 @@ def RAGAS(
         Turns each step into a move on the manifold.
     stop : str or StoppingCriterion
         Decides when a climb ends.
+    inner : str or InnerOTSolver, optional
+        An entropic solver in place of plain Sinkhorn, whose dense kernel ends at about 10,000 points. "grid" takes any
+        number at k ≤ 3, and "quantized" at any k.
     inner_tol : float or None
-        The marginal error to which plain Sinkhorn solves each inner problem. None lets it follow the gradient.
+        The marginal error to which each inner problem is solved. None lets it follow the gradient.
 
     Returns
     -------
@@ -62,11 +65,12 @@ def RAGAS(
         If a number is out of range, or a name is unknown.
     """
     check_number("step", step, optional=True)
+    solver = entropic_solver(inner, reg)
     return Solver(
-        inner=Sinkhorn(reg=reg, accelerate=False),
+        inner=solver,
         ascent=Adaptive(step, beta, alpha),
         retraction=retraction,
         stop=stop,
         inner_tol=inner_tol,
-        smoothing=None if reg else PUBLISHED_SMOOTHING,
+        smoothing=PUBLISHED if lacks_reg(solver) else None,
     )

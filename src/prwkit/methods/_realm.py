@@ -58,6 +58,8 @@ class ReALM(IRBBS):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("first_reg", self.first_reg, optional=True)
+        if self.reg and self.first_reg and self.first_reg < self.reg:
+            raise ValueError(f"first_reg must be at least reg, the lowest; got {self.first_reg!r} and {self.reg!r}.")
         check_count("replacements", self.replacements, least=0)
 
     def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
@@ -65,7 +67,7 @@ class ReALM(IRBBS):
         lowest_reg = reg
         if self.reg is None and self.first_reg is not None:
             lowest_reg = min(reg, self.first_reg)
-        reg = max(self.first_reg or _FIRST_REG * lowest_reg, lowest_reg)
+        reg = self.first_reg or _FIRST_REG * lowest_reg
         looseness = max(_FIRST_TOL / self.tol, 1.0)  # the factor on the final tolerances
         replacements_left = self.replacements
         residual = _norm(at_most(problem.project(U).cost_matrix(), reg))

@@ -12,10 +12,9 @@ from __future__ import annotations
 
 from .._utils.settings import check_number
 from ..ascent import Fixed
-from ..inner import Sinkhorn
-from ..interfaces import Retraction, StoppingCriterion
+from ..interfaces import InnerOTSolver, Retraction, StoppingCriterion
 from ..retractions import QR
-from ._solver import DEFAULT_STOP, PUBLISHED_SMOOTHING, Solver
+from ._solver import DEFAULT_STOP, PUBLISHED, Solver, entropic_solver, lacks_reg
 
 
 def RGAS(
@@ -24,6 +23,7 @@ def RGAS(
     step: float | None = None,
     retraction: Retraction | str = QR(),
     stop: StoppingCriterion | str = DEFAULT_STOP,
+    inner: InnerOTSolver | str | None = None,
     inner_tol: float | None = 1e-3,
 ) -> Solver:
     """Riemannian gradient ascent with Sinkhorn (Algorithm 1).
@@ -38,8 +38,11 @@ def RGAS(
         Turns each step into a move on the manifold.
     stop : str or StoppingCriterion
         Decides when a climb ends.
+    inner : str or InnerOTSolver, optional
+        An entropic solver in place of plain Sinkhorn, whose dense kernel ends at about 10,000 points. "grid" takes any
+        number at k ≤ 3, and "quantized" at any k.
     inner_tol : float or None
-        The marginal error to which plain Sinkhorn solves each inner problem. None lets it follow the gradient.
+        The marginal error to which each inner problem is solved. None lets it follow the gradient.
 
     Returns
     -------
@@ -59,11 +62,12 @@ def RGAS(
     True
     """
     check_number("step", step, optional=True)
+    solver = entropic_solver(inner, reg)
     return Solver(
-        inner=Sinkhorn(reg=reg, accelerate=False),
+        inner=solver,
         ascent=Fixed(step),
         retraction=retraction,
         stop=stop,
         inner_tol=inner_tol,
-        smoothing=None if reg else PUBLISHED_SMOOTHING,
+        smoothing=PUBLISHED if lacks_reg(solver) else None,
     )

@@ -25,7 +25,7 @@ SETTLED = GradientNorm() | Stagnation()  # for exact transport only, whose gradi
 def RSGAN(
     *, step: float | None = None, retraction: Retraction | str = QR(), stop: StoppingCriterion | str = SETTLED
 ) -> Solver:
-    """Riemannian supergradient ascent with the network simplex (Algorithm 3). The result is its best iterate.
+    """Riemannian supergradient ascent with the network simplex (Algorithm 3).
 
     Parameters
     ----------

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,7 +17,13 @@ from .._tools.compare.comparison import Comparison
 from .._utils.settings import check_number
 from ._style import axes_or_new, plain, require
 
-_WORK = {"seconds": "seconds", "inner_iterations": "inner iterations", "iteration": "steps"}
+_WORK = {
+    "seconds": "seconds",
+    "cpu_seconds": "CPU seconds",
+    "iteration": "steps",
+    "evaluations": "evaluations",
+    "inner_iterations": "inner iterations",
+}
 _QUANTITIES = {
     "gap": "gap to the best value",
     "objective_gap": "gap to the maximum of the shared objective",
@@ -30,14 +37,15 @@ _LEAST_GAP = 1e-12  # of the best value; a smaller one is rounding, and a log sc
 
 
 def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "value", ax: Axes | None = None) -> Axes:
-    """The progress of each method of `compare`. One that raised, or that lacks the numbers asked for, has no line.
+    """The progress of each method of `compare`. One that has no line is named above the figure, with the reason.
 
     Parameters
     ----------
     comparison : Comparison
         What `compare` returned.
-    against : {"seconds", "inner_iterations", "iteration"}
-        The measure of work.
+    against : {"seconds", "cpu_seconds", "iteration", "evaluations", "inner_iterations"}
+        The measure of work. It is on a log scale, except for the steps beside a gap or a gradient, where a linear rate
+        of convergence then shows as a straight line.
     y : {"value", "gap", "objective_gap", "gradient_norm"}
         "value" draws the exact value along every run. The others are on a log scale, as the median over the seeds in a
         band from the least to the most. "gap" is to the best exact value that any run met, so it levels off at the bias
@@ -62,12 +70,13 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
     heights = _heights(comparison, y)
     methods = dict.fromkeys(row["method"] for row in comparison.rows)
     numbers = {method: number for number, method in enumerate(methods)}
+    is_linear = against == "iteration" and y != "value"
     runs = defaultdict(list)
     lines = {}
     rows = zip(comparison.curves, heights, strict=True)
     for (method, _), curve in itertools.groupby(rows, lambda each: (each[0]["method"], each[0]["seed"])):
-        pairs = [(row[against], height) for row, height in curve]
-        run = np.array([pair for pair in pairs if pair[0] and math.isfinite(pair[1])]).T
+        pairs = [(row.get(against), height) for row, height in curve if row.get(against) is not None]
+        run = np.array([pair for pair in pairs if (pair[0] or is_linear) and math.isfinite(pair[1])]).T
         if run.size and y == "value":
             (lines[method],) = ax.plot(*run, alpha=0.7, markevery=[-1], **_style(numbers[method]))
         elif run.size:
@@ -82,8 +91,13 @@ def comparison(comparison: Comparison, *, against: str = "seconds", y: str = "va
     label = "objective" if y == "value" and comparison._objective is not None else _QUANTITIES[y]
     ax.set(xlabel=_WORK[against], ylabel=label)
     if lines:
-        ax.set(xscale="log", yscale="linear" if y == "value" else "log")
+        ax.set(xscale="linear" if is_linear else "log", yscale="linear" if y == "value" else "log")
         _legend_beside(ax, lines)
+    left_out = [
+        f"{plain(each, 24)} {comparison._why_no_line(each, y, against)}" for each in methods if each not in lines
+    ]
+    if left_out:
+        ax.set_title(textwrap.fill(f"Left out: {'; '.join(left_out)}", 70), loc="left", fontsize="small")
     return ax
 
 
@@ -103,7 +117,7 @@ def performance_profile(
     ----------
     comparisons : dict or list of Comparison
         What `compare` returned for each data set. Methods are matched by their labels.
-    against : {"seconds", "inner_iterations", "iteration"}
+    against : {"seconds", "cpu_seconds", "iteration", "evaluations", "inner_iterations"}
         The measure of work.
     tolerance : float
         The share of the best value that a run may fall short by.

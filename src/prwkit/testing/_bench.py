@@ -33,10 +33,39 @@ class Bench:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type | None, *_: object) -> None:
-        if kind is None:
-            self.require(self._snapshot() == self._settings, "must not change itself; pass state in and out instead")
-            self.check_inputs()
+    def __exit__(self, kind: type | None, error: BaseException | None, *_: object) -> None:
+        if error is not None:
+            self._hint_at_numpy(error)
+            return
+        self.require(self._snapshot() == self._settings, "must not change itself; pass state in and out instead")
+        self.check_inputs()
+
+    @contextmanager
+    def portable(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._hint_at_numpy(error)
+            raise
+
+    def _hint_at_numpy(self, error: BaseException) -> None:
+        """On another library, an error that is no failed check mostly comes from a call that only NumPy has."""
+        cause = error
+        while isinstance(cause, AssertionError | PluginError) and cause.__cause__ is not None:
+            cause = cause.__cause__
+        is_slip = isinstance(cause, AttributeError | IndexError | RuntimeError | TypeError | ValueError)
+        if is_slip and not isinstance(cause, PluginError) and library_name(self.like) != library_name(np.empty(0)):
+            raise AssertionError(
+                f"{self.part!r} fails on {library_name(self.like)} arrays with {type(cause).__name__}: "
+                f"{str(cause).rstrip('.')}. If it passes on NumPy, it makes a call that only NumPy has. Take "
+                "xp = array_api_compat.array_namespace(array), write xp.sum(array) for np.sum(array) or array.sum(), "
+                "and make new arrays with the dtype and the device of an argument."
+            ) from error
+
+    def require_some_k(self, refusals: list[ValueError], remedy: str = "") -> None:
+        if len(refusals) == 3:
+            message = f"{self.part!r} must accept k = 1, 2 or 3, but raises {refusals[:1]}{remedy}."
+            raise AssertionError(message) from refusals[0]
 
     def check_inputs(self) -> None:
         unchanged = all(np.array_equal(to_host(array), original) for array, original in self._given)

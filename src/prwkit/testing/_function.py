@@ -9,7 +9,7 @@ from .._utils.settings import check_count
 from ..engine import Function, FunctionValue
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench
-from ._gradients import check_gradients
+from ._gradients import check_gradients, same_value_within
 from ._stacks import check_stacked_function
 
 _TOL = 1e-9  # for an inner solve
@@ -47,11 +47,12 @@ def check_function(
     if k > d:
         raise ValueError(f"k must be at most d = {d}; got {k}.")
 
-    bench = Bench(None, function, like)
-    for _ in range(3):
-        _check_at(bench, orthonormalize(bench.rng.standard_normal((d, k))), rtol)
-    if function.accepts_stacks:
-        check_stacked_function(bench, d, k)
+    bench = Bench(None, function, like)  # a function may keep state, so it is not held to staying as it is
+    with bench.portable():
+        for _ in range(3):
+            _check_at(bench, orthonormalize(bench.rng.standard_normal((d, k))), rtol)
+        if function.accepts_stacks:
+            check_stacked_function(bench, d, k)
 
 
 def _check_at(bench: Bench, U: np.ndarray, rtol: float) -> None:
@@ -73,5 +74,5 @@ def _check_at(bench: Bench, U: np.ndarray, rtol: float) -> None:
 
     nearby = evaluate(orthonormalize(U + 0.02 * bench.rng.standard_normal(U.shape)))
     warm = evaluate(U, nearby.warm_start if nearby.coupling is None else nearby.coupling.warm_start)
-    allowed = max(1e-4, bench.tol) * (abs(float(cold.value)) + size)
+    allowed = same_value_within(bench, abs(float(cold.value)) + size, 2 * size)
     bench.require_close(float(warm.value), float(cold.value), allowed, "must reach the same value from a warm start")

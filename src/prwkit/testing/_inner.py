@@ -12,6 +12,7 @@ from ..inner import NetworkSimplex
 from ..interfaces import Coupling, DenseCoupling, InnerOTSolver
 from ..interfaces._coupling import PlanlessCoupling
 from ._bench import Bench
+from ._gradients import same_value_within
 from ._smoothing import (
     OTHER_PROBLEM,
     check_meaning_of_reg,
@@ -28,6 +29,10 @@ _TOL = 1e-9
 _RESTARTS = 3000
 _FAR_OFF = 0.05
 _MARGINALS = f"must return a plan whose rows sum to a, or whose columns sum to b, before rounding; {OTHER_PROBLEM}"
+_ROUND_IT = (
+    "it is near, so round it: scale down the rows and then the columns that carry too much, and add the product of the "
+    "two shortfalls, over their sum, as one more factor. Or set the coupling's marginal_error to the error that is left"
+)
 _OWN_DISPLACEMENTS = 0.1  # a relative difference from the plan's, within which the gradient proves the cost squared
 _ROUGH = 0.25  # the relative error of a solver that gives no plan, and serves only to explore
 _FINISHED = 1e-4  # an error in the marginals
@@ -93,7 +98,7 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
                 _check_approximate(bench, host, coupling, plan, rtol)
             else:
                 _check_minimum(bench, host, solver, coupling, plan, is_finished=shortfall <= _FINISHED, rtol=rtol)
-        bench.require(len(refusals) < 3, f"must accept k = 1, 2 or 3, but raises {refusals[:1]}")
+        bench.require_some_k(refusals)
 
 
 def has_plan(coupling: Coupling) -> bool:
@@ -137,10 +142,12 @@ def check_plan(bench: Bench, host: ProjectedClouds, coupling: Coupling, shortfal
     tol = bench.tol
     plan = bench.host(coupling.to_dense(), (n, m), "the plan")
     bench.require(plan.min() >= -bench.eps, "must return a plan without negative entries")
-    bench.require_close(
-        plan.sum(axis=1), host.a, tol + shortfall, f"must return a plan whose rows sum to a; {OTHER_PROBLEM}"
-    )
-    bench.require_close(plan.sum(axis=0), host.b, tol + shortfall, "must return a plan whose columns sum to b")
+    for sums, weights, rule in (
+        (plan.sum(axis=1), host.a, "rows sum to a"),
+        (plan.sum(axis=0), host.b, "columns sum to b"),
+    ):
+        remedy = _ROUND_IT if np.abs(sums - weights).sum() <= _FAR_OFF else OTHER_PROBLEM
+        bench.require_close(sums, weights, tol + shortfall, f"must return a plan whose {rule}; {remedy}")
     for product, matrix, name in (
         (coupling.apply, plan, "apply"),
         (coupling.apply_transpose, plan.T, "apply_transpose"),
@@ -168,7 +175,7 @@ def _check_gradient(
 
     rule = "must reach the same objective from a warm start"
     reported = float(coupling.objective)
-    bench.require_close(objective(host.x, host.y), reported, 1e-4 * abs(reported), rule)
+    bench.require_close(objective(host.x, host.y), reported, same_value_within(bench, reported, host.spread), rule)
     x_half, y_half = coupling.displacements()
     x_half = bench.host(x_half, host.x.shape, "displacements")
     y_half = bench.host(y_half, host.y.shape, "displacements")

@@ -13,7 +13,7 @@ from .._utils.validation import check_measures
 from ..interfaces import Cost, Penalty
 from ..stiefel import orthonormalize
 from ._bench import Bench
-from ._gradients import check_gradients
+from ._gradients import check_gradients, finite_output, same_value_within
 
 
 def check_cost(
@@ -61,7 +61,7 @@ def check_cost(
                 continue
             _check_cost_on(bench, host, rtol)
         remedy = "if it needs its own rows, pass clouds=(x, y, a, b)"
-        bench.require(len(refusals) < 3, f"must accept k = 1, 2 or 3, but raises {refusals[:1]}; {remedy}")
+        bench.require_some_k(refusals, f"; {remedy}")
 
 
 def _example(rng: np.random.Generator, k: int) -> ProjectedClouds:
@@ -74,8 +74,9 @@ def _check_cost_on(bench: Bench, host: ProjectedClouds, rtol: float) -> None:
     cost = bench.part
     x, y, a, b = map(bench.array, (host.x, host.y, host.a, host.b))
     check_gradients(bench, lambda x, y: cost.evaluate(x, y, a, b), {"grad_x": host.x, "grad_y": host.y}, rtol)
-    value = float(cost.evaluate(x, y, a, b)[0])
-    allowed = max(1e-4, bench.tol) * abs(value)
+    value, gradients = finite_output(bench, cost.evaluate(x, y, a, b), {"grad_x": x, "grad_y": y})
+    pulls = (np.abs(to_host(each) * points).sum() for each, points in zip(gradients, (host.x, host.y), strict=True))
+    allowed = same_value_within(bench, value, float(sum(pulls)))
 
     _, from_nearby = evaluate_cost(cost, ProjectedClouds(1.05 * x, y, a, b), None)
     clouds = ProjectedClouds(x, y, a, b)

@@ -12,6 +12,7 @@ from prwkit.stopping import GradientNorm
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:prw did not converge. no step raises")
 def test_the_gradient_matches_finite_differences_of_the_maximum(rng):
     """U is re-optimised at each shifted point. One stretch and one shift keep the plan away from ties."""
     X = rng.standard_normal((7, 4))

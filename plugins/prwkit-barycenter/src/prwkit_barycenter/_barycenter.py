@@ -132,7 +132,7 @@ def barycenter(
         starts = []
         if run.interrupted:
             break
-    U = search.best.U
+    U = search.best.best.U
 
     def exact_cost(weights: Array) -> float:
         costs = (float(prwkit.projected_cost(cloud, support, U, a, weights)) for cloud, a in checked)
@@ -140,6 +140,8 @@ def barycenter(
 
     found = (without_smoothing if reg is None else at_fixed_reg)(search.stage.function, search.best.best, exact_cost)
     ending = run.interrupted or search.best.stop
+    if stop is None and ending.reason is prwkit.StopReason.NO_ASCENT:  # the inner solves allow no closer a maximum
+        ending = prwkit.Stop(True, "no step raises the value further")
     if ending.converged and found.shortfall:
         ending = prwkit.Stop(False, found.shortfall)
     if not ending.converged:

@@ -37,7 +37,6 @@ from .evaluation import exact_is_affordable
 _DEFAULT_INNER = Sinkhorn(max_iter=200)  # the next step goes on from an unfinished solve
 _NEW_DIRECTIONS = 16  # in a round, or as many as Ω has already
 _STEPS = 25  # in a round, at most
-_MEMORY = 5  # a step is undone if it ends below so many steps before it
 _FIRST_REG = 0.25  # of the gap or of the lower bound, for each of the k directions
 _SOLVE_PASSES = 40  # over the n · m pairs: what a solve costs beside its iterations
 _SHARES_OF_IDENTITY = (0.003, 0.012, 0.05, 0.2)  # in the metric of a near copy, tried while the lower bound rises
@@ -194,7 +193,6 @@ class Relaxation:
             )
 
         last = tightest = solve(root)
-        heights = [last.height]
         for number in range(_STEPS):
             if self.work >= max_work or (number > 1 and last.bound - dot(last.root, last.moment @ last.root) < enough):
                 break
@@ -203,13 +201,12 @@ class Relaxation:
             tightest = min(tightest, new, key=lambda each: each.bound)
             moved, changed = new.root @ new.root.T - metric, last.moment - new.moment
             curvature = dot(moved, changed)
-            if new.height < min(heights[-_MEMORY:]):  # the test of Grippo, Lampariello and Lucidi
+            if new.height < last.height:  # the step is undone
                 self._step = min(self._step / 2, curvature / dot(changed, changed) if curvature > 0 else math.inf)
                 continue
             if curvature > 0:  # the two steps of Barzilai and Borwein, in turn
                 self._step = curvature / dot(changed, changed) if number % 2 else dot(moved, moved) / curvature
             last = new
-            heights.append(last.height)
         self.root = basis @ last.root
         return tightest.coupling, (last.coupling.marginal_error or 0.0) <= 2 * tol
 

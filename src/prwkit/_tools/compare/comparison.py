@@ -17,9 +17,12 @@ from ..._utils.backend import Array, cast
 from ..._utils.linalg import polar_factor
 from ..._utils.modes import eager
 from ...engine import Run
+from ...engine._objective import FunctionObjective
 from ...interfaces import InnerOTSolver, Problem
 from ...methods import Solver
+from ...retractions import Polar
 from ...stopping import GradientNorm, MaxIterations
+from .objectives import SharedObjective, judged
 
 
 class Waypoint(NamedTuple):
@@ -27,15 +30,12 @@ class Waypoint(NamedTuple):
     work: int | None  # inner iterations
     U: Array
     iteration: int | None = None
-    gradient_norm: float = math.nan
+    gradient_norm: float = math.nan  # as the method saw it
+    cpu_seconds: float | None = None
+    evaluations: int | None = None
 
 
 Trace = list[Waypoint]
-
-
-class SharedObjective(NamedTuple):
-    solver: InnerOTSolver
-    labels: frozenset[Any]  # of the methods that climb it
 
 
 CURVE_GROWTH = 1.25  # a curve keeps each iterate whose number is this many times that of the last one kept
@@ -61,10 +61,11 @@ class Comparison:
     ----------
     rows : list of dict
         One for each run, ready for a data frame: method, seed, value, exact, gradient_norm, seconds, cpu_seconds,
-        steps, evaluations, inner_iterations, reg, converged, message and error. `gradient_norm` is that of the last
-        step, and `evaluations` counts those of the objective, rejected trials included. `reg` is the last smoothing
-        that the run used, if any, and `message` says why it ended. `error` is None unless the method raised, and the
-        value is then NaN.
+        steps, evaluations, inner_iterations, reg, converged, message and error. `gradient_norm` is that of the
+        method's objective at its result, by a close solve off the clock. For a method that anneals or has a loop of
+        its own, it is the one that the method gave last. `evaluations` counts those of the objective, rejected trials
+        included. `reg` is the last smoothing that the run used, if any, and `message` says why it ended. `error` is
+        None unless the method raised, and the value is then NaN.
     results : list
         For each row, what `prw` or `maximize` returned. None where the method raised.
     """
@@ -76,41 +77,70 @@ class Comparison:
     _annealing: frozenset[Any] = field(default=frozenset(), repr=False)  # the labels of the methods that anneal
     results: list[Any] = field(default_factory=list)
     _shared: SharedObjective | None = field(default=None, repr=False)
+    _solvers: dict[Any, InnerOTSolver | None] | None = field(default=None, repr=False)  # of each label's objective
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle has no results, and its waypoints are plain triples."""
         traces = [[Waypoint(*each) for each in trace] for trace in state["_traces"]]
-        vars(self).update({"results": [None] * len(traces)} | state | {"_traces": traces})
+        shared = state.get("_shared") and SharedObjective(*state["_shared"])
+        vars(self).update({"results": [None] * len(traces)} | state | {"_traces": traces, "_shared": shared})
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"_traces": [list(map(tuple, trace)) for trace in self._traces]}
-        try:
-            pickle.dumps(self._shared)
-        except (pickle.PicklingError, AttributeError, TypeError):  # a solver that was defined inside a function
-            state["_shared"] = None
-        return state
+        return vars(self) | {
+            "_traces": [list(map(tuple, trace)) for trace in self._traces],
+            "_shared": self._shared and _if_it_pickles(tuple(self._shared)),
+            "_solvers": self._solvers and {label: _if_it_pickles(each) for label, each in self._solvers.items()},
+        }
 
     @cached_property
     @eager
     def curves(self) -> list[dict[str, Any]]:
-        """Rows of method, seed, iteration, seconds, inner_iterations, value and gradient_norm, along each run.
+        """A dict for each kept iterate of each run. They thin out as a run goes on.
 
-        The value is the exact cost on the span of the iterate, and is computed on first use. The gradient is that of
-        the method's own objective, and NaN if the method gave none. The iterates thin out as a run goes on.
+        The keys are method, seed, iteration, seconds, cpu_seconds, evaluations, inner_iterations, value and
+        gradient_norm. The value is the exact cost on the span of the iterate, and the gradient is judged as in `rows`.
+        Both are computed on first use.
         """
         return [
             {
                 "method": row["method"],
                 "seed": row["seed"],
-                "iteration": iteration,
-                "seconds": seconds,
-                "inner_iterations": work,
-                "value": self._value_at(U),
+                "iteration": waypoint.iteration,
+                "seconds": waypoint.seconds,
+                "cpu_seconds": waypoint.cpu_seconds,
+                "evaluations": waypoint.evaluations,
+                "inner_iterations": waypoint.work,
+                "value": self._value_at(waypoint.U),
                 "gradient_norm": gradient_norm,
             }
-            for row, trace in zip(self.rows, self._traces, strict=True)
-            for seconds, work, U, iteration, gradient_norm in thinned(trace, CURVE_GROWTH)
+            for row, waypoint, _, gradient_norm in self._judged
         ]
+
+    @cached_property
+    def _judged(self) -> list[tuple[dict[str, Any], Waypoint, float, float]]:
+        """For each point of the curves: its run's row, the waypoint, and the method's objective and gradient there."""
+        points = []
+        for row, trace in zip(self.rows, self._traces, strict=True):
+            warm_start = None
+            for waypoint in thinned(trace, CURVE_GROWTH):
+                value, gradient_norm, warm_start = self._judge(row["method"], waypoint, warm_start)
+                points.append((row, waypoint, value, gradient_norm))
+        return points
+
+    def _judge(self, label: Any, waypoint: Waypoint, warm_start: Any = None) -> tuple[float, float, Any]:
+        """The method's objective, the norm of its gradient, and a warm start."""
+        if self._objective is not None:
+            point = FunctionObjective(self._objective, Polar()).evaluate(self._basis(waypoint.U), warm_start)
+            unit = self._objective._unit
+            return unit * point.value, unit * point.gradient_norm, point.coupling.warm_start
+        solvers = dict(self._solvers or {})
+        if self._shared is not None:
+            solvers |= dict.fromkeys(self._shared.labels, self._shared.solver)
+        solver = solvers.get(label)
+        if solver is None:  # if it is listed all the same, it was lost in pickling
+            return math.nan, math.nan if label in solvers else waypoint.gradient_norm, None
+        found = judged(solver, self._problem, waypoint.U, warm_start)
+        return (found.value, found.gradient_norm, found.coupling.warm_start) if found else (math.nan, math.nan, None)
 
     @cached_property
     @eager
@@ -121,25 +151,24 @@ class Comparison:
             return [best - row["value"] for row in self.curves]
         if self._shared is None:
             raise ValueError("No method here climbs one fixed objective, so there is no gap to it. Use y='gap'.")
-        solver = Solver(inner=self._shared.solver, stop=_POLISHED)
-        objective = solver.objective(self._problem)
-        values: list[float] = []
-        ends = []
-        for row, trace in zip(self.rows, self._traces, strict=True):
-            warm_start = None
-            for waypoint in thinned(trace, CURVE_GROWTH):
-                if row["method"] not in self._shared.labels:
-                    values.append(math.nan)
-                    continue
-                point = objective.evaluate(self._basis(waypoint.U), warm_start)
-                warm_start = point.coupling.warm_start
-                values.append(point.value)
-                ends.append((point.value, point.U))
-        if not ends:
-            return values
-        highest, U = max(ends, key=lambda end: end[0])
-        polished = objective.evaluate(solver.climb(self._problem, U, Run.new()).U).value
-        return [max(highest, polished) - value for value in values]
+        solver, labels = self._shared
+        points = [(value if row["method"] in labels else math.nan, each.U) for row, each, value, _ in self._judged]
+        known = [point for point in points if not math.isnan(point[0])]
+        if not known:
+            return [math.nan] * len(points)
+        highest, U = max(known, key=lambda point: point[0])
+        polished = Solver(inner=solver, stop=_POLISHED).climb(self._problem, self._basis(U), Run.new()).U
+        top = judged(solver, self._problem, polished)
+        return [max(highest, top.value if top else highest) - value for value, _ in points]
+
+    def _why_no_line(self, label: Any, y: str, against: str) -> str:
+        if all(row["error"] for row in self.rows if row["method"] == label):
+            return "raised an error"
+        if y == "objective_gap" and self._shared is not None and label not in self._shared.labels:
+            return "anneals" if label in self._annealing else "climbs another objective"
+        if any(row.get(against) for row in self.curves if row["method"] == label):
+            return "gives no gradient"
+        return f"counts no {'steps' if against == 'iteration' else against.replace('_', ' ')}"
 
     @eager
     def _first_to_reach(self, run: int, value: float) -> Waypoint | None:
@@ -191,6 +220,15 @@ class Comparison:
             return []
         each = ", ".join(f"{label} {reg:.3g}" for label, reg in regs.items())
         return [f"Warning: reg differs ({each}), so these methods climb different objectives."]
+
+
+def _if_it_pickles(value: Any) -> Any:
+    """A solver that was defined inside a function does not."""
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return None
+    return value
 
 
 def thinned(trace: Trace, growth: float) -> Trace:

@@ -7,13 +7,11 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, cast
 
-from ...inner import Sinkhorn, Sweeps
 from ...interfaces import InnerOTSolver, Method, StoppingCriterion
 from ...methods import ReALM, Search, Solver
-from ...methods._block_coordinate import CarriedPotentials
+from ...methods._block_coordinate import DEFAULT_TOL, CarriedPotentials
 from ...methods._rsgan import SETTLED
-from ...methods._solver import DEFAULT_STOP, PUBLISHED_SMOOTHING, lacks_reg
-from .comparison import SharedObjective
+from ...methods._solver import DEFAULT_STOP, PUBLISHED, at_reg, lacks_reg
 
 
 def anneals(method: Method) -> bool:
@@ -26,9 +24,9 @@ def with_reg(method: Method, reg: float) -> Method:
         return method
     if isinstance(method, Solver):
         inner = cast(InnerOTSolver, method.inner)
-        if not lacks_reg(inner) or method.smoothing not in (None, PUBLISHED_SMOOTHING):
+        if not lacks_reg(inner) or method.smoothing not in (None, PUBLISHED):
             return method
-        return _with(method, inner=inner.annealed(reg) or _with(inner, reg=reg))
+        return _with(method, inner=at_reg(inner, reg))
     if lacks_reg(method):
         return _with(method, reg=reg)
 
@@ -38,7 +36,7 @@ def with_reg(method: Method, reg: float) -> Method:
     }
     for name, part in vars(method).items():
         if isinstance(part, InnerOTSolver) and lacks_reg(part):
-            held[name] = part.annealed(reg) or _with(part, reg=reg)
+            held[name] = at_reg(part, reg)
     return _with(method, **held) if held else method
 
 
@@ -48,32 +46,11 @@ def with_stop(method: Method, stop: StoppingCriterion | None) -> Method:
         has_default = method.stop is DEFAULT_STOP or method.stop is SETTLED
         return _with(method, stop=stop) if stop and has_default else method
     if isinstance(method, CarriedPotentials | Search):
-        has_own = method.stop is not None or (isinstance(method, CarriedPotentials) and method.tol != type(method).tol)
+        has_own = method.stop is not None or (isinstance(method, CarriedPotentials) and method.tol is not DEFAULT_TOL)
         keeps_schedule = anneals(method) and stop is None
         return method if has_own or keeps_schedule else replace(method, stop=stop or DEFAULT_STOP)
     held = {name: with_stop(part, stop) for name, part in vars(method).items() if isinstance(part, Method)}
     return _with(method, **held) if held else method
-
-
-def shared_objective(methods: dict[Any, Method]) -> SharedObjective | None:
-    """The objective that most of the methods climb, as a solver that evaluates it."""
-    found = {label: _evaluator(method) for label, method in methods.items()}
-    solvers = {label: solver for label, solver in found.items() if solver is not None}
-    groups = [frozenset(label for label in solvers if repr(solvers[label]) == repr(own)) for own in solvers.values()]
-    labels = max(groups, key=len, default=None)
-    return None if labels is None else SharedObjective(solvers[next(iter(labels))], labels)
-
-
-def _evaluator(method: Method) -> InnerOTSolver | None:
-    if anneals(method):
-        return None
-    if isinstance(method, CarriedPotentials):
-        return Sinkhorn(reg=method.reg)
-    inner: Any = method.inner if isinstance(method, Solver) else None
-    if inner is None or lacks_reg(inner):
-        return None
-    is_entropic = type(inner) is Sinkhorn or (type(inner) is Sweeps and inner.log_reference is None)
-    return Sinkhorn(reg=inner.reg) if is_entropic else inner
 
 
 def declared_reg(part: Any) -> float | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -24,12 +25,13 @@ from ...costs import Power
 from ...engine import Iterate
 from ...engine._run import in_turn
 from ...initializers import Random
-from ...interfaces import Cost, Method, Penalty, StoppingCriterion
+from ...interfaces import Cost, Method, Penalty, Problem, StoppingCriterion
 from ...interfaces._registry import resolve
 from ...methods._named import resolve_method
-from ...methods._solver import PUBLISHED_SMOOTHING, derived_reg
+from ...methods._solver import published_reg
 from .comparison import CURVE_GROWTH, Comparison, Trace, Waypoint, thinned
-from .equal_terms import anneals, declared_reg, shared_objective, with_reg, with_stop
+from .equal_terms import anneals, declared_reg, with_reg, with_stop
+from .objectives import shared_objective, solver_of
 
 _KEPT_ENTRIES = 2**20  # of the iterates of one run. Beyond that they thin out, at most to those of its curve
 _MEASURED = (
@@ -67,7 +69,8 @@ def compare(
 ) -> Comparison:
     """Run each method from the same start for each seed.
 
-    A run's seconds cover its search. The exact OT that gives its value is off the clock.
+    A run's seconds cover its search. The exact OT that gives its value is off the clock, and so is the close
+    solve that gives its gradient.
 
     Parameters
     ----------
@@ -136,14 +139,13 @@ def compare(
     common: dict[str, Any] = {"k": k, "exact": exact, "time_limit": time_limit}
 
     objective = None
-    shared = None
+    chosen = {}
     annealing = set()
     if cost is None and penalty is None:
         chosen = _labelled_methods(methods)
         annealing = {label for label, method in chosen.items() if anneals(method)}
-        reg = reg or derived_reg(problem, k, PUBLISHED_SMOOTHING)
+        reg = reg or published_reg(problem, k)
         chosen = {label: with_stop(with_reg(method, reg), criterion) for label, method in chosen.items()}
-        shared = shared_objective(chosen)
         runners = {label: partial(_run_prw, data, common | {"method": method}) for label, method in chosen.items()}
     else:
         if reg is not None:
@@ -173,7 +175,29 @@ def compare(
                 if run.has_annealed:
                     annealing.add(label)
                 bar.update()
-    return Comparison(rows, traces, problem, objective, frozenset(annealing), results, shared)
+    return _with_objectives(Comparison(rows, traces, problem, objective, frozenset(annealing), results), chosen, k)
+
+
+def _with_objectives(comparison: Comparison, methods: dict[Any, Method], k: int) -> Comparison:
+    """With what each method climbs, and with that objective's gradient in each row."""
+    problem: Problem = comparison._problem
+    runs = zip(comparison.rows, comparison._traces, comparison.results, strict=True)
+    finished = [(row, trace, result) for row, trace, result in runs if result is not None]
+    solvers = {}
+    endings = {}
+    for row, trace, result in finished if methods else []:
+        label = row["method"]
+        solver = solver_of(methods[label].seeded(np.random.default_rng(0)), problem, k)
+        if solver is not None:
+            solvers[label] = solver
+        elif label not in comparison._annealing and row["reg"] and result.history:
+            endings[label] = trace[-1].U, result.history[-1].value, row["reg"]
+    shared = shared_objective(solvers, endings, problem, finished[0][1][0].U) if finished else None
+    comparison = replace(comparison, _shared=shared, _solvers=dict(solvers))
+    for row, trace, _ in finished:
+        gradient_norm = comparison._judge(row["method"], trace[-1])[1]
+        row["gradient_norm"] = None if math.isnan(gradient_norm) else gradient_norm
+    return comparison
 
 
 def _checked_seeds(seeds: Any) -> list[int]:
@@ -236,7 +260,8 @@ class _Tracer:
         self._seconds += iterate.seconds or 0.0
         self._work += iterate.inner_iterations or 0
         if iterate.iteration >= self._due:
-            self._kept.append(Waypoint(self._seconds, self._work, iterate.U, iterate.iteration, iterate.gradient_norm))
+            place = iterate.U, iterate.iteration, iterate.gradient_norm
+            self._kept.append(Waypoint(self._seconds, self._work, *place, *iterate._effort))
             self._due = self._growth * iterate.iteration
         while len(self._kept) * math.prod(self._init.shape) > _KEPT_ENTRIES and self._growth < CURVE_GROWTH:
             self._growth = min(max(1.01, self._growth**2), CURVE_GROWTH)
@@ -244,8 +269,10 @@ class _Tracer:
 
     def trace(self, result: Result | Maximum, seconds: float, work: int | None, first_norm: float) -> Trace:
         last_norm = result.history[-1].gradient_norm if result.history else first_norm
-        start = Waypoint(0.0, 0, self._init, 0, first_norm)
-        trace = [start, *self._kept, Waypoint(seconds, work, result.U, len(result.history), last_norm)]
+        cpu_seconds, evaluations = result._effort
+        start = Waypoint(0.0, 0, self._init, 0, first_norm, 0.0, evaluations and 0)
+        end = Waypoint(seconds, work, result.U, len(result.history), last_norm, cpu_seconds, evaluations)
+        trace = [start, *self._kept, end]
         return trace if work is not None else [each._replace(work=None) for each in trace]
 
 
@@ -283,7 +310,7 @@ def _row(result: Result | Maximum, seconds: float, work: int | None, reg: float 
     return {
         "value": result.value,
         "exact": result.exact,
-        "gradient_norm": result.history[-1].gradient_norm if result.history else None,
+        "gradient_norm": None,  # it is judged once all have run
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
         "steps": len(result.history),

@@ -65,7 +65,7 @@ class RoughDivergence(InnerOTSolver):
     sweeps: int = 6
 
     accepts_stacks = True
-    _ignores_tol = True
+    ignores_tol = True
     approximate = True
 
     def __post_init__(self) -> None:

@@ -99,6 +99,7 @@ def _sweep(
             log_limit=kernel.log_limit,
             relax=False,
             checks_always=True,
+            min_iter=0,  # the first sweep is done
         )
         sweeps += found.iterations + 1
         f, g = kernel.potentials(found.v, found.u)

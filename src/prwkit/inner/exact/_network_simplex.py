@@ -43,8 +43,8 @@ class NetworkSimplex(InnerOTSolver):
     cells: int | None = field(default=None, kw_only=True)
 
     accepts_stacks = True
-    _ignores_tol = True
-    _starts_threads = True
+    ignores_tol = True
+    starts_threads = True
 
     def __post_init__(self) -> None:
         check_count("cells", self.cells, optional=True)

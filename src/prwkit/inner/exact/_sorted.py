@@ -22,7 +22,7 @@ class Sorted1D(InnerOTSolver):
     rough: bool = field(default=False, kw_only=True)
 
     accepts_stacks = True
-    _ignores_tol = True
+    ignores_tol = True
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({'rough=True' if self.rough else ''})"

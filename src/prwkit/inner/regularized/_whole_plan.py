@@ -8,15 +8,32 @@ Flamary and Courty (2015), each step linearises Ω and calls Sinkhorn:
 
 They step between plans. Stepping between the costs G is mirror descent, whose small entries converge as fast as its
 large ones. The length t is Barzilai and Borwein's, and is halved until the objective falls.
+
+A plan that stands still need not be optimal: entries that have all but vanished can be on their way back. So before
+the solve ends, it looks along the whole step, up to t = 1, for the place where they arrive.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._transport.clouds import ProjectedClouds
-from ..._utils.backend import Array, at_least, cast, detach, dot, epsilon, namespace, scatter_add, smallest
+from ..._transport.scaling import rescaled_to
+from ..._utils.backend import (
+    Array,
+    asarray_like,
+    at_least,
+    cast,
+    detach,
+    dot,
+    epsilon,
+    namespace,
+    scatter_add,
+    smallest,
+    to_host,
+)
 from ..._utils.memory import require_dense
 from ...engine._part_errors import not_the_methods_fault
 from ...interfaces import DenseCoupling, PlanRegularizer
@@ -24,17 +41,21 @@ from ...interfaces._problem import has_weight, restore_weightless
 from ..entropic._sinkhorn import Sinkhorn, solve_from
 
 _TOL_OF_VALUE = 1e-5  # of the plan, in L¹. The value is accurate to its square
+_TOL_IN_A_SEARCH = 1e-3  # from a warm start. It halves the steps, and the value is still good to seven digits
 _TOL_OF_PLAN = 1e-8  # for the one that the caller gets
 _MOST_STEPS = 3000
 _MOST_SWEEPS = 2000  # in one step
 _INNER_SHARE = 0.01  # of the change that a step makes: the error that Sinkhorn may leave in the marginals
 _MEMORY = 8  # steps, whose highest objective a new one must not pass. Such lengths gain by rising now and then
-_FAILURE = 1e-3  # a residual with which the value cannot be trusted
+_VISIBLE_MOVE = (1e-3, 3e-2)  # of the plan, in L¹: enough to change the value, and too little to overshoot
+_BISECTIONS = 30
+_FAILURE = 2e-3  # a residual with which the value cannot be trusted
 
 
 class Start(NamedTuple):
     added_cost: Array  # G
     potential: Array  # at the points y
+    cost: Array | None = None  # the C that it was found for
 
 
 class Iterate(NamedTuple):
@@ -45,12 +66,15 @@ class Iterate(NamedTuple):
     marginal_error: float
 
 
+_Solve = Callable[[Start, float], Iterate]
+
+
 class WholePlanProblem:
     """The problem between the points that have weight, each cloud centred. Ω still sees all the caller's rows."""
 
     def __init__(self, x: Array, y: Array, a: Array, b: Array, regularizer: Any, reg: float | None) -> None:
         xp = namespace(x)
-        require_dense(x.shape[0], y.shape[0], 96, "The cost 'regularized'", "Take a sample of the points.", x)
+        require_dense(x.shape[0], y.shape[0], 128, "The cost 'regularized'", "Take a sample of the points.", x)
         self.regularizer: PlanRegularizer | None = regularizer
         self.name = type(regularizer).__name__  # its repr may hold a whole graph
         self._is_kept = has_weight(a), has_weight(b)
@@ -85,7 +109,7 @@ class WholePlanProblem:
         """By the envelope theorem, the gradients are those of the objective with the optimal plan held fixed."""
         clouds = self.clouds
         xp = clouds.xp
-        found = _minimise(self, warm_start, _TOL_OF_VALUE)
+        found = _minimise(self, warm_start, _TOL_OF_VALUE if warm_start is None else _TOL_IN_A_SEARCH)
         x_moves, y_moves = DenseCoupling(clouds, found.plan, found.value).displacements()
 
         # A reg that is a share of the spread adds the KL term times its own gradient.
@@ -102,10 +126,8 @@ class WholePlanProblem:
 
     def plan(self, warm_start: Any) -> Array:
         found = _minimise(self, warm_start, _TOL_OF_PLAN)
-        # Rounding adds a little mass everywhere, which swamps a group that a lasso has all but emptied.
-        is_feasible = found.marginal_error <= max(_TOL_OF_PLAN, 200 * epsilon(found.plan))
-        plan = found.plan if is_feasible else DenseCoupling(self.clouds, found.plan, found.value).to_dense()
-        return restore_weightless(plan, *self._is_kept)
+        plan = rescaled_to(to_host(found.plan), to_host(self.clouds.a), to_host(self.clouds.b))
+        return restore_weightless(asarray_like(plan, found.plan), *self._is_kept)
 
 
 def _minimise(problem: WholePlanProblem, start: Any, tol: float) -> Iterate:
@@ -114,9 +136,10 @@ def _minimise(problem: WholePlanProblem, start: Any, tol: float) -> Iterate:
     xp = clouds.xp
     least_tol = 20 * epsilon(clouds.x)
     tol = max(tol, 10 * least_tol)
+    cost = clouds.cost_matrix()
 
     def iterate_at(start: Start, inner_tol: float) -> Iterate:
-        G, g = start
+        G, g, _ = start
         kernel, scaling, f, g = solve_from(
             clouds, reg, g, max(inner_tol, least_tol), _MOST_SWEEPS, relax=True, settled=False, log_reference=G / -reg
         )
@@ -124,17 +147,21 @@ def _minimise(problem: WholePlanProblem, start: Any, tol: float) -> Iterate:
         penalty, slope = problem.omega(plan)
         # Sinkhorn's dual objective is accurate to the square of the error in the marginals.
         value = dot(clouds.a, f) + dot(clouds.b, g) - dot(G, plan) + penalty
-        return Iterate(Start(G, g), plan, value, slope, scaling.error)
+        return Iterate(Start(G, g, cost), plan, value, slope, scaling.error)
 
     if not (isinstance(start, Start) and tuple(start.added_cost.shape) == clouds.shape):
         start = Start(0 * (clouds.a[:, None] * clouds.b), Sinkhorn(reg=reg).solve(clouds, None, 1e-3).potential())
     residual = 1e-2
     is_rounding = False
     current = iterate_at(start, _INNER_SHARE * residual)
+    if start.cost is not None and problem.regularizer is not None:
+        # A stiff Ω holds the plan in place while the points move, and then it is C + G that stays.
+        held = iterate_at(Start(start.added_cost + start.cost - cost, start.potential), _INNER_SHARE * residual)
+        current = min(current, held, key=lambda each: each.value)
     recent = [current.value]
     length = _first_length(current, reg)
     for _ in range(_MOST_STEPS):
-        G, g = current.start
+        G, g, _ = current.start
         inner_tol = _INNER_SHARE * length * min(residual, 0.1)
         trial = iterate_at(Start(G + length * (current.slope - G), g), inner_tol)
         change = trial.plan - current.plan
@@ -154,7 +181,15 @@ def _minimise(problem: WholePlanProblem, start: Any, tol: float) -> Iterate:
         current = trial
         recent = [*recent[1 - _MEMORY :], current.value]
         if residual <= tol or is_rounding:
-            break
+            if problem.regularizer is None or _along_step(current, iterate_at, 1.0)[1] <= _VISIBLE_MOVE[1]:
+                break
+            if tol > _TOL_OF_VALUE and not is_rounding:  # what is left of the residual would hide the arrival
+                tol = _TOL_OF_VALUE
+                continue
+            lower = _beyond_plateau(current, iterate_at, length, reg)
+            if lower is None:
+                break
+            current, recent, residual, is_rounding = lower, [lower.value], 1e-2, False
 
     if max(0.0 if is_rounding else residual, current.marginal_error) > _FAILURE:
         with not_the_methods_fault():
@@ -163,6 +198,26 @@ def _minimise(problem: WholePlanProblem, start: Any, tol: float) -> Iterate:
                 "regularizer, or try it with prwkit.testing.check_plan_regularizer."
             )
     return current
+
+
+def _along_step(at: Iterate, iterate_at: _Solve, length: float) -> tuple[Iterate, float]:
+    """With the distance by which the plan has moved."""
+    G, g, _ = at.start
+    trial = iterate_at(Start(G + length * (at.slope - G), g), _VISIBLE_MOVE[0] / 10)
+    return trial, float(namespace(G).sum(namespace(G).abs(trial.plan - at.plan)))
+
+
+def _beyond_plateau(at: Iterate, iterate_at: _Solve, short: float, reg: float) -> Iterate | None:
+    """A lower iterate where the plan first moves, if there is one. `short` does not move it, and 1 moves it far."""
+    least, most = _VISIBLE_MOVE
+    long = 1.0
+    for _ in range(_BISECTIONS):
+        length = (short * long) ** 0.5
+        trial, moved = _along_step(at, iterate_at, length)
+        if least <= moved <= most:
+            return trial if trial.value < at.value - _TOL_OF_VALUE * reg else None
+        short, long = (short, length) if moved > most else (length, long)
+    return None
 
 
 def _first_length(at: Iterate, reg: float) -> float:

@@ -39,7 +39,7 @@ def anneal(
         survivors = math.ceil(len(search.maxima) / tuning.halving_factor)
         steps = 2 * steps if survivors > 1 else tuning.final_steps
         stages.climb(smoothing, steps, survivors=survivors)
-        if len(search.maxima) == 1 and _has_settled(search.best, tuning):
+        if len(search.maxima) == 1 and _has_settled(search.best, parts, tuning):
             break
 
     if pair.sample is not pair.problem:
@@ -55,9 +55,9 @@ def _is_ahead(cost: float, search: Multistart) -> bool:
     return not search.maxima or cost > search.stage.function.score(search.best.best)
 
 
-def _has_settled(ascent: Ascent, tuning: Tuning) -> bool:
-    gain = ascent.value - ascent.first_value
-    return ascent.stop.converged and gain < tuning.min_gain * ascent.value
+def _has_settled(ascent: Ascent, parts: Parts, tuning: Tuning) -> bool:
+    gain = ascent.best.value - ascent.first_value
+    return parts.verdict(ascent.stop).converged and gain < tuning.min_gain * ascent.best.value
 
 
 class _Smoothed(TransportFunction):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from prwkit.engine import Function, Stage
-from prwkit.interfaces import AscentRule, InnerOTSolver, Retraction, StoppingCriterion
+from prwkit.interfaces import AscentRule, InnerOTSolver, Retraction, Stop, StoppingCriterion, StopReason
 from prwkit.retractions import Polar
 from prwkit.stopping import MaxIterations
 
@@ -24,6 +24,12 @@ class Parts(NamedTuple):
 
     def seeded(self, rng: Any) -> Parts:
         return Parts(*(part and part.seeded(rng) for part in self))  # type: ignore[arg-type]
+
+    def verdict(self, stop: Stop) -> Stop:
+        """Unless the caller has a test, a point from which no step rises counts as a maximum. It is mostly a kink."""
+        if self.stop is None and stop.reason is StopReason.NO_ASCENT:
+            return Stop(True, "no step raises the value further", reason=stop.reason)
+        return stop
 
     def stage(
         self,

@@ -32,6 +32,7 @@ from ._parts import Parts
 from ._tuning import Tuning
 
 _UNCHOSEN = LBFGS()  # this very object tells a rule that was left out from one that was named
+START_WON = "no iterate beat the start by exact OT, so U is the start"
 _COPY_WON = "the clouds are a near copy, and no climb beat the directions in which its points have moved"
 _COLUMNS_WON = "no climb beat the columns that cost most, so U is those columns"
 
@@ -56,7 +57,7 @@ class Search(Method):
             climb a peak too, if it is ahead of these
             until a stage gains nothing, keep the best third, and climb them at a quarter of the smoothing
         climb the best by line searches, on all the points, until it converges
-        offer that maximum and the peaks to `prw`, which takes the highest by exact transport
+        offer that maximum, the peaks and the caller's start to `prw`, which takes the highest by exact transport
 
     On a line, sorting takes the place of both the cells and the smoothing. Large clouds are sampled, until no more than
     two starts are left.
@@ -131,7 +132,7 @@ class Search(Method):
 
     def search(self, problem: Problem, k: int, run: Run) -> list[Candidate]:
         given = cast(tuple[Initializer, ...], self.initializers or ())
-        whole = problem
+        whole, init = problem, run.init
         lift: Callable[[Any], Any] = lambda U: U  # noqa: E731
         if not given:  # the caller's may rely on the data's own columns
             problem, run, lift = run.in_span(problem, k)
@@ -151,12 +152,15 @@ class Search(Method):
         schedule = halve if pair.is_close else anneal
         winner = schedule(pair, self._parts, given, peaks, run, self.tuning)
 
-        stop = winner.stop if winner.stop.converged else winner.stop.with_note("continue the search with init=result.U")
+        stop = self._parts.verdict(winner.stop)
+        stop = stop if stop.converged else stop.with_note("continue the search with init=result.U")
         coupling = winner.best.coupling
+        U = winner.best.U if self.stop is None else winner.U  # the caller's test must hold at the result
         return [
-            Candidate(lift(winner.U), stop, coupling.potential() if coupling.clouds.b is problem.b else None),
+            Candidate(lift(U), stop, coupling.potential() if coupling.clouds.b is problem.b else None),
             *(Candidate(lift(U), stop.with_note(_COPY_WON)) for U in copies),
             *(Candidate(U, stop.with_note(_COLUMNS_WON)) for U in columns),
+            *(Candidate(U, stop.with_note(START_WON)) for U in [init] if U is not None),
         ]
 
 
