@@ -13,6 +13,8 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
+from array_api_compat import array_namespace
+
 from prwkit.ascent import LBFGS, Normalized
 from prwkit.engine import Ascent, Multistart, Run, Stage, TransportFunction
 from prwkit.initializers import HigherMoments, Pursuit, Varied
@@ -25,6 +27,7 @@ from ._tuning import Tuning
 
 COPY_LINES = 8  # peaks of a near copy at k = 1. Its cost varies by a fifth among the lines in which it has moved
 FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
+_SAME_BASIN = 0.45  # a `subspace_distance`. From 0.6, starts that would have ended apart are dropped
 _FINALISTS = 2  # starts. A sample cannot tell so few apart, and they are few enough for all the rows
 _SMALLEST_FIRST_CELL = 3  # points. Smaller cells take nearly as long as the points, and rank the starts no better
 
@@ -57,14 +60,23 @@ def halve(
     for each in rounds:
         problem = pair.problem if each.survivors <= _FINALISTS else pair.sample
         function = function_of(problem, _rough_solver(pair, problem, each, parts, tuning))
-        stage = parts.stage(function, each.rule, steps=each.steps, survivors=each.survivors)
-        search.climb(stage, starts if each is rounds[0] else [])
+        entrants = starts if each is rounds[0] else _distinct(search.maxima, each.survivors)
+        search.climb(parts.stage(function, each.rule, steps=each.steps, survivors=0), entrants)
     search.climb(parts.stage(finest, LBFGS(), steps=0, survivors=1), peaks)
 
     # Unlike steps of a set length, line searches can test convergence.
     converges = tuning.exact_convergence if pair.k == 1 else tuning.after_rounds_convergence
     search.climb(parts.last_stage(finest, LBFGS(), converges, tuning.final_steps))
     return search.best
+
+
+def _distinct(maxima: list[Ascent], count: int) -> list[Ascent]:
+    """The best, without those that are near a better one. They would end alike, and take the place of a rival."""
+    xp = array_namespace(maxima[0].U)
+    stack = xp.stack([each.best.U for each in maxima])
+    overlaps = xp.sum((stack.mT[:, None, ...] @ stack[None, ...]) ** 2, axis=(-2, -1))  # k less the squared distances
+    is_new = xp.max(xp.tril(overlaps, k=-1), axis=1) < stack.shape[-1] - _SAME_BASIN**2
+    return list(islice((each for place, each in enumerate(maxima) if is_new[place]), count))
 
 
 def _finest_solver(pair: Pair, last: _Round, parts: Parts, tuning: Tuning) -> InnerOTSolver:

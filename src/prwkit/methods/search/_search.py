@@ -50,7 +50,7 @@ class Search(Method):
             take many starts
             in each round:
                 climb them by steps of a set length, on exact transport between cells
-                keep the better half, and double the cells
+                keep the better half, without those that are near a better one, and double the cells
             let a peak take the place of the best start, if it is ahead
         else:
             climb one start after another on entropic transport, until they keep meeting at the same maxima
