@@ -47,7 +47,7 @@ def blockwise_half_iteration(x: np.ndarray, y: np.ndarray, reg: float) -> np.nda
 
 def bias_table(n: int) -> str:
     rows = []
-    for k in (2, 5, 10):
+    for k in (2, 3, 5):
         for name, X, Y in shapes(n, k):
             Y = np.random.default_rng(0).permutation(Y)
             exact = prwkit.wasserstein(X, Y).value
@@ -77,4 +77,4 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that the script runs")
     quick = parser.parse_args().quick
     print(step_table(2000 if quick else 100_000), flush=True)
-    print(bias_table(200 if quick else 12_000))
+    print(bias_table(200 if quick else 10_000))
