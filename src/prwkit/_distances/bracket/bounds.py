@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._utils.backend import Array, cast, eye
 from ..._utils.memory import blocks
-from ..._utils.spectral import descending_eigh, top_sum
+from ..._utils.spectral import top_sum
 from ...engine._moments import independent_moment, operator_moment, plan_moment, sparse_moment
 from ...engine._reductions import data_span, importance_sample, in_basis, whole_space
 from ...interfaces import Problem
@@ -105,8 +105,7 @@ class Bounds:
 
         # Where no direction stands out, the best metric is near the identity, which is slow to reach.
         if not (converged and sample is problem) and best.bound * (1 - tol) > value:
-            _, directions = descending_eigh(best.moment)
-            best.mix_in(plan_moment(problem, block_plan(problem, self.k, directions)))
+            best.mix_in(plan_moment(problem, block_plan(problem, self.k, start)))
         return Relaxed(best.bound, U, converged)
 
 
