@@ -127,7 +127,7 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("smooth_convergence", STRICT, DIGITS),
     ("max_halving_pairs", 10**9, "hypercube, n = 7,000, k = 3"),
     ("max_inner_iterations", 20_000, "a few outliers"),
-    ("_FINALISTS", 0, "close, n = 400,000, k = 1"),
+    ("_FINALISTS", 0, LARGE),
     ("_SAME_BASIN", 0.0, FALLING),
     ("_SMALLEST_FIRST_CELL", 1, SMALL),
     ("COPY_LINES", 1, "copy that moved in a plane"),

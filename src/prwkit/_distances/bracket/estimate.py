@@ -32,6 +32,7 @@ CELLS = 3000
 REFINEMENT = 4  # from one number of cells to the next
 _DOUBT_OF_EXCESS = 0.2
 _DOUBT_OF_COPY = 0.5  # of the cells' variance, if every point has a partner in the other cloud
+_NEGLIGIBLE = 0.02  # of the cost. A smaller doubt is not worth the search for partners
 _PROBES = 256  # points, from which the share that has one is judged
 
 
@@ -64,7 +65,10 @@ def estimate(clouds: ProjectedClouds, cells: int = CELLS) -> tuple[Evaluation, f
     between_cells = SparsePlan(xp.take(x.used, fine.rows), xp.take(y.used, fine.columns), fine.mass)
     plan = Plan(*_membership(x.cells), *_membership(y.cells), *between_cells)
     variance = x.cells.distortion() + y.cells.distortion() if cells < max(clouds.shape) else 0.0
-    doubt = _DOUBT_OF_EXCESS * excess + _DOUBT_OF_COPY * variance * _share_with_partner(preconditioned)
+    as_copy = _DOUBT_OF_COPY * variance
+    if as_copy > _NEGLIGIBLE * total:
+        as_copy *= _share_with_partner(preconditioned)
+    doubt = _DOUBT_OF_EXCESS * excess + as_copy
     return Evaluation(moment, plan, coupling=None), doubt
 
 

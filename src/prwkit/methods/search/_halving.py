@@ -19,7 +19,7 @@ from prwkit.ascent import LBFGS, Normalized
 from prwkit.engine import Ascent, Multistart, Run, Stage, TransportFunction
 from prwkit.initializers import HigherMoments, Pursuit, Varied
 from prwkit.inner import Debiased, NetworkSimplex, Sorted1D
-from prwkit.interfaces import Initializer, InnerOTSolver, Problem
+from prwkit.interfaces import Initializer, InnerOTSolver, Problem, StopReason
 
 from ._pair import Pair, refines_init
 from ._parts import Parts
@@ -28,7 +28,8 @@ from ._tuning import Tuning
 COPY_LINES = 8  # peaks of a near copy at k = 1. Its cost varies by a fifth among the lines in which it has moved
 FEWEST_STARTS = 8  # so that `Varied` gives some of each kind
 _SAME_BASIN = 0.45  # a `subspace_distance`. From 0.6, starts that would have ended apart are dropped
-_FINALISTS = 2  # starts. A sample cannot tell so few apart, and they are few enough for all the rows
+_FINER = 30  # from the first step to the last, where a line search is stuck
+_FINALISTS = 2  # starts. A sample cannot tell so few apart, so they get all rows. On a line, the line search does
 _SMALLEST_FIRST_CELL = 3  # points. Smaller cells take nearly as long as the points, and rank the starts no better
 
 
@@ -58,7 +59,7 @@ def halve(
         return search.best
 
     for each in rounds:
-        problem = pair.problem if each.survivors <= _FINALISTS else pair.sample
+        problem = pair.problem if each.survivors <= _FINALISTS and pair.k > 1 else pair.sample
         function = function_of(problem, _rough_solver(pair, problem, each, parts, tuning))
         entrants = starts if each is rounds[0] else _distinct(search.maxima, each.survivors)
         search.climb(parts.stage(function, each.rule, steps=each.steps, survivors=0), entrants)
@@ -66,7 +67,15 @@ def halve(
 
     # Unlike steps of a set length, line searches can test convergence.
     converges = tuning.exact_convergence if pair.k == 1 else tuning.after_rounds_convergence
-    search.climb(parts.last_stage(finest, LBFGS(), converges, tuning.final_steps))
+    last_stage = parts.last_stage(finest, LBFGS(), converges, tuning.final_steps)
+    search.climb(last_stage)
+    if search.best.stop.reason is StopReason.STUCK:
+        # The kinks are closer than the last round's steps. Points change partners over about this angle.
+        angle = min(math.sqrt(abs(search.best.best.value) / (pair.variance or 1.0)), 1.0) or 1.0
+        steps = tuning.rounds[-1]
+        rule = Normalized.between(angle, angle / _FINER, steps, momentum=tuning.momentum)
+        search.climb(parts.stage(finest, rule, steps=steps))
+        search.climb(last_stage)
     return search.best
 
 

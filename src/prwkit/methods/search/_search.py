@@ -57,10 +57,11 @@ class Search(Method):
             climb a peak too, if it is ahead of these
             until a stage gains nothing, keep the best third, and climb them at a quarter of the smoothing
         climb the best by line searches, on all the points, until it converges
+        if the clouds are close and that is stuck on a slope, take one more round of far shorter steps, and try again
         offer that maximum, the peaks and the caller's start to `prw`, which takes the highest by exact transport
 
     On a line, sorting takes the place of both the cells and the smoothing. Large clouds are sampled, until no more than
-    two starts are left.
+    two starts are left, or on a line until the line searches.
 
     A part that is given is used in every stage. There are no peaks if the caller has chosen all the starts.
 
