@@ -10,9 +10,10 @@ from ._distances.prw import prw
 from ._tools.classes import Separation, separate
 from ._utils.backend import Array, cast, indices_like, is_array, namespace, to_host
 from ._utils.extras import missing_extra
+from ._utils.frames import column_keys
 from ._utils.modes import eager
 from ._utils.settings import check_count
-from ._utils.validation import check_seed, result_dtype
+from ._utils.validation import as_numbers, check_seed, result_dtype
 from .interfaces import Method
 
 try:
@@ -89,6 +90,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def fit(self, X: Any, y: Any) -> Self:
         """Find the subspace. y holds a label for each row of X."""
         check_count("n_components", self.n_components)
+        _require_quantities(X)
         X, y = validate_data(self, X, y, ensure_min_samples=2)
         labels = to_host(y) if is_array(y) else np.asarray(y)
         check_classification_targets(labels)
@@ -119,6 +121,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def transform(self, X: Any) -> Array:
         """The coordinates of X in the subspace."""
         check_is_fitted(self)
+        _require_quantities(X)
         X = validate_data(self, X, reset=False)
         dtype = X.dtype if namespace(X).isdtype(X.dtype, "real floating") else self.mean_.dtype
         return (cast(X, dtype) - cast(self.mean_, dtype)) @ cast(self.components_, dtype).T
@@ -128,3 +131,9 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _require_quantities(X: Any) -> None:
+    """scikit-learn would drop a mask, and take categories and ids for numbers."""
+    if np.ma.is_masked(X) or column_keys(X):
+        as_numbers(X, "X", np.empty(0))

@@ -185,9 +185,9 @@ def test_the_test_prints_the_report_with_the_text_of_its_rows(run, rng):
         texts = [f"{'new' if i >= 80 and shift else 'old'} topic\x1b" for i in range(100)]
         table = pd.DataFrame({"text": texts, "patient": np.arange(100) // 2, "embedding": list(points)})
         table.to_json(name, orient="records", lines=True)
-    status, out, _ = run("test a.jsonl b.jsonl --dependent patient --permutations 99 --interval")
+    status, out, _ = run("test a.jsonl b.jsonl --dependent patient --permutations 99 --interval --no-categories")
     assert (status, out.count("| new topic"), "\x1b" in out) == (0, 5, False)
     assert "in 50 and 50 groups, 5 columns" in out
-    record = json.loads(run("test a.jsonl b.jsonl --exclude patient --block 4 --permutations 99 --interval --json")[1])
+    record = json.loads(run("test a.jsonl b.jsonl --exclude patient,text --block 4 --interval --json")[1])
     assert len(record["feature_pvalues"]) == 5
     assert record["interval"][0] < 0.2 * 5 * 36 < record["interval"][1]

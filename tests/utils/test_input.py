@@ -199,7 +199,9 @@ def test_frames_are_matched_by_labels_of_any_type(labels):
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (pa.table({"p": [1, 2], "q": pa.array([5, None]).dictionary_encode()}), "NaN in row 1.*named 'q'"),
+        (pa.table({"p": [1, 2], "q": pa.array([5, None])}), "NaN in row 1.*named 'q'"),
+        (pd.DataFrame({"p": [1, 2], "q": pd.Categorical([4, 5])}), "column 'q' is of type Categorical"),
+        (pd.DataFrame({"p": [1, 2], "order_id": [7, 7]}), "'order_id' of X holds ids"),
         (pa.table({"p": [1, 2], "q": pa.array(["5", None]).dictionary_encode()}), "column 'q' is of type Categorical"),
         (pd.DataFrame({"p": [1, 2], "q": pd.Categorical(["10", "20"])}), "column 'q' is of type Categorical"),
         (pd.DataFrame({"p": [1, 2], 4: ["1", "cat"]}), "column 4 holds other things"),
@@ -211,6 +213,14 @@ def test_an_error_about_a_frame_names_the_column(frame, message):
         prwkit.prw(frame, [[0, 0]])
 
 
-def test_repeated_names_and_numeric_categories_keep_their_numbers():
-    for frame in (pa.table([[3], [4]], names=["p", "p"]), pd.DataFrame({"p": [3], "q": pd.Categorical([4])})):
-        assert prwkit.prw(frame, [[0, 0]]).distance == pytest.approx(5)
+def test_repeated_names_keep_their_numbers():
+    assert prwkit.prw(pa.table([[3], [4]], names=["p", "p"]), [[0, 0]]).distance == pytest.approx(5)
+
+
+def test_named_columns_are_matched_in_any_case_and_never_by_position():
+    X = pd.DataFrame({"Height": [170.0, 180], "Body weight": [70.0, 90]})
+    swapped = X[["Body weight", "Height"]]
+    assert prwkit.prw(X, swapped.set_axis(["body_weight", "HEIGHT"], axis=1)).value == 0
+    assert prwkit.prw(X, pd.DataFrame(X.to_numpy())).value == 0
+    with pytest.raises(ValueError, match="share no name"):
+        prwkit.prw(X, swapped.set_axis(["kg", "cm"], axis=1))

@@ -8,15 +8,18 @@ from typing import Any
 from .inputs import Inputs
 
 
-def add_dependence(parser: argparse.ArgumentParser, title: str) -> None:
+def add_dependence(parser: argparse.ArgumentParser, title: str, *, pairs: bool = True) -> None:
     rows = parser.add_argument_group(title)
     rows.add_argument("--dependent", metavar="COLUMN", help="rows that share its value depend on each other")
     rows.add_argument("--block", type=int, metavar="N", help="runs of N consecutive rows depend on each other")
-    rows.add_argument("--paired", action="store_true", help="the i-th rows of the two samples are one subject")
+    if pairs:
+        rows.add_argument("--paired", action="store_true", help="the i-th rows of the two samples are one subject")
 
 
-def names_dependence(options: argparse.Namespace) -> bool:
-    return options.dependent is not None or options.block is not None or options.paired
+def require_held_out(options: argparse.Namespace) -> None:
+    given = [name for name in ("dependent", "block", "paired") if getattr(options, name) not in (None, False)]
+    if given and not options.held_out:
+        raise ValueError(f"--{given[0]} matters only to the held-out value. Pass --held-out too.")
 
 
 def check_dependence(options: argparse.Namespace) -> None:

@@ -33,7 +33,12 @@ def add_commands(commands: Any) -> None:
     add_pair(parser)
     parser.add_argument("--interval", action="store_true", help="also give a 95%% interval for the laws' distance")
     add_dependence(parser, "dependent rows")
-    parser.add_argument("--categories", action="store_true", help="also test the columns of text with few levels")
+    parser.add_argument(
+        "--categories",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="test the columns of text with few levels",
+    )
     parser.add_argument("--categorical", **COLUMN_LIST, help="columns to test as categories, whatever they hold")
     parser.add_argument("--missing", choices=["error", "feature"], default="error", help="feature also tests the gaps")
     parser.add_argument("--plot", metavar="FILE", help="draw the changed columns, or the direction that differs most")
@@ -82,7 +87,7 @@ def _test(options: argparse.Namespace) -> None:
             from ..plot import columns, diagnosis  # needs matplotlib
 
             figure = new_figure(10, 4.8)
-            if (x.header or y.header) and (report._changed_columns or report.changed_pairs):
+            if report._changed_columns or report.changed_pairs:
                 columns(report, labels=inputs.labels, figure=figure)
             else:
                 diagnosis(report, labels=inputs.labels, ax=figure.subplots())
@@ -121,7 +126,7 @@ def _untested_sentences(untested: list[str], options: argparse.Namespace) -> lis
     names = printable(listing(list(map(repr, untested)), 20))
     if options.categories:
         return [f"Not tested, as ids, dates, free text or text of one file alone: {names}."]
-    return [f"Not tested, since they are not numbers: {names}. Pass --categories to test text of few levels."]
+    return [f"Not tested, since they are not numbers: {names}. Drop --no-categories to test text of few levels."]
 
 
 def _row_names(sample: Sample) -> Callable[[int], str]:

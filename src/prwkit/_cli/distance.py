@@ -13,7 +13,8 @@ from .._distances.result import WIDE, Result, is_wide
 from .._distances.shares import cost_shares
 from .._tools.readers.documents import Document
 from .._tools.statistics.held_out import held_out_value
-from .dependence import add_dependence, check_dependence, dependence_options, names_dependence
+from .._utils.words import listing, printable
+from .dependence import add_dependence, check_dependence, dependence_options, require_held_out
 from .inputs import Inputs, add_options, add_pair, pair_of_files, read_pair, search_options
 from .outputs import as_json, check_outputs, new_figure, printing_last, save_figure, share_lines, share_records
 
@@ -43,8 +44,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _distance(options: argparse.Namespace) -> None:
-    if names_dependence(options) and not options.held_out:
-        raise ValueError("--dependent, --block and --paired matter only to the held-out value. Pass --held-out too.")
+    require_held_out(options)
     check_dependence(options)
     options.files = pair_of_files(options)
     check_outputs(options, "save", "plot")
@@ -106,6 +106,8 @@ def _as_text(result: Result, inputs: Inputs, drivers: list[tuple[str, float]], h
     if result.value > 0:
         lines += ["", f"{drive} by their share of the cost"]
         lines += share_lines([each for each in drivers if each[1] or not result.settings["max_features"]])
+    elif result.feature_names:
+        lines += ["", printable(f"features that were compared: {listing(result.feature_names)}")]
     return "\n".join(lines)
 
 

@@ -108,7 +108,9 @@ def add_table_options(parser: argparse.ArgumentParser) -> Any:
     tables.add_argument("--standardize", **switch, help="scale each column by the mean and deviation of all the rows")
     tables.add_argument("--transpose", **switch, help="the files have a column for each point")
     tables.add_argument("--all-rows", **switch, help="take no row for a row of totals or means")
-    tables.add_argument("--encoding", metavar="NAME", help="of tables and texts (default: UTF-8, UTF-16 or cp1252)")
+    tables.add_argument(
+        "--encoding", metavar="NAME", help="of tables and texts, such as cp1252 or utf-16 (default: UTF-8)"
+    )
     return tables
 
 

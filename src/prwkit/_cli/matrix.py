@@ -13,8 +13,10 @@ from .._tools.pairwise.matrix import pairwise
 from .._tools.readers import Sample
 from .._utils.files import atomic_write
 from .._utils.words import listing, printable
+from .dependence import add_dependence, check_dependence, require_held_out
 from .inputs import FILE_HELP, Inputs, add_options, read_inputs, say_note, search_options
 from .outputs import check_outputs, new_figure, printing_last, save_figure
+from .replaceable import require_replaceable
 from .scales import standardized
 
 
@@ -41,12 +43,15 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="the number of processes, or -1 for all cores")
     parser.add_argument("--cache", metavar="FOLDER", help="keep finished pairs here, so that a new run resumes")
     add_options(parser)
+    add_dependence(parser, "dependent rows, for --held-out", pairs=False)
     parser.set_defaults(command=_matrix, only=None)
 
 
 def _matrix(options: argparse.Namespace) -> None:
     if options.group is not None and len(options.files) > 1:
         raise ValueError(f"--group splits one table, but {len(options.files)} files were given. Drop it, or give one.")
+    require_held_out(options)
+    check_dependence(options)
     if options.jobs == 0:
         raise ValueError("--jobs must be at least 1, or -1 for all cores.")
     if options.scale_by_references and (not options.references or options.vectors):
@@ -62,7 +67,10 @@ def _matrix(options: argparse.Namespace) -> None:
     samples = _scaled(options, inputs, reference_labels)
     measures = {label: (each.points, each.weights) for label, each in zip(inputs.labels, samples, strict=True)}
     references = {label: measures.pop(label) for label in reference_labels}
+    require_replaceable(options.output, "output", list(map(_as_spreadsheet_text, references)))
     search = search_options(options, inputs)
+    labelled = dict(zip(inputs.labels, samples, strict=True))
+    groups = [labelled[label].dependent for label in (*measures, *references)] if options.dependent else None
     matrix = pairwise(
         measures,
         references or None,
@@ -70,6 +78,8 @@ def _matrix(options: argparse.Namespace) -> None:
         n_jobs=options.jobs,
         cache=options.cache,
         held_out=options.held_out,
+        groups=groups,
+        block=options.block,
         **search,
     )
     table = _as_csv(matrix, list(measures), list(references or measures))

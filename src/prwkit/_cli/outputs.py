@@ -13,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 
 from .._utils.files import atomic_write, require_writable
 from .._utils.words import printable
+from .replaceable import PICTURE_MARK, require_replaceable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN = 10
+_UNSIGNED_FORMATS = ("jpg", "jpeg", "tif", "tiff", "webp")  # in the others, Matplotlib writes its name by itself
+_SOFTWARE_TAG = 305
 
 
 @contextmanager
@@ -65,10 +68,12 @@ def check_outputs(options: argparse.Namespace, *names: str, references: Sequence
             require_writable(given)
         except OSError as error:
             raise ValueError(f"--{name}: {given} cannot be written ({error.strerror}). Choose another path.") from None
+        if name != "output":  # a matrix is known by its labels, once they are read
+            require_replaceable(given, name)
         taken.add(path)
     if options.plot is not None:
         importlib.import_module("prwkit.plot")  # says how to install matplotlib
-        if _picture_format(options.plot) not in ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff", "webp"):
+        if _picture_format(options.plot) not in ("png", "svg", "pdf", "eps", *_UNSIGNED_FORMATS):
             raise ValueError(f"--plot: {options.plot} names no picture format. End it with .png, .svg or .pdf.")
 
 
@@ -84,5 +89,12 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def save_figure(figure: Figure, path: str) -> None:
+    from PIL import Image  # which Matplotlib needs too
+
+    options: dict[str, Any] = {}
+    if _picture_format(path) in _UNSIGNED_FORMATS:
+        exif = Image.Exif()
+        exif[_SOFTWARE_TAG] = PICTURE_MARK
+        options["pil_kwargs"] = {"exif": exif}
     with atomic_write(path) as file:
-        figure.savefig(file, format=_picture_format(path))
+        figure.savefig(file, format=_picture_format(path), **options)

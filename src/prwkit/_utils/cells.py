@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,6 +36,32 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 
+def are_names(labels: Sequence[str]) -> bool:
+    """And not the numbers that pandas and Polars give to columns that have none."""
+    return not all(re.fullmatch(r"(column_)?\d*", label) for label in labels) or _are_years(labels)
+
+
+def _are_years(labels: Sequence[str]) -> bool:
+    """Or other numbers that were chosen, since they are too large to count the columns."""
+    return bool(labels) and all(label.isdecimal() and int(label) > 2 * len(labels) + 10 for label in labels)
+
+
+def spelled_like(keys: tuple[str, ...], reference: tuple[str, ...]) -> tuple[str, ...]:
+    """Each key in the spelling of `reference`, where that differs only as `name_key` allows, and leaves no doubt."""
+    ours, theirs = Counter(map(name_key, keys)), Counter(map(name_key, reference))
+    spelling = {name_key(key): key for key in reference if ours[name_key(key)] == theirs[name_key(key)] == 1}
+    return tuple(spelling.get(name_key(key), key) for key in keys)
+
+
+def is_an_id(name: str, values: np.ndarray) -> bool:
+    """Whole numbers under a name such as order_id, whether or not they repeat."""
+    return may_be_named_an_id(name) and _are_whole(values)
+
+
+def may_be_named_an_id(name: str) -> bool:
+    return name[-2:].lower() == "id" and name_key(name).endswith(" id")
+
+
 def why_an_index(name: str, values: np.ndarray, is_first: bool) -> str | None:
     """What a column of numbers is, if it names rows and measures nothing."""
     key = name_key(name)
@@ -44,7 +72,7 @@ def why_an_index(name: str, values: np.ndarray, is_first: bool) -> str | None:
     if not named:
         return None
     is_shuffled_count = tell_rows_apart(values) and (named["sure"] or is_count(np.sort(values)))
-    return "an identifier" if is_count(values) or is_shuffled_count else None
+    return "an identifier" if is_count(values) or is_shuffled_count or is_an_id(name, values) else None
 
 
 def may_be_an_identifier(name: str, values: np.ndarray) -> bool:

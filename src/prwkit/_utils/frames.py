@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .backend import is_array
+from .cells import is_an_id, may_be_named_an_id, name_key
 from .warnings import warn
 
-_EXACT_INTEGERS = 2**53  # in float64
+EXACT_INTEGERS = 2**53  # in float64
 _STEPS = 1e6  # of rounding, which a column of larger integers must span for the rounding not to matter
 
 
@@ -81,21 +83,34 @@ def frame_values(value: Any, name: str) -> Any:
     if frame is None:
         return value
     _require_collected(frame, name)
-    if all(dtype.is_numeric() for dtype in frame.schema.values()):
+    for column, label in zip(frame.columns, labels, strict=True):
+        if may_be_named_an_id(str(label)) and is_an_id(str(label), _numbers(frame[column], label, name).astype(float)):
+            raise ValueError(f"The column {label!r} of {name} holds ids, which are no quantities. Drop or rename it.")
+    if all(dtype.is_numeric() and dtype not in _wide_integers() for dtype in frame.schema.values()):
         array = frame.to_numpy()
-        if array.dtype != object and not np.abs(array[:1]).max(initial=0) > _EXACT_INTEGERS:
+        if array.dtype != object and not np.abs(array[:1]).max(initial=0) > EXACT_INTEGERS:
             return array
     columns = (_numbers(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True))
     return np.column_stack(list(columns))
 
 
-def frame_columns(value: Any, name: str) -> list[Cells] | None:
-    """None if the value is no frame."""
+def frame_columns(value: Any, name: str, unwanted: Collection[str] = ()) -> list[Cells] | None:
+    """None if the value is no frame. A column whose key is `unwanted` is not read, so it may be of any type."""
     frame, labels = _as_frame(value)
     if frame is None:
         return None
     _require_collected(frame, name)
-    return [_cells(column, label, name) for column, label in zip(frame.iter_columns(), labels, strict=True)]
+    return [
+        Cells(np.zeros(len(frame))) if as_key(label) in unwanted else _cells(frame[column], label, name)
+        for column, label in zip(frame.columns, labels, strict=True)
+    ]
+
+
+def _wide_integers() -> tuple[Any, ...]:
+    """NumPy has no such type."""
+    import narwhals as nw
+
+    return nw.Int128, nw.UInt128
 
 
 def _cells(column: Any, label: Any, name: str) -> Cells:
@@ -110,7 +125,7 @@ def _cells(column: Any, label: Any, name: str) -> Cells:
     if not odd_type and not any(isinstance(cell, str | bytes) for cell in cells):
         with suppress(TypeError, ValueError, OverflowError):
             numbers = np.array([np.nan if cell is None else float(cell) for cell in cells])
-            if not (is_category and np.any(np.abs(numbers) > _EXACT_INTEGERS)):
+            if not (is_category and np.any(np.abs(numbers) > EXACT_INTEGERS)):
                 return Cells(numbers, is_category)
     return Cells(
         np.array([None if cell is None else as_key(cell) for cell in cells], dtype=object), is_category, odd_type
@@ -124,7 +139,7 @@ def warn_if_rounded(integers: np.ndarray, where: str) -> None:
     low, high = integers.min(axis=0), integers.max(axis=0)
     size = np.maximum(np.abs(low.astype(float)), np.abs(high.astype(float)))
     span = high.astype(float) - low.astype(float)
-    if np.any((size > _EXACT_INTEGERS) & (high > low) & (span < _STEPS * size / _EXACT_INTEGERS)):
+    if np.any((size > EXACT_INTEGERS) & (high > low) & (span < _STEPS * size / EXACT_INTEGERS)):
         warn(f"{where} holds integers whose last digits floats cannot keep. Subtract one offset from both samples.")
 
 
@@ -133,11 +148,70 @@ def _require_collected(frame: Any, name: str) -> None:
         raise TypeError(f"{name} is a lazy data frame. Pass {name}.collect(), or for Dask {name}.compute().")
 
 
-def is_reordered(X: Any, Y: Any) -> bool:
-    """Whether two pandas frames have the same row labels in another order."""
-    if not all(hasattr(getattr(each, "index", None), "is_unique") for each in (X, Y)):
-        return False
-    return bool(X.index.is_unique and not X.index.equals(Y.index) and set(X.index) == set(Y.index))
+def partner_rows(X: Any, Y: Any) -> np.ndarray | None:
+    """For each row of X, that of Y with the same label in the index. None if their order pairs them.
+
+    It does so for indices that share no label, as those of two parts of one table.
+    """
+    if not all(hasattr(getattr(each, "index", None), "is_unique") for each in (X, Y)) or X.index.equals(Y.index):
+        return None
+    if not set(X.index) & set(Y.index):
+        return None
+    if not (X.index.is_unique and Y.index.is_unique and set(X.index) == set(Y.index)):
+        raise ValueError(
+            "paired=True matches the rows by their index, but those of X and Y agree only in part, or repeat a label. "
+            "Pass *X.align(Y, join='inner', axis=0), or call reset_index(drop=True) if their order pairs them."
+        )
+    return np.asarray(Y.index.get_indexer(X.index))
+
+
+def without_large_offsets(tables: list[Any]) -> tuple[list[Any], dict[str, int]]:
+    """Copies in which integers beyond 2⁵³ count from their least in all the tables, and those offsets by column.
+
+    Floats would lose their last digits, and one offset for all changes no distance.
+    """
+    large = [_large_integers(table) for table in tables]
+    shared = [key for key in large[0] if all(key in own for own in large)]
+    offsets = {key: min(int(own[key][1].min()) for own in large) for key in shared}
+    changed = list(tables)
+    for place, own in enumerate(large):
+        for key, offset in offsets.items():
+            label, values = own[key]
+            changed[place] = _with_column(changed[place], label, (values.astype(object) - offset).astype(float))
+    return changed, {str(large[0][key][0]): offset for key, offset in offsets.items()}
+
+
+def _large_integers(table: Any) -> dict[str, tuple[Any, np.ndarray]]:
+    """By their keys: the label and the cells of each such column."""
+    columns: Iterable[tuple[Any, np.ndarray]] = ()
+    if type(table) is np.ndarray and table.ndim == 2 and table.dtype.kind in "iu" and table.itemsize == 8:
+        columns = enumerate(table.T) if table.size and np.abs(table[0].astype(float)).max() >= EXACT_INTEGERS else ()
+    frame, labels = _as_frame(table)
+    if hasattr(frame, "to_numpy") and len(frame) and len(set(labels)) == len(labels):
+        import narwhals as nw
+
+        wide = (
+            (label, frame[name])
+            for label, (name, dtype) in zip(labels, frame.schema.items(), strict=True)
+            if dtype in (nw.Int64, nw.UInt64)
+        )
+        columns = ((label, column.to_numpy()) for label, column in wide if not column.null_count())
+    return {name_key(as_key(label)): (label, cells) for label, cells in columns if abs(int(cells[0])) >= EXACT_INTEGERS}
+
+
+def _with_column(table: Any, label: Any, values: np.ndarray) -> Any:
+    if isinstance(table, np.ndarray):
+        table = table.astype(object)  # so that its other large integers stay whole meanwhile
+        table[:, label] = values
+        return table
+    import narwhals as nw
+
+    if nw.dependencies.is_pandas_dataframe(table):
+        table = table.copy()
+        table[label] = values
+        return table
+    frame = nw.from_native(table)
+    return frame.with_columns(nw.new_series(label, values, backend=frame.implementation)).to_native()
 
 
 def as_key(label: Any) -> str:
@@ -151,19 +225,13 @@ def _numbers(column: Any, label: Any, name: str) -> np.ndarray:
     def refusal(problem: str) -> ValueError:
         return ValueError(f"{name} must hold only numbers, but its column {label!r} {problem}. Drop or encode it.")
 
-    if column.dtype.is_temporal() or column.dtype.is_nested():
+    if column.dtype.is_temporal() or column.dtype.is_nested() or column.dtype in (nw.Categorical, nw.Enum):
         raise refusal(f"is of type {column.dtype}")
     known = ~column.is_null().to_numpy()
-    is_category = column.dtype in (nw.Categorical, nw.Enum)
-    cells = np.array(column.drop_nulls().to_list()) if is_category else column.drop_nulls().to_numpy()
+    cells = (
+        np.array(column.drop_nulls().to_list()) if column.dtype in _wide_integers() else column.drop_nulls().to_numpy()
+    )
     is_numeric = cells.dtype.kind in "biuf"
-    if is_category and not is_numeric:
-        raise refusal(f"is of type {column.dtype}")
-    if is_category:
-        warn(
-            f"The column {label!r} of {name} is a category, but its labels are taken as quantities. "
-            "Convert it to numbers if they are, and otherwise drop or encode it."
-        )
     warn_if_rounded(cells, f"The column {label!r} of {name}")
     if is_numeric and known.all():
         return cells.astype(float) if cells.dtype.kind in "iu" and cells.itemsize == 8 else cells

@@ -25,7 +25,8 @@ from .backend import (
     unsupported,
     widest_float,
 )
-from .frames import column_keys, column_names, frame_values, warn_if_rounded
+from .cells import are_names, spelled_like
+from .frames import column_keys, column_names, frame_values, warn_if_rounded, without_large_offsets
 from .linalg import q_factor, svdvals
 from .memory import blocks
 from .settings import check_count
@@ -46,10 +47,11 @@ class Measures:
 
 def check_measures(X: Any, Y: Any, a: Any = None, b: Any = None, *, finite: bool = True) -> Measures:
     like = common_array({"X": X, "Y": Y, "a": a, "b": b})
+    (X, Y), _ = without_large_offsets([X, Y])
     x_keys = column_keys(X)
     y_keys = column_keys(Y)
     names = column_names(X)
-    matches_by_position = not set(x_keys or ()) & set(y_keys or ())
+    matches_by_position = not set(x_keys or ()) & set(spelled_like(y_keys or (), x_keys or ()))
     if names is None and matches_by_position:
         names = column_names(Y)
     X = check_cloud(X, "X", like, finite)
@@ -97,7 +99,15 @@ def align_columns(
     label: str,
     reference_label: str,
 ) -> Array:
-    """`cloud` with its columns in the order of `reference`, where both have the same names."""
+    """`cloud` with its columns in the order of `reference`, if both have names. Case and spacing do not count."""
+    if names and reference_names and names != reference_names:
+        names = spelled_like(names, reference_names)
+        if not set(names) & set(reference_names) and are_names(names) and are_names(reference_names):
+            raise ValueError(
+                f"The columns of {reference_label} ({listing(list(map(repr, reference_names)), 3)}) and of {label} "
+                f"({listing(list(map(repr, names)), 3)}) share no name. Rename them, or pass plain arrays to match "
+                "them by position."
+            )
     if cloud.shape[1] != reference.shape[1]:
         own, others = set(names or ()), set(reference_names or ())
         lacks = [(reference_label, own - others), (label, others - own)] if own & others else []

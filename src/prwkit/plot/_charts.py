@@ -86,7 +86,7 @@ def profile(profile: Profile, *, label: str | None = None, ax: Axes | None = Non
     """
     require("profile", profile, Profile, "k_profile")
     ax = axes_or_new(ax)
-    ax.plot(profile.ks, profile.values, "o-", label=label)
+    ax.plot(profile.ks, profile.values, "o-", label=label and plain(label, 80))
     ax.update_datalim([(profile.ks[0], 0)])
     ax.autoscale_view()
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -187,7 +187,7 @@ def distance_matrix(
     ax = axes_or_new(ax)
     image = ax.imshow(np.ma.masked_where(is_diagonal & (values == 0), values), cmap="viridis")
     ax.set_aspect("auto")  # with square cells, the layout pushes long labels off the figure
-    ax.figure.colorbar(image, ax=ax, label=quantity)
+    ax.figure.colorbar(image, ax=ax, label=plain(quantity, 80))
     size = max(values.shape)
     font = "small" if size <= 2 * _ANNOTATE_UP_TO else "xx-small"
     for axis, names in ((ax.xaxis, column_names), (ax.yaxis, row_names)):

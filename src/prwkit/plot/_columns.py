@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, Percent
 
 from .._tools.statistics.columns import MOST_NAMED, PAIRS_NAMED, ColumnComparison, Level
 from .._tools.statistics.diagnose import Diagnosis
-from .._tools.statistics.report import shares_text
+from .._tools.statistics.report import pair_labels, shares_text
 from .._utils.words import number
 from ._style import FIRST, SECOND, plain, require
 
@@ -209,6 +209,6 @@ def _draw_pair(ax: Axes, comparison: ColumnComparison, places: tuple[int, int], 
     order = rng.permutation(len(points))  # so that neither sample lies on top
     colours = np.repeat(_COLOURS, list(map(len, samples)))
     ax.scatter(points[order, 0], points[order, 1], c=colours[order], s=7, alpha=0.55, linewidths=0)
-    names = " and ".join(plain(name, 20) for name in pair["names"])
+    names = " and ".join(plain(name, 20) for name in pair_labels(pair))
     correlations = f"rank correlation {pair['x_correlation']:.2f} → {pair['y_correlation']:.2f}"
     _set_titles(ax, names, pair["pvalue"], [correlations])

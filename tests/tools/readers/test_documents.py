@@ -24,10 +24,10 @@ def read(tmp_path):
     [
         VECTORS,
         "9 2\n" + VECTORS,
-        ("9 2\r\n" + VECTORS.replace("\n", "\r\n")).encode("utf-16"),
+        ("9 2\r\n" + VECTORS.replace("\n", "\r\n")).encode("utf-8-sig"),
         gzip.compress(VECTORS.encode()),
     ],
-    ids=["GloVe", "fastText", "UTF-16", "gzip"],
+    ids=["GloVe", "fastText", "Windows", "gzip"],
 )
 def test_words_are_weighted_by_frequency(read, vectors):
     [document] = read("CAESAR, 'Caesar'—Rome!\nDon’t caesar cafe\u0301 हिन्दी Brutus", vectors=vectors)
@@ -37,15 +37,15 @@ def test_words_are_weighted_by_frequency(read, vectors):
     assert document.coverage == 7 / 8
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_texts_come_in_any_common_encoding(read, encoding):
-    assert read("Café don’t".encode(encoding))[0].words == ("café", "don't")
+def test_a_text_may_have_the_mark_of_utf8(read):
+    assert read("Café don’t".encode("utf-8-sig"))[0].words == ("café", "don't")
 
 
-def test_a_guessed_code_page_is_said(read):
-    with pytest.warns(UserWarning, match=r"0\.txt: not UTF-8, so read as cp1252"):
-        assert read("Café don’t".encode("cp1252"))[0].words == ("café", "don't")
-    assert read("Café".encode("mac-roman"), encoding="mac-roman")[0].words == ("café",)
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman"])
+def test_another_encoding_must_be_named(read, encoding):
+    with pytest.raises(ValueError, match=r"0\.txt is not UTF-8 text.*encoding="):
+        read("Café don’t".encode(encoding))
+    assert read("Café don’t".encode(encoding), encoding=encoding)[0].words == ("café", "don't")
 
 
 def test_stop_words_and_the_commonest_words_are_dropped(read):
@@ -62,7 +62,11 @@ def test_stop_words_and_the_commonest_words_are_dropped(read):
         ("rome", "the 0 1\nrome 1 nan\n", "line 2: the vector holds NaN"),
         ("rome", "Friends, Romans\n", "line 1: the word is followed by more than numbers"),
         ("rome", "3 2\nrome 1 0\n", "promises 3 vectors on its first line, but has 1"),
-        ("rome", b"1 2\nrome " + np.float32([0.3, 0.7]).tobytes(), "Convert a binary model"),
+        (
+            "rome",
+            b"1 2\nrome " + np.float32([0.3, 0.7]).tobytes(),
+            r"words\.vec is not UTF-8 text, or is not a text file",
+        ),
         ("brutus", VECTORS, r"No word of .*0\.txt"),
         ("", VECTORS, r"No word of .*0\.txt"),
     ],

@@ -45,9 +45,6 @@ def read(tmp_path, monkeypatch):
 
 SAME = {
     "BOM": (CLEAN.encode("utf-8-sig"), ""),
-    "UTF-16": (CLEAN.replace(",", "\t").encode("utf-16"), ""),
-    "UTF-16 with no mark": (CLEAN.encode("utf-16-be"), ""),
-    "cp1252": (CLEAN.encode("cp1252"), "read as cp1252"),
     "gzip": (gzip.compress(CLEAN.encode()), ""),
     "separate accents": (CLEAN.replace("ö", "o\u0308"), ""),
     "decimal commas": (GERMAN, ""),
@@ -141,7 +138,7 @@ def test_what_pandas_writes_is_read_back_exactly(tmp_path_factory, values, marks
         (pickle.dumps([1.0]), "never opened"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(CLEAN.encode())[:-20], "cut off"),
-        (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
+        *((CLEAN.encode(name), "--encoding cp1252 or --encoding utf-16") for name in ("utf-16", "utf-16-be", "cp1252")),
     ],
     ids=lambda value: "" if len(value) > 60 or isinstance(value, bytes) else value,
 )

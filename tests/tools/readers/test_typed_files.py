@@ -143,7 +143,10 @@ def test_an_odd_column_stops_the_command_only_if_it_is_used(both, kind):
 
     assert both(write, "parquet", "--exclude", "odd") == NINE
     assert both(write, "parquet", "--columns", ",".join(NAMES)) == NINE
-    assert "('odd')" in both(write, "parquet")
+    if kind == "beyond the calendar":  # a time is left out in any case
+        assert both(write, "parquet") == NINE
+    else:
+        assert "('odd')" in both(write, "parquet")
 
 
 def test_maps_and_decimals_are_measurements(both):
@@ -262,6 +265,7 @@ def test_a_matrix_against_references(value, three_groups, capsys):
         assert main(["matrix", *arguments, "--plot", "map.png", "-o", "out.csv"]) == 0
         rounded = pd.read_csv("out.csv", index_col=0).round(3).to_csv(quoting=2, index_label="")
         assert rounded.splitlines() == expected
+        Path("out.csv").unlink()
     assert main(["matrix", "all.csv", "--group=sex", "--drop-missing", "--references", "x"]) == 1
     assert "must name some of the groups" in capsys.readouterr().err
 

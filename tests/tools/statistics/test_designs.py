@@ -95,14 +95,14 @@ def test_there_is_no_warning_if_both_readings_agree_or_the_caller_chose(rng):
     assert pvalue(X, Y + 2) == pvalue(X, Y, block=1) == 0.025
 
 
-def test_the_other_tests_allow_for_copies_or_warn(rng):
+def test_the_other_tests_allow_for_copies_or_refuse_them(rng):
     X, Y = COPIES["tripled"](rng)
     groups = (np.arange(120) // 3,) * 2
-    assert prwkit.two_sample_test(X, Y, k=1, split=False, n_permutations=39).pvalue == pvalue(X, Y)
+    assert prwkit.two_sample_test(X, Y, k=1, n_permutations=39).pvalue == pvalue(X, Y)
     floors = [prwkit.noise_floor(X, Y, k=1, n_permutations=5, groups=each).null for each in (None, groups)]
     np.testing.assert_array_equal(*floors)
-    with pytest.warns(UserWarning, match="groups="):
-        prwkit.two_sample_test(X, Y, k=1, n_permutations=9)
+    with pytest.raises(ValueError, match="split=False"):
+        prwkit.two_sample_test(X, Y, k=1, split=True, n_permutations=9)
 
 
 HONEST = {

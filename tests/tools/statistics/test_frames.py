@@ -122,12 +122,15 @@ def test_a_few_values_beyond_all_others_are_found(rng):
     assert prwkit.diagnose(X, Y).columns[2]["pvalue"] <= 0.01
 
 
-def test_paired_frames_in_another_order_get_a_warning(rng, recwarn):
-    before = trips(rng, 30)
-    diagnose(before, before.set_axis(range(30, 60)), paired=True)
-    assert not recwarn
-    with pytest.warns(UserWarning, match=r"Y.loc\[X.index\]"):
-        diagnose(before, before[::-1], paired=True)
+def test_paired_frames_follow_their_index(rng):
+    before = pd.DataFrame(rng.standard_normal((40, 3)), columns=list("abc"))
+    after = before + 0.1 * rng.standard_normal((40, 3)) + [0.2, 0, 0]
+    expected = diagnose(before, after, paired=True)
+    assert expected.pvalue <= 0.05
+    for other in (after.sample(frac=1, random_state=0), after.set_axis(range(40, 80))):
+        np.testing.assert_array_equal(diagnose(before, other, paired=True).feature_pvalues, expected.feature_pvalues)
+    with pytest.raises(ValueError, match="agree only in part"):
+        diagnose(before[1:], after[:-1], paired=True)
 
 
 def test_the_command_names_what_it_did_not_test_and_has_flags_for_it(rng, tmp_path, capsys):
@@ -141,8 +144,8 @@ def test_the_command_names_what_it_did_not_test_and_has_flags_for_it(rng, tmp_pa
         record = json.loads(capsys.readouterr().out)
         return record, [row["name"] for row in record["columns"] if row["pvalue"] <= 0.01]
 
-    record, changed = run("--exclude", "tip")
+    record, changed = run("--exclude", "tip", "--no-categories")
     assert (changed, record["untested"]) == ([], ["payment", "trip"])
     assert "Not tested, since they are not numbers: 'payment'" in record["report"]
-    record, changed = run("--categories", "--missing", "feature", "--standardize")
+    record, changed = run("--missing", "feature", "--standardize")
     assert (changed, record["untested"]) == (["tip", "payment"], ["trip"])

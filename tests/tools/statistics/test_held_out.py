@@ -46,7 +46,9 @@ def test_samples_too_large_for_a_batch_get_what_a_batch_gives(rng, monkeypatch, 
 def test_rows_that_depend_on_each_other_are_held_out_together(rng):
     samples = np.repeat(rng.standard_normal((20, 2, 12, 10)), 5, axis=2) + 0.1 * rng.standard_normal((20, 2, 60, 10))
     groups = (np.arange(60) // 5,) * 2
-    assert z_score([held_out_value(X, Y) for X, Y in samples]) > 4
+    assert z_score([held_out_value(X, Y, block=1) for X, Y in samples]) > 4
+    with pytest.warns(UserWarning, match="taken in blocks"):
+        assert abs(z_score([held_out_value(X, Y) for X, Y in samples])) < 3
     assert abs(z_score([held_out_value(X, Y, groups=groups) for X, Y in samples])) < 3
     assert held_out_value(*samples[0], groups=groups) == held_out_value(*samples[0], block=5)
 
@@ -106,7 +108,7 @@ def test_the_command_keeps_dependent_rows_together(rng, tmp_path, capsys, flags,
     assert main(["distance", *files, "-k", "1", "--held-out", "--json", *flags]) == 0
     found = json.loads(capsys.readouterr().out)["held_out_value"]
     assert found == pytest.approx(held_out_value(X, Y, **options))
-    assert found != pytest.approx(held_out_value(X, Y))
+    assert found != pytest.approx(held_out_value(X, Y, block=1))
     assert main(["distance", *files, *flags]) != 0
     assert "Pass --held-out too" in capsys.readouterr().err
 

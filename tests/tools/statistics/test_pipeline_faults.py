@@ -86,7 +86,7 @@ def test_a_join_with_one_column_of_its_own_gets_a_warning(rng, recwarn, paired):
     diagnose(X, Y, groups=(rows, rows), paired=paired)
     assert not recwarn
     with pytest.warns(UserWarning, match="repeat in all columns but 'order'"):
-        assert "'order', as after a join" in " ".join(repr(diagnose(X, Y, paired=paired)).split())
+        assert "copies of one observation, as after a join" in " ".join(repr(diagnose(X, Y, paired=paired)).split())
 
 
 def test_a_join_of_pairs_gets_a_warning_and_discrete_pairs_do_not(rng, recwarn):
@@ -98,7 +98,7 @@ def test_a_join_of_pairs_gets_a_warning_and_discrete_pairs_do_not(rng, recwarn):
     assert not recwarn
     X, Y = rng.standard_normal((2, 90, 2))
     Y[:60] = X[:60]
-    with pytest.warns(UserWarning, match="Pairs of rows repeat"):
+    with pytest.warns(UserWarning, match="why rows repeat"):
         report = diagnose(X.repeat(3, axis=0), Y.repeat(3, axis=0), paired=True)
     assert "in 90 and 90 groups" in repr(report)
 

@@ -122,7 +122,7 @@ def test_a_declared_category_is_one_whatever_its_labels(rng, how):
         "'94105'",
     ]
     if not options:
-        with pytest.warns(UserWarning, match="'zip' of . is a category, but its labels are taken as quantities"):
+        with pytest.raises(ValueError, match="'zip' is of type Categorical"):
             prwkit.prw(*samples, k=1)
 
 
@@ -166,12 +166,11 @@ def test_gaps_are_filled_alike_at_any_offset(rng):
 
 
 @pytest.mark.parametrize("convert", [np.asarray, lambda values: pd.DataFrame(values).assign(other=0.5)])
-def test_integers_that_floats_would_merge_get_a_warning(rng, convert, recwarn):
+def test_integers_that_floats_would_merge_keep_their_differences(rng, convert, recwarn):
     x, y = rng.integers(1000, size=(2, 20, 1))
-    prwkit.wasserstein(convert(10**18 + 10**12 * x), convert(10**18 + 10**12 * y))
+    found = prwkit.wasserstein(convert(10**18 + x), convert(10**18 + y))
+    assert found.value == pytest.approx(np.mean((np.sort(x, axis=0) - np.sort(y, axis=0)) ** 2))
     assert not recwarn
-    with pytest.warns(UserWarning, match="Subtract one offset"):
-        prwkit.wasserstein(convert(10**18 + x), convert(10**18 + y))
 
 
 def test_the_command_takes_categorical_and_names_every_gap(rng, tmp_path, capsys, monkeypatch):

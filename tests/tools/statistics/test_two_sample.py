@@ -26,19 +26,20 @@ def test_pvalues_are_uniform_under_the_null(monkeypatch, binned):
 def test_a_change_of_spread_is_found(backend, rng, n, exact):
     X, Y = rng.standard_normal((2, n, 12))
     Y[:, :2] *= 3
-    result = prwkit.two_sample_test(backend(X), backend(Y), n_permutations=19)
+    result = prwkit.two_sample_test(backend(X), backend(Y), split=True, n_permutations=19)
     assert (result.pvalue, result.exact) == (0.05, exact)
     assert result.statistic == pytest.approx(8, rel=0.4)
     assert subspace_distance(np.eye(12, 2), backend.host(result.U)) < 0.6
 
 
-def test_ties_never_reject():
-    assert prwkit.two_sample_test(np.ones((9, 3)), np.ones((12, 3)), n_permutations=19).pvalue == 1
+@pytest.mark.parametrize("split", [False, True])
+def test_ties_never_reject(split):
+    assert prwkit.two_sample_test(np.ones((9, 3)), np.ones((12, 3)), n_permutations=19, split=split).pvalue == 1
 
 
 def test_the_seed_fixes_the_result(rng):
     X, Y = rng.standard_normal((2, 30, 4))
-    first, again, other = (prwkit.two_sample_test(X, Y, n_permutations=49, seed=seed) for seed in (1, 1, 2))
+    first, again, other = (prwkit.two_sample_test(X, Y, n_permutations=49, seed=seed, split=True) for seed in (1, 1, 2))
     assert (first.statistic, first.pvalue) == (again.statistic, again.pvalue)
     assert first.statistic != other.statistic
 
@@ -46,7 +47,7 @@ def test_the_seed_fixes_the_result(rng):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"X": np.ones((1, 3))}, "X needs at least 2 rows"),
+        ({"X": np.ones((1, 3))}, "at least 2 rows"),
         ({"train_share": 1}, "below 1"),
         ({"a": [1] * 4}, "no weights"),
     ],

@@ -16,6 +16,7 @@ from ..._distances.cost_function import CostFunction
 from ..._utils.backend import Array, cast
 from ..._utils.linalg import polar_factor
 from ..._utils.modes import eager
+from ..._utils.words import printable
 from ...engine import Run
 from ...engine._objective import FunctionObjective
 from ...interfaces import InnerOTSolver, Problem
@@ -198,9 +199,9 @@ class Comparison:
         notes = []
         for label in dict.fromkeys(row["method"] for row in self.rows):
             runs = [row for row in self.rows if row["method"] == label]
-            table.append([str(label), *_cells(runs)])
+            table.append([printable(str(label)), *_cells(runs)])
             notes += _endings(label, runs)
-        return "\n".join([*_aligned(table), self._caption(), *self._warning_on_regs(), *notes])
+        return "\n".join([*_aligned(table), self._caption(), *map(printable, [*self._warning_on_regs(), *notes])])
 
     def _caption(self) -> str:
         is_estimate = any(row["exact"] is False for row in self.rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -15,10 +15,11 @@ import numpy as np
 from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_batch, suits_batch
 from ..._distances.prw import check_options, prw
 from ..._utils.backend import Array, asarray_like, is_array, to_host
-from ..._utils.frames import column_keys, column_names
+from ..._utils.frames import column_keys, column_names, without_large_offsets
 from ..._utils.memory import memory_limit
 from ..._utils.modes import eager
 from ..._utils.parallel import Task, in_parallel
+from ..._utils.settings import check_count
 from ..._utils.validation import (
     align_columns,
     check_cloud,
@@ -34,6 +35,7 @@ from ...interfaces import Method
 from ...interfaces._problem import check_scale
 from ...methods._named import resolve_method
 from ..statistics.held_out import FEWEST_ROWS, held_out_value
+from ..statistics.relabel import numbered
 from .cache import SEARCH, Outcome, PairCache
 
 Pair = tuple[int, int]
@@ -58,6 +60,8 @@ def pairwise(
     time_limit: float | None = None,
     max_features: int | None = None,
     held_out: bool = False,
+    groups: Sequence[Any] | None = None,
+    block: int | None = None,
 ) -> Array:
     """The matrix of PRW distances, ready for scikit-learn's metric="precomputed".
 
@@ -95,6 +99,11 @@ def pairwise(
     held_out : bool
         Give each pair's `held_out_value`, which does not make small samples look distant. Without `squared`, a value
         below 0 gives 0. The measures must have equal weights.
+    groups : sequence of sequences, optional
+        With `held_out`: for each measure and then each reference, a label for each row. Rows of one measure with one
+        label depend on each other.
+    block : int, optional
+        With `held_out`, for time series: groups of this many consecutive rows.
 
     Returns
     -------
@@ -140,7 +149,9 @@ def pairwise(
         raise TypeError(f"held_out must be True or False; got {held_out!r}.")
     if held_out:  # likewise
         _require_samples(checked, labels)
-        options["held_out"] = True
+        options |= {"held_out": True} | _dependence(checked, labels, groups, block)
+    elif groups is not None or block is not None:
+        raise ValueError("groups and block matter only to the held-out value. Pass held_out=True too.")
 
     # A pair holds two places among the measures and the references, laid end to end.
     n_rows = len(given["measures"])
@@ -186,6 +197,18 @@ def _require_samples(measures: list[Measure], labels: list[Any]) -> None:
             )
 
 
+def _dependence(measures: list[Measure], labels: list[Any], groups: Any, block: int | None) -> dict[str, Any]:
+    """Only what was given, so that the keys of older caches stay."""
+    check_count("block", block, optional=True)
+    options: dict[str, Any] = {} if block is None else {"block": int(block)}
+    if groups is not None:
+        if len(groups) != len(measures):
+            raise ValueError(f"groups must hold the labels of each of the {len(measures)} measures; got {len(groups)}.")
+        each = zip(groups, measures, labels, strict=True)
+        options["groups"] = [numbered(own, cloud.shape[0], repr(label)) for own, (cloud, _), label in each]
+    return options
+
+
 def _require_few_enough(n_pairs: int) -> None:
     most = memory_limit() // _BYTES_PER_PAIR
     if n_pairs > most:
@@ -229,11 +252,12 @@ def _solve(*arguments: Any) -> dict[Pair, Outcome]:
     measures = [(measure_at[i], measure_at[j]) for i, j in work.pairs]
     lines = best_lines(measures, work.options["seed"]) if work.as_batch else [None] * len(measures)
     options = dict(work.options)
-    is_held_out = options.pop("held_out", False)
+    is_held_out, groups = options.pop("held_out", False), options.pop("groups", None)
     outcomes = {}
     for pair, ((X, a), (Y, b)), line in zip(work.pairs, measures, lines, strict=True):
         if is_held_out:
-            outcomes[pair] = Outcome(held_out_value(X, Y, **options), exact=True, converged=True)
+            own_groups = groups and (groups[pair[0]], groups[pair[1]])
+            outcomes[pair] = Outcome(held_out_value(X, Y, groups=own_groups, **options), exact=True, converged=True)
         elif line is None:
             result = prw(X, Y, a, b, **options)
             outcomes[pair] = Outcome(result.value, result.exact, result.converged)
@@ -277,6 +301,7 @@ def _check_all(given: dict[str, dict[Any, Any]]) -> list[Measure]:
         for label, measure in listed.items():
             name = f"{argument}[{label!r}]"
             clouds[name], weights[name] = _split(measure)
+    clouds = dict(zip(clouds, without_large_offsets(list(clouds.values()))[0], strict=True))
     like = common_array(clouds | {f"the weights of {name}": each for name, each in weights.items()})
 
     # Columns follow the first measure that names them.

@@ -15,6 +15,7 @@ from ..._utils.words import listing
 from .arrays import array_as_table
 from .binary import File, rare_library, reading
 from .columns import CATEGORIES, from_columns
+from .hdf5 import require_own_data
 from .limits import Refusal, require_room
 from .table import Decimals, Table
 
@@ -25,6 +26,7 @@ def read_anndata(file: File, wanted: str | None, decimal: Decimals, labels: Sequ
 
     with reading(file.name, "not an AnnData file."), h5py.File(file.path, "r") as opened, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of an old layout, and of names that repeat
+        require_own_data(opened, file.name)  # anndata follows links and references by itself
         is_legacy = isinstance(opened["obs"], h5py.Dataset)  # written before anndata 0.7
         parts = _Whole(anndata, file) if is_legacy else _Parts(anndata, file, opened)
         part = _chosen(file.name, parts.names(), wanted)

@@ -20,6 +20,7 @@ from ..._utils.extras import import_extra
 from ..._utils.words import listing
 from .binary import File, reading
 from .columns import Unreadable, as_text, from_columns
+from .hdf5 import own_element, require_own_data
 from .limits import require_room
 from .table import Decimals, Table
 from .tensors import read_safetensors, read_torch
@@ -143,7 +144,8 @@ def _read_hdf5(file: File, wanted: str | None, matlab: bool = False) -> dict[str
     h5py = import_extra("h5py", "Reading MATLAB 7.3 (not saved with '-v7')" if matlab else "Reading HDF5", "files")
 
     def load(name: str) -> Any:
-        dataset = opened[name]
+        dataset = own_element(opened, name, file.name)
+        require_own_data(dataset, file.name)
         try:
             dtype = dataset.dtype
         except (TypeError, ValueError):
@@ -159,7 +161,8 @@ def _read_hdf5(file: File, wanted: str | None, matlab: bool = False) -> dict[str
         opened.visit(names.append)
         if wanted and wanted not in names:  # a visit passes links by
             names.append(wanted)
-        names = [name for name in names if isinstance(opened.get(name), h5py.Dataset) and not (matlab and "/" in name)]
+        elements = {name: own_element(opened, name, file.name) for name in names if not (matlab and "/" in name)}
+        names = [name for name, element in elements.items() if isinstance(element, h5py.Dataset)]
         return _load_wanted(names, wanted, load)
 
 

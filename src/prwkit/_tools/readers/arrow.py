@@ -65,6 +65,10 @@ def _cells(column: Any) -> Any:
     try:
         if types.is_map(column.type):
             return [None if pairs is None else dict(pairs) for pairs in column.to_pylist()]
-        return column.to_numpy() if is_numeric and not types.is_dictionary(column.type) else column.to_pylist()
+        if types.is_temporal(column.type) and not types.is_duration(column.type):  # Python's times lack nanoseconds
+            return column.cast(pyarrow.string()).to_pylist()
+        would_round = types.is_integer(column.type) and column.null_count  # NumPy's gaps need floats
+        is_plain = is_numeric and not (would_round or types.is_dictionary(column.type))
+        return column.to_numpy() if is_plain else column.to_pylist()
     except (pyarrow.ArrowException, OverflowError, TypeError, ValueError):
         return Unreadable(f"its type {column.type} cannot be read")

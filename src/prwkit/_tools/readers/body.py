@@ -19,7 +19,7 @@ from ..._utils.words import plural
 from .comments import Comments
 from .layout import Layout
 from .limits import LONGEST_LINE, require_short
-from .numbers import plain_numbers
+from .numbers import are_plain, plain_numbers
 from .separator import Row, split_rows
 
 _STRETCH = 2**20  # characters
@@ -76,8 +76,8 @@ class Body(NamedTuple):
             )
         except ValueError:
             return None
-        if not all(np.isfinite(cells).all() for cells in columns if cells.dtype != object):
-            return None  # such a cell keeps its spelling, for the error
+        if not all(are_plain(cells) for cells in columns if cells.dtype != object):
+            return None
 
         unswap = {new: old for old, new in swap.items()}
         for column in self.as_text:
@@ -104,7 +104,7 @@ class Body(NamedTuple):
         columns = list(stretch.columns)
         for column in set(range(len(columns))) - self.as_text:
             numbers = plain_numbers(columns[column].tolist(), self.decimal)
-            if numbers is None:
+            if numbers is None or not are_plain(numbers):
                 self.as_text.add(column)
             else:
                 columns[column] = numbers

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .limits import Refusal
-from .numbers import Texts, convert_text, is_number
+from .numbers import Texts, are_plain, convert_text, is_number
 from .table import Decimals, Table
 
 CATEGORIES = "categories"
@@ -73,7 +73,8 @@ def _blocks(name: str, cells: Any, n_rows: int) -> Iterator[_Block]:
         yield _Block([name], np.full((n_rows, 1), np.nan), {}, cells.why)
         return
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
-        yield _numbers(name, cells)
+        is_large = cells.ndim == 1 and cells.dtype.kind in "iu" and not are_plain(cells.astype(float))
+        yield _scalars(name, cells.tolist()) if is_large else _numbers(name, cells)
         return
 
     cells = list(cells)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from ..._utils.cells import is_missing
@@ -25,6 +26,13 @@ class Comments:
         first_cells = [row.cells[0] for row in rows if any(map(is_number, row.cells))]
         self._rows_have_labels = 2 * sum(map(is_word, first_cells)) >= len(first_cells)
 
+        # Where all rows start with #, they are their own pattern.
+        data = [row.cells for row in rows if any(map(is_number, row.cells))]
+        data = data or [row.cells for row in sample_rows(head, separator) if any(map(is_number, row.cells))]
+        self._width = Counter(map(len, data)).most_common(1)[0][0] if data else 0
+        columns = zip(*(cells for cells in data if len(cells) == self._width), strict=True)
+        self._numeric = [j for j, cells in enumerate(columns) if sum(map(is_number, cells)) > sum(map(is_word, cells))]
+
     def blank(self, lines: Iterable[str], first_line: int) -> Iterator[str]:
         is_quoted = False
         for number, line in enumerate(lines, first_line):
@@ -35,14 +43,24 @@ class Comments:
             yield line
 
     def _is_comment(self, line: str) -> bool:
+        text = line.strip()
+        if text.startswith("#") and self._has_cells_of_a_row(line):
+            return False
         if is_plain_comment(line):
             return True
-        text = line.strip()
         if not text.startswith("#"):
             return False
         first, *others = text.split(None if self._separator == " " else self._separator)
         is_labelled_row = self._rows_have_labels and any(is_number(each.strip()) for each in others)
         return not (first == "#" or is_missing(first) or is_labelled_row)
+
+    def _has_cells_of_a_row(self, line: str) -> bool:
+        """As many as the rows have, with a label first, and with their numbers in the same places."""
+        rows = sample_rows([line], self._separator)
+        if not rows or not self._numeric or 0 in self._numeric or len(rows[0].cells) != self._width:
+            return False
+        cells = [rows[0].cells[column] for column in self._numeric]
+        return any(map(is_number, cells)) and not any(map(is_word, cells))
 
     def just_above(self, line: int) -> Row | None:
         """The comment before that line as a row, if it could be a header, as numpy.savetxt writes one."""

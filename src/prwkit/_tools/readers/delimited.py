@@ -54,11 +54,8 @@ class Format:
 def read_delimited(path: str, form: Format, labels: Sequence[str] = ()) -> Table:
     size = unpacked_size(path)
     require_room(path, size)
-    notes: list[str] = []
-    with open_text(path, form.encoding, notes.append) as file:
-        table = read_text(file, path, form, labels, size)
-    table.notes[:0] = notes
-    return table
+    with open_text(path, form.encoding) as file:
+        return read_text(file, path, form, labels, size)
 
 
 def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size: float = 0) -> Table:
@@ -71,6 +68,10 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
         head[0] = "\n"
         separator = separator or excels_hint[1]
     uncommented = ["\n" if is_plain_comment(line) else line for line in head]
+    if (
+        sum(bool(line.strip()) for line in uncommented) < 2 and "".join(uncommented).strip()
+    ):  # a header, and rows like # 1,2.5
+        uncommented = head
     _require_table(path, head, uncommented, first_line)
     require_narrow(path, max(line.count(mark) for line in uncommented for mark in separator or ",;\t|") + 1)
     separator = separator or _detect_separator([line[:_SAMPLE_SIZE] for line in uncommented], path, form)

@@ -60,7 +60,7 @@ def read_documents(
     drop_common : int
         Also leave out this many of the commonest words of all the texts together.
     encoding : str, optional
-        Of the texts. By default it is UTF-8 or UTF-16, and any other byte is read as cp1252.
+        Of the texts. By default it is UTF-8, as that of the vectors always is.
 
     Returns
     -------

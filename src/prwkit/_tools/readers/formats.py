@@ -43,7 +43,7 @@ def read_tables(spec: str, form: Format, labels: Sequence[str], weights: str | N
 
     if kind in _TEXT_TABLES:
         _refuse_name(path, name)
-        return [_TEXT_TABLES[kind](path, form.decimals)]
+        return [_TEXT_TABLES[kind](path, form.decimals, form.encoding)]
     with on_disk(path, kind) as file:
         if kind in _WORKBOOKS:
             return [read_sheet(file, name, form, labels)]

@@ -177,7 +177,7 @@ class _Body:
             doubtful = stands_out and len(values) > 2 and len(rest) > 3 and values == sorted(set(values))
         if doubtful:
             self.doubt = (
-                f"{self.source}, line {top.line}: {', '.join(numbers[:3])}… could be column names or data. "
+                f"{self.source}, line {top.line}: its numbers could be column names or data. "
                 f"Pass --header {top.line} if they are names, or --header 0 if not."
             )
         return None

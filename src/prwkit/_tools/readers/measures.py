@@ -16,6 +16,7 @@ from ..._utils.words import listing
 from .delimited import Format
 from .features import read_flags
 from .formats import read_tables
+from .integers import count_from_least
 from .selection import Choice, Selection, leader_of, select
 from .table import Table
 from .together import settle_headers, settle_names, settle_vectors, transposed
@@ -55,6 +56,7 @@ def read_samples(
     can be refused.
     """
     selections = select(_settled_tables(specs, references, form, choice), choice)
+    count_from_least(selections)
     parts = [part for each in selections for part in _parts(each, choice)]
     is_usable = _usable_rows(parts, choice)
     parts = [
@@ -140,19 +142,20 @@ def _usable_rows(parts: list[_Part], choice: Choice) -> list[np.ndarray]:
         table = selection.table
         own = [rows for part, rows in zip(parts, usable, strict=True) if part.selection is selection]
         kept = np.concatenate(own)
+        gaps = partial(
+            _worst_gaps, selection, np.concatenate([part.rows for part in parts if part.selection is selection])
+        )
         if not (all(map(np.any, own)) if choice.only else kept.any()):
             whose = f"a group of {table.source}" if choice.only else table.source
-            raise ValueError(
-                f"Every row of {whose} misses a value{_worst_gaps(selection)}. Drop a column with --exclude."
-            )
+            raise ValueError(f"Every row of {whose} misses a value{gaps()}. Drop a column with --exclude.")
         if not kept.all():
             why = "which miss a value, or whose partners do" if choice.paired else "which miss a value"
-            table.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows, {why}{_worst_gaps(selection)}")
+            table.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows, {why}{gaps()}")
     return usable
 
 
-def _worst_gaps(selection: Selection) -> str:
-    counts = selection.table.gaps(selection.features).sum(axis=0)
+def _worst_gaps(selection: Selection, rows: np.ndarray) -> str:
+    counts = selection.table.gaps(selection.features)[rows].sum(axis=0)
     worst = [place for place in np.argsort(-counts, kind="stable")[:3] if counts[place]]
     named = [f"{selection.names[place]!r} lacks {counts[place]:,}" for place in worst]
     return f" ({listing(named)})" if named else ""
@@ -227,5 +230,8 @@ def _cells(table: Table, column: int, rows: np.ndarray) -> list[str]:
 
 def _describe(selection: Selection, rows: np.ndarray, row: int) -> str:
     table = selection.table
-    cells = [table.cell(rows[row], column) for column, why in selection.left_out.items() if why != "empty"]
+    shown = (
+        column for column, why in selection.left_out.items() if why != "empty" and column not in selection.excluded
+    )
+    cells = [table.cell(rows[row], column) for column in shown]
     return " | ".join([table.line(rows[row]), *cells])

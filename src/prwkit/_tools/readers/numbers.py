@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.cells import is_missing
+from ..._utils.frames import EXACT_INTEGERS
 
 _NUMBER = re.compile(
     r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?:[ ']\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
@@ -45,6 +46,11 @@ def plain_numbers(cells: list[str], decimal: str | None) -> np.ndarray | None:
     except ValueError:
         return None
     return numbers if len(numbers) == len(cells) and np.isfinite(numbers).all() else None
+
+
+def are_plain(numbers: np.ndarray) -> bool:
+    """Otherwise the cells keep their spelling: for an error, or for the last digits of a large integer."""
+    return bool(np.abs(numbers).max(initial=0) < EXACT_INTEGERS)
 
 
 def to_numbers(cells: list[str], decimal: str) -> np.ndarray:

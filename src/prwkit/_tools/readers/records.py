@@ -21,27 +21,27 @@ _FEW_KEYS = 10  # up to which the keys of a dict of lists are surely the names o
 _NOT_SPACE = re.compile(r"\S")
 
 
-def read_arff(path: str, decimal: Decimals) -> Table:
+def read_arff(path: str, decimal: Decimals, encoding: str | None) -> Table:
     from scipy.io import arff
 
-    text = io.StringIO(_whole_text(path))
+    text = io.StringIO(_whole_text(path, encoding))
     with reading(path, "an ARFF file with strings or sparse rows, which cannot be read. Export it as CSV."):
         records, about = arff.loadarff(text)
     labels = {name: CATEGORIES for name in about.names() if about[name][0] == "nominal"}
     return from_columns(path, ((name, records[name]) for name in about.names()), decimal, labels)
 
 
-def _whole_text(path: str) -> str:
+def _whole_text(path: str, encoding: str | None) -> str:
     require_room(path, _BYTES_PER_CHARACTER * unpacked_size(path))
-    with open_text(path) as file:
+    with open_text(path, encoding) as file:
         text = file.read(int(room() / _BYTES_PER_CHARACTER) + 1)
     require_room(path, _BYTES_PER_CHARACTER * len(text))
     return text
 
 
-def read_json(path: str, decimal: Decimals) -> Table:
+def read_json(path: str, decimal: Decimals, encoding: str | None) -> Table:
     """A list of rows or of records, one such on each line, a dict of columns or of rows, or a layout of pandas."""
-    data = _parsed(path, _whole_text(path))
+    data = _parsed(path, _whole_text(path, encoding))
 
     if isinstance(data, list):
         return _from_list(path, data, decimal)

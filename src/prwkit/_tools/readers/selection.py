@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..._utils.cells import is_named_like_a_counter, name_key
+from ..._utils.cells import are_names, is_named_like_a_counter, name_key
 from ..._utils.words import listing, plural
 from . import features as rules
 from .columns import CATEGORIES, DATES
@@ -133,6 +134,7 @@ class Selection:
             ours = self.names
             theirs = leader.names
         if self.table.names is None or not set(ours) & set(theirs):
+            self._require_no_names(leader)
             self._match_by_position(leader)
         elif ours != theirs:
             leader._require_in(self, theirs, set(ours))
@@ -143,6 +145,18 @@ class Selection:
                 )
             column_of = dict(zip(ours, self.features, strict=True))
             self.features = [column_of[key] for key in theirs]
+
+    def _require_no_names(self, leader: Selection) -> None:
+        """Unless the user has chosen the columns by their numbers."""
+        wanted = self._choice.columns
+        is_by_number = wanted and all(re.fullmatch(r"\s*@?\d+(-\d+)?\s*", each) for each in wanted)
+        have_names = all(each.features and are_names(each.table.names or ()) for each in (self, leader))
+        if have_names and not is_by_number:
+            raise ValueError(
+                f"The features of {leader.table.source} ({listing(leader.names, 3)}) and of {self.table.source} "
+                f"({listing(self.names, 3)}) share no name. Rename them, or match them by position with --columns "
+                "and their numbers, as in --columns 1-3."
+            )
 
     def _match_by_position(self, leader: Selection) -> None:
         if len(self.features) != len(leader.features):

@@ -1,29 +1,20 @@
-"""Text files in the encodings that people save them in, packed or not."""
+"""Text files, packed or not."""
 
 from __future__ import annotations
 
 import codecs
 import io
 import os
-import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from importlib import import_module
 from lzma import LZMAError
 from typing import Any, TextIO
 
 from .limits import room
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet, or a zip archive of several files",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -34,42 +25,28 @@ _NOT_TEXT = {
     **{bytes([0x80, protocol]): "a pickle, which is never opened" for protocol in range(2, 6)},
 }
 _PACKERS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma", **{b"BZh%d1AY" % level: "bz2" for level in range(10)}}
-_guessed = ContextVar("guessed", default=False)
+_NAME_IT = (
+    "Save it as UTF-8, or name its encoding, as in --encoding cp1252 or --encoding utf-16 (in Python, encoding=)."
+)
 _ENOUGH_TO_JUDGE = 2**25  # unpacked bytes
 
 
-def _as_cp1252(error: Any) -> tuple[str, int]:
-    _guessed.set(True)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", errors="ignore") or byte.decode("latin-1"), error.start + 1
-
-
-codecs.register_error("prwkit-cp1252", _as_cp1252)
-
-
 @contextmanager
-def open_text(
-    path: str | os.PathLike[str], encoding: str | None = None, tell: Callable[[str], None] | None = None
-) -> Iterator[TextIO]:
-    """A byte-order mark decides, then `encoding`. With neither, bytes that are not UTF-8 are read as cp1252.
-
-    That guess is passed to `tell`, or else to a warning.
-    """
-    _guessed.set(False)
+def open_text(path: str | os.PathLike[str], encoding: str | None = None) -> Iterator[TextIO]:
+    """UTF-8, with or without its mark, unless `encoding` names another. A guess would change names, and so numbers."""
     name = os.fspath(path)
     with unpacked(name) as (stream, _):
-        codec = _choose_codec(stream.peek(1024)[:1024], encoding, name)
-        may_guess = not encoding and codec.startswith("utf-8")
+        head = stream.peek(1024)[:1024]
+        _require_text(head, name, may_be_wide=encoding is not None)
         try:
-            yield io.TextIOWrapper(stream, codec, "prwkit-cp1252" if may_guess else "strict")
+            is_utf8 = codecs.lookup(encoding or "utf-8").name == "utf-8" or head.startswith(codecs.BOM_UTF8)
+            text = io.TextIOWrapper(stream, "utf-8-sig" if is_utf8 else encoding)
+        except LookupError:
+            raise ValueError(f"The encoding {encoding!r} is unknown. Use a name such as utf-8 or cp1251.") from None
+        try:
+            yield text
         except UnicodeError as error:
-            raise ValueError(f"{name} is not valid {codec} text. Save it as UTF-8, or name its encoding.") from error
-    if _guessed.get():
-        note = "not UTF-8, so read as cp1252. If words look wrong, name the encoding"
-        if tell is None:
-            warnings.warn(f"{name}: {note}.", stacklevel=2)
-        else:
-            tell(note)
+            raise ValueError(f"{name} is not {encoding or 'UTF-8'} text, or is not a text file. {_NAME_IT}") from error
 
 
 @contextmanager
@@ -120,22 +97,9 @@ def unpacked_size(path: str) -> float:
                 return total
 
 
-def _choose_codec(head: bytes, encoding: str | None, name: str) -> str:
-    for mark, codec in _MARKS.items():
-        if head.startswith(mark):
-            return codec
+def _require_text(head: bytes, name: str, may_be_wide: bool) -> None:
     for magic, kind in _NOT_TEXT.items():
         if head.startswith(magic):
             raise ValueError(f"{name} is {kind}. Give it the ending of its format, or export it as CSV or .npy.")
-    if encoding is not None:
-        try:
-            "".encode(encoding)
-        except LookupError:
-            raise ValueError(f"The encoding {encoding!r} is unknown. Use a name such as utf-8 or cp1251.") from None
-        return encoding
-    for codec, high_bytes, low_bytes in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high_bytes.count(0) > len(head) / 4 and low_bytes.count(0) < len(head) / 50:
-            return codec
-    if sum(byte < 9 or 13 < byte < 26 for byte in head) > 8 + len(head) / 50:
-        raise ValueError(f"{name} is not a text file. Export it as CSV or plain text.")
-    return "utf-8"
+    if not may_be_wide and sum(byte < 9 or 13 < byte < 26 for byte in head) > 8 + len(head) / 50:
+        raise ValueError(f"{name} is not UTF-8 text, or is not a text file. {_NAME_IT}")

@@ -22,8 +22,7 @@ def settle_headers(tables: list[Table]) -> None:
             remedy = "Delete it if it holds names, or pass --header 0 if not."
             if table.lines is not None:
                 remedy = f"Pass --header {table.lines[0]} if they are names, or --header 0 if not."
-            shown = ", ".join((table.first_cells or [])[:3])
-            raise ValueError(f"{table.place(0)}: {shown}… could be column names or data. {remedy}")
+            raise ValueError(f"{table.place(0)}: its numbers could be column names or data. {remedy}")
 
 
 def _shares_first_row(table: Table, undecided: list[Table], tables: list[Table]) -> bool:

@@ -12,11 +12,12 @@ from ..._transport.line import midpoint_levels
 from ..._utils.memory import blocks
 from ..._utils.words import number
 from .encoding import MISSING, RARE, Feature, RareLevels
-from .pool import common_values, normal_scores, standardised
+from .pool import common_values, standardised
 
 MOST_NAMED = 24  # changed columns, in the text and in the picture alike
 PAIRS_NAMED = 3
 _STUCK = 12.0  # the squared z-score from which the share of one value has plainly changed
+_SPIKE = 3  # times the rows of either neighbouring value. Whole degrees are common too, but so are their neighbours
 _LEVELS = 1000  # quantiles at which two samples are compared
 _LEAST_DEVIATION = 0.05  # of the pooled one, for a column that is constant within each sample
 _PLAIN_CHANGE = 3  # standard errors between two correlations
@@ -121,20 +122,16 @@ class ColumnComparison:
         return Level(label, (float(in_x / n), float(in_y / m)), float(squared_z))
 
     def stuck_value(self, place: int) -> Level | None:
-        """The value whose share has changed plainly, and more so than the location of the column's other values."""
-        values = self._pooled[:, place]
-        is_known = self._is_known(place)
-        levels = (self.level_of(place, float(each), number(each)) for each in common_values(values[is_known]))
+        """A value that is far commoner than those next to it, and whose share has changed plainly."""
+        known = self._pooled[self._is_known(place), place]
+        values, counts = np.unique(known, return_counts=True)
+        gaps = np.diff(values.astype(float))
+        nearness = np.minimum(np.median(gaps) / gaps, 1) if len(gaps) else gaps  # a sentinel has no near neighbour
+        neighbours = np.maximum(np.r_[0, nearness * counts[:-1]], np.r_[nearness * counts[1:], 0])
+        spikes = np.intersect1d(common_values(known), values[counts > _SPIKE * neighbours])
+        levels = (self.level_of(place, float(each), number(each)) for each in spikes)
         best = max(levels, key=lambda level: level.squared_z, default=None)
-        if best is None or best.squared_z < _STUCK:
-            return None
-        others = is_known & (values != best.value)
-        in_x = self._in_x[others]
-        if in_x.all() or not in_x.any():
-            return best
-        ranks = normal_scores(values[others, None])[:, 0]
-        squared_z = (ranks[in_x].mean() - ranks[~in_x].mean()) ** 2 * len(ranks) * in_x.var()
-        return best if best.squared_z > squared_z else None
+        return best if best and best.squared_z >= _STUCK else None
 
     def plainest_rare_levels(self, column: int, count: int) -> list[Level]:
         rare = {label for place in self.places(column) if place in self._rare for label in self._rare[place].labels}
@@ -199,12 +196,13 @@ class ColumnComparison:
                     (left, right),
                     {
                         "names": (first.name, second.name),
+                        "levels": (first.level, second.level),
                         "pvalue": pvalue,
                         "x_correlation": float(correlations[0]),
                         "y_correlation": float(correlations[1]),
                     },
                 )
-        return list(found.values())
+        return sorted(found.values(), key=lambda each: -abs(each[1]["y_correlation"] - each[1]["x_correlation"]))
 
 
 def _quantiles(points: np.ndarray) -> np.ndarray:

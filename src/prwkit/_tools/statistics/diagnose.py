@@ -11,23 +11,19 @@ import numpy as np
 
 from ..._distances.prw import prw
 from ..._utils.backend import Array, asarray_like
-from ..._utils.memory import blocks
 from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number
 from ..._utils.validation import check_k, check_max_features, check_seed
 from ...stiefel import orthonormalize
 from .columns import ChangedPair, ColumnComparison
 from .encoding import Feature, RareLevels, encode
-from .equal_rows import column_of_a_join, pooled_rows
+from .equal_rows import pooled_rows
 from .interval import interval
 from .pool import standardised
-from .relabel import Design, warn_if_reordered
-from .report import describe, warn_of_repeats
+from .relabel import Design, in_pairs
+from .report import describe, warn_of_two_verdicts
 from .row_scores import row_scores
 from .whole_test import whole_test
-
-_CORRELATED = 0.1  # between neighbouring rows: with less, a test's level is hardly changed
-_FALSE_ALARMS = 0.002  # the chance that independent rows are called correlated
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,7 +61,8 @@ class Diagnosis:
     level: float
     n_permutations: int
     _strongest: str  # the score that weighed most
-    _correlated: bool
+    _correlated: bool = False  # in a report from before 0.4, whose p-value did not allow for that
+    _block: int | None = None  # the length of the blocks, if the rows were found to be a series
     _tested_rows: int
     _pooled: np.ndarray
     _groups: np.ndarray
@@ -130,7 +127,8 @@ class Diagnosis:
         """A dict for each pair of columns whose dependence has changed, with the plainest first.
 
         It has their `names`, a `pvalue` that is adjusted for the number of pairs, and the rank correlations
-        `x_correlation` and `y_correlation`. Pairs are tested up to 640 features.
+        `x_correlation` and `y_correlation`. `levels` has None for a column's numbers, and otherwise the category, or
+        "missing", whose mark was correlated. Pairs are tested up to 640 features.
         """
         return [pair for _, pair in self._changed_pairs]
 
@@ -139,8 +137,8 @@ class Diagnosis:
     def interval(self) -> tuple[float, float]:
         """A confidence interval, at `level`, for the squared PRW distance between the two laws.
 
-        It is computed on first use, for at most ten solves. Its coverage is measured and not proven; the manual says
-        where it fails.
+        It is computed on first use, for at most ten solves. Its coverage is measured and not proven. It knows nothing
+        of rows that are too rare to be in the samples, and those could add any distance.
         """
         options = dict(self._options)
         seed = options.pop("seed")
@@ -175,8 +173,9 @@ def diagnose(
 ) -> Diagnosis:
     """Test whether the rows of X and Y come from one law, and say where and by how much the laws differ.
 
-    It assumes that the rows, or the groups or pairs of rows, are independent of each other. The p-values do not
-    depend on the columns' units. The interval does, as the distance does.
+    It assumes that the groups or pairs of rows are independent of each other. If you name none, it looks for copies
+    of rows, as after a join, and for a time series, and allows for what it finds. The p-values do not depend on the
+    columns' units. The interval does, as the distance does.
 
     Parameters
     ----------
@@ -195,8 +194,9 @@ def diagnose(
     block : int, optional
         For a time series: groups of this many consecutive rows. Take several times the span over which rows are alike.
     paired : bool
-        Row i of X and row i of Y are one subject, as before and after. Labels are then swapped only within pairs, which
-        tests whether the two rows are exchangeable. With `groups` or `block`, the pairs of a group swap together.
+        Row i of X and row i of Y are one subject, as before and after. Two pandas frames are paired by their index,
+        unless they share none of it. Labels are then swapped only within pairs, which tests whether the two rows are
+        exchangeable. With `groups` or `block`, the pairs of a group swap together.
     missing : {"error", "feature"}
         With "feature", a column with gaps gains a feature that marks them, and they are filled with its median.
     exclude : list, optional
@@ -227,8 +227,8 @@ def diagnose(
     Warns
     -----
     UserWarning
-        If rows repeat, and the verdict depends on whether they are copies. The warning gives both verdicts. Also if
-        they repeat as after a join, if a column of ids is left out, or if a column could be read in two ways.
+        If rows seem to depend on each other, and the verdict depends on whether they do. The warning gives both
+        verdicts. Also if a column of ids is left out, or if a column could be read in two ways.
 
     Examples
     --------
@@ -245,17 +245,18 @@ def diagnose(
     check_number("level", level)
     if not 0.5 <= level < 1:
         raise ValueError(f"level is a confidence, such as 0.95, from 0.5 to below 1; got {level!r}.")
+    order = None
+    if paired:
+        Y, groups, order = in_pairs(X, Y, groups)
     measures, features, rare, notes, n_left_out = encode(X, Y, missing, exclude, categorical)
     rng = check_seed(seed)
     n, d = measures.X.shape
     pooled = pooled_rows(measures)
     k = min(check_k(k, d + n_left_out), d)
-    design = Design.of(pooled[:n], pooled[n:], groups, block, paired)
-    if paired:
-        warn_if_reordered(X, Y)
+    origins = np.arange(d) if features is None else np.array([feature.column for feature in features])
+    design = Design.of(pooled[:n], pooled[n:], groups, block, paired, origins)
     options = {"k": k, "max_features": check_max_features(max_features, k)}
 
-    origins = np.arange(d) if features is None else np.array([feature.column for feature in features])
     found = whole_test(pooled, design, k, n_permutations, rng, progress, n_jobs, origins, rare)
     U = found.U if max_features is None else _few_columns(pooled, n, rng, options)
     report = Diagnosis(
@@ -268,7 +269,7 @@ def diagnose(
         level=level,
         n_permutations=int(n_permutations),
         _strongest=found.strongest,
-        _correlated=groups is None and block is None and _has_correlated_rows(pooled, design),
+        _block=design.block,
         _tested_rows=found.tested_rows,
         _pooled=pooled,
         _groups=design.group,
@@ -285,11 +286,10 @@ def diagnose(
     flagged = report._comparison.in_columns(report._flagged_columns) if is_flagged else None
     scores, are_in_flagged = row_scores(pooled, flagged, design, rng)
     report = replace(report, row_scores=scores, _rows_are_in_flagged=are_in_flagged)
-    if groups is None and block is None and design.alternative is None:
-        column = column_of_a_join(pooled[:n], pooled[n:], origins, paired)
-        report = report if column is None else replace(report, _joined_but=report.columns[column]["name"])
-    warn_of_repeats(report)
-    return report
+    if design.joined_but is not None:
+        report = replace(report, _joined_but=report.columns[design.joined_but]["name"])
+    warn_of_two_verdicts(report.pvalue, report._other_pvalue, design, report._alpha, report._joined_but)
+    return report if order is None else _in_callers_order(report, order)
 
 
 def _few_columns(pooled: np.ndarray, n: int, rng: np.random.Generator, options: dict[str, Any]) -> np.ndarray:
@@ -301,32 +301,16 @@ def _few_columns(pooled: np.ndarray, n: int, rng: np.random.Generator, options: 
     return U
 
 
-def _has_correlated_rows(pooled: np.ndarray, design: Design) -> bool:
-    """Copies are allowed for already, so one row stands for each group."""
-    is_first_of_group = np.zeros(len(pooled), dtype=bool)
-    is_first_of_group[np.unique(design.group, return_index=True)[1]] = True
-    samples = (pooled[side & is_first_of_group] for side in (design.first, ~design.first))
-    return any(len(sample) > 1 and _correlated(sample) for sample in samples)
-
-
-def _correlated(sample: np.ndarray) -> bool:
-    """Whether each row is plainly like the one before it, in some column or in all of them together."""
-    from scipy.special import ndtri
-
-    n, d = sample.shape
-    threshold = -ndtri(_FALSE_ALARMS / 2 / (d + 1))  # Bonferroni's, over the columns and their mean
-
-    def is_plain(lag_products: np.ndarray) -> bool:
-        sums = lag_products.sum(axis=0)
-        is_large = sums > _CORRELATED * len(lag_products)
-        is_significant = sums**2 > threshold**2 * np.sum(lag_products**2, axis=0)
-        return bool(np.any(is_large & is_significant))
-
-    mean_products = np.zeros((n - 1, 1))
-    for part in blocks(d, n // 8):
-        points = standardised(sample[:, part])[0].astype(float)
-        lag_products = points[1:] * points[:-1]
-        if is_plain(lag_products):
-            return True
-        mean_products += lag_products.sum(axis=1, keepdims=True) / d
-    return is_plain(mean_products)
+def _in_callers_order(report: Diagnosis, order: np.ndarray) -> Diagnosis:
+    """Y's rows were taken in that order, to pair them."""
+    back = np.argsort(order)
+    rows = np.r_[np.arange(len(order)), len(order) + back]
+    assert report._pairs is not None
+    return replace(
+        report,
+        row_scores=(report.row_scores[0], report.row_scores[1][back]),
+        _pooled=report._pooled[rows],
+        _groups=report._groups[rows],
+        _pairs=report._pairs[rows],
+        _rare=tuple(each._replace(codes=each.codes[rows]) for each in report._rare),
+    )

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._utils.backend import asarray_like, is_array, namespace, widest_float
+from ..._utils.cells import name_key
+from ..._utils.frames import without_large_offsets
 from ..._utils.validation import Measures, check_measures, common_array
 from .equal_rows import FLOAT32_BITS, rounded_to_bits
-from .schema import Column, Table, read_schema
+from .schema import Column, Table, keys_of, read_schema
 
 _COMMON = 5  # rows that a level needs for a column of its own
 _MOST_LEVELS = 50  # that get one. The others share one column
@@ -54,11 +56,16 @@ def encode(X: Any, Y: Any, missing: str, exclude: Any = None, categorical: Any =
     """The two samples as numbers, and what each column stands for."""
     if not isinstance(missing, str) or missing not in ("error", "feature"):
         raise ValueError(f"missing must be 'error' or 'feature'; got {missing!r}.")
+    (X, Y), offsets = without_large_offsets([X, Y])
+    unread = set(map(name_key, keys_of(exclude)))
+    notes = tuple(
+        f"The column {name!r} is counted from {at}." for name, at in offsets.items() if name_key(name) not in unread
+    )
     if missing == "error" and exclude is None and categorical is None and is_array(X) and is_array(Y):
-        return Encoded(check_measures(X, Y))
+        return Encoded(check_measures(X, Y), notes=notes)
     schema = read_schema(X, Y, missing, exclude, categorical)
     if schema.is_plain and not isinstance(X, Table):
-        return Encoded(check_measures(X, Y))
+        return Encoded(check_measures(X, Y), notes=notes)
 
     features: list[Feature] = []
     values: list[np.ndarray] = []
@@ -85,7 +92,7 @@ def encode(X: Any, Y: Any, missing: str, exclude: Any = None, categorical: Any =
         pooled = asarray_like(pooled, like, widest_float(like))
     measures = check_measures(pooled[: schema.n, :], pooled[schema.n :, :])
     measures = replace(measures, feature_names=tuple(each.label for each in features))
-    return Encoded(measures, tuple(features), tuple(rare), tuple(schema.notes), schema.width - len(schema.columns))
+    return Encoded(measures, tuple(features), tuple(rare), (*schema.notes, *notes), schema.width - len(schema.columns))
 
 
 def _filling(column: Column, n: int) -> float:

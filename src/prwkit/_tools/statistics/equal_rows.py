@@ -106,7 +106,7 @@ def find_copied_pairs(X: Array, Y: Array) -> Copies | None:
     return Copies(np.r_[labels, labels], look_joined=True) if by_half >= _STILL_APART * np.sum(counts > 0) else None
 
 
-def column_of_a_join(X: np.ndarray, Y: np.ndarray, origins: np.ndarray, paired: bool) -> int | None:
+def find_join(X: np.ndarray, Y: np.ndarray, origins: np.ndarray, paired: bool) -> tuple[int, Copies] | None:
     """The one column without which rows look like copies, as a customer's columns repeat beside each order.
 
     `origins` gives each feature its column of the caller's table.
@@ -131,7 +131,7 @@ def column_of_a_join(X: np.ndarray, Y: np.ndarray, origins: np.ndarray, paired: 
     column = min(columns, key=lambda column: len(np.unique(whole - keys_of(column))))
     others = origins != column
     copies = (find_copied_pairs if paired else find_copies)(X[:, others], Y[:, others])
-    return int(column) if copies and copies.look_joined else None
+    return (int(column), copies) if copies and copies.look_joined else None
 
 
 def _pairs(counts: np.ndarray) -> float:

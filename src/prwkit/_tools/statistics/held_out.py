@@ -13,7 +13,7 @@ from ...methods._named import resolve_method
 from .cross_fit import Fold, cross_fit
 from .equal_rows import pooled_rows, twins
 from .interval import cost_and_variance
-from .relabel import Design, warn_if_reordered
+from .relabel import Design, in_pairs
 
 FEWEST_ROWS = 4  # or groups, in each sample: two folds of two. A single row against another always gives 0
 _FOLDS = 4  # a subspace is learned on three quarters of the rows
@@ -89,6 +89,8 @@ def held_out_value(
     """
     if "a" in options or "b" in options:
         raise TypeError("held_out_value takes no weights. Pass one row for each observation.")
+    if paired:
+        Y, groups, _ = in_pairs(X, Y, groups)
     measures = check_measures(X, Y)
     check_scale(measures.X, measures.a, "X")
     check_scale(measures.Y, measures.b, "Y")
@@ -96,10 +98,8 @@ def held_out_value(
     n, d = measures.X.shape
     options |= {"k": check_k(k, d), "method": resolve_method(options.get("method", "auto"))}
     pooled = pooled_rows(measures)
-    design = Design.of(pooled[:n], pooled[n:], groups, block, paired)
-    design.warn_of_repeats()
-    if paired:
-        warn_if_reordered(X, Y)
+    design = Design.of(pooled[:n], pooled[n:], groups, block, paired, fewest_blocks=FEWEST_ROWS)
+    design.warn_of_dependence()
     if min(design.counts) < FEWEST_ROWS:
         raise ValueError(
             f"X and Y need at least {FEWEST_ROWS} independent rows or groups each; they have {design.counts[0]} and "

@@ -133,7 +133,7 @@ def noise_floor(
     pooled = namespace(measures.X).concat(clouds)
 
     design = Design.of(measures.X, measures.Y, groups, block)
-    design.warn_of_repeats()
+    design.warn_of_dependence()
     least_pvalue = design.least_pvalue()
     if design.counts != sizes and least_pvalue > 1 / (n_permutations + 1):
         warn(f"There are too few groups for a p-value below {least_pvalue:.2g}, however different the samples are.")

@@ -14,10 +14,11 @@ import numpy as np
 
 from ..._transport.line import midpoint_levels
 from ..._utils.backend import Array, is_array, to_host
-from ..._utils.frames import is_reordered
+from ..._utils.frames import partner_rows
 from ..._utils.settings import check_count
 from ..._utils.warnings import warn
-from .equal_rows import find_copied_pairs, find_copies
+from .equal_rows import find_copied_pairs, find_copies, find_join
+from .series import block_length
 
 _UNLIKE_SIZES = 0.01  # the p-value below which the two samples' groups count as being of different sizes
 
@@ -28,10 +29,25 @@ class Design:
     group: np.ndarray  # for each row, a number from 0 without gaps
     pair: np.ndarray | None = None  # likewise, in a paired design. A pair is one group of each sample
     has_copies: bool = False  # whether the groups were found, as copies of one row
-    alternative: Design | None = None  # if rows may or may not be copies: the reading that was not chosen
+    joined_but: int | None = None  # the one column in which those copies differ
+    block: int | None = None  # the length of the blocks, if the rows were found to be a series
+    alternative: Design | None = None  # if rows may or may not depend on each other: the reading that was not chosen
 
     @classmethod
-    def of(cls, X: Array, Y: Array, groups: Any = None, block: int | None = None, paired: bool = False) -> Design:
+    def of(
+        cls,
+        X: Array,
+        Y: Array,
+        groups: Any = None,
+        block: int | None = None,
+        paired: bool = False,
+        origins: np.ndarray | None = None,
+        fewest_blocks: int = 1,
+    ) -> Design:
+        """`origins` gives each column that of the caller's table which it encodes.
+
+        A series that is found is cut into at least `fewest_blocks`.
+        """
         n = X.shape[0]
         m = Y.shape[0]
         check_count("block", block, optional=True)
@@ -43,23 +59,47 @@ class Design:
             raise ValueError(f"paired=True matches row i of X with row i of Y, but they have {n} and {m} rows.")
 
         if groups is not None:
-            if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != 2:
-                raise TypeError("groups must be a pair: (a label for each row of X, a label for each row of Y).")
-            x_labels, y_labels = groups
-            return cls._grouped(_numbered(x_labels, n, "X"), _numbered(y_labels, m, "Y"), paired)
-
+            x_labels, y_labels = two_label_lists(groups)
+            design = cls._grouped(numbered(x_labels, n, "X"), numbered(y_labels, m, "Y"), paired)
+            if design.counts != (n, m):  # groups of one row each say nothing
+                return design
         as_given = cls._grouped(np.arange(n) // (block or 1), np.arange(m) // (block or 1), paired)
-        copies = find_copies(X, Y) if block is None else None
-        if copies is None and block is None and paired:
-            copies = find_copied_pairs(X, Y)
-        if copies is None:
+        if block is not None:
             return as_given
-        x = _consecutive(copies.labels[:n])
-        y = _consecutive(copies.labels[n:])
-        if paired:  # a pair is a copy only if both its rows are
-            x = y = _consecutive(x * m + y)
-        as_copies = replace(cls._grouped(x, y, paired), has_copies=True)
-        chosen, other = (as_copies, as_given) if copies.look_joined else (as_given, as_copies)
+        origins = np.arange(X.shape[1]) if origins is None else origins
+        return as_given._cautious(to_host(X), to_host(Y), origins, fewest_blocks)
+
+    def _cautious(self, X: np.ndarray, Y: np.ndarray, origins: np.ndarray, fewest_blocks: int) -> Design:
+        """The design that allows for all the dependence that is found, with the plain one as its alternative.
+
+        If only one sample repeats its rows, that is a difference of the laws, and the plain design comes first.
+        """
+        n, paired = len(X), self.pair is not None
+        copies = find_copies(X, Y) or (find_copied_pairs(X, Y) if paired else None)
+        joined_but = None
+        if copies is None:
+            joined_but, copies = find_join(X, Y, origins, paired) or (None, None)
+
+        x, y = np.arange(n), np.arange(len(Y))
+        if copies is not None:
+            x, y = _in_order_of_rows(copies.labels[:n]), _in_order_of_rows(copies.labels[n:])
+            if paired:  # a pair is a copy only if both its rows are
+                x = y = _in_order_of_rows(x * n + y)
+        X, Y = (
+            rows if copies is None else rows[np.unique(labels, return_index=True)[1]]
+            for rows, labels in ((X, x), (Y, y))
+        )
+        length = block_length(1.0 * X - Y, np.hstack([X, Y])) if paired else max(block_length(X), block_length(Y))
+        if fewest_blocks > 1:
+            length = min(length, max(min(len(X), len(Y)) // fewest_blocks, 1))
+        if copies is None and length == 1:
+            return self
+
+        found = self._grouped(x // length, y // length, paired)
+        found = replace(
+            found, has_copies=copies is not None, joined_but=joined_but, block=length if length > 1 else None
+        )
+        chosen, other = (found, self) if length > 1 or (copies and copies.look_joined) else (self, found)
         return replace(chosen, alternative=other)
 
     @classmethod
@@ -69,14 +109,17 @@ class Design:
         first = np.arange(len(x) + len(y)) < len(x)
         return cls(first, np.r_[x, y + x.max() + 1], np.r_[x, y] if paired else None)
 
-    def warn_of_repeats(self) -> None:
+    def warn_of_dependence(self) -> None:
         """For a number that is computed under one reading alone."""
         if self.alternative is None:
             return
         taken_as = "copies of one observation" if self.has_copies else "observations of their own"
+        found = f"{self.repeats}, and were taken as {taken_as}"
+        if self.block:
+            found = f"Neighbouring rows are plainly correlated, so they were taken in blocks of {self.block:,}"
         warn(
-            f"{self.repeats}, and were taken as {taken_as}. "
-            "Pass groups= to say which rows belong together, or block=1 if all are independent."
+            f"{found}. Pass groups= to say which rows belong together, or block=1 if all are independent "
+            "(in the command, --dependent or --block 1)."
         )
 
     @property
@@ -158,7 +201,20 @@ def _consecutive(labels: np.ndarray) -> np.ndarray:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def _numbered(labels: Any, count: int, sample: str) -> np.ndarray:
+def _in_order_of_rows(labels: np.ndarray) -> np.ndarray:
+    """Numbered from 0 as they first appear."""
+    _, first_rows, places = np.unique(labels, return_index=True, return_inverse=True)
+    return _consecutive(first_rows[places])
+
+
+def two_label_lists(groups: Any) -> tuple[Any, Any]:
+    if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != 2:
+        raise TypeError("groups must be a pair: (a label for each row of X, a label for each row of Y).")
+    x_labels, y_labels = groups
+    return x_labels, y_labels
+
+
+def numbered(labels: Any, count: int, sample: str) -> np.ndarray:
     labels = to_host(labels) if is_array(labels) else np.asarray(labels, dtype=object)
     if labels.shape != (count,):
         raise ValueError(f"groups must hold one label for each of the {count} rows of {sample}; got {labels.shape}.")
@@ -172,9 +228,12 @@ def _numbered(labels: Any, count: int, sample: str) -> np.ndarray:
     return found
 
 
-def warn_if_reordered(X: Any, Y: Any) -> None:
-    if is_reordered(X, Y):
-        warn(
-            "paired=True matches the rows in their order, but X and Y have the same index in different orders. "
-            "Pass Y.loc[X.index] to match them by it, or Y.reset_index(drop=True) if their order is right."
-        )
+def in_pairs(X: Any, Y: Any, groups: Any) -> tuple[Any, Any, np.ndarray | None]:
+    """Y and the groups with their rows in the order of X's index, and that order."""
+    order = partner_rows(X, Y)
+    if order is None:
+        return Y, groups, None
+    if groups is not None:
+        x_labels, y_labels = two_label_lists(groups)
+        groups = x_labels, numbered(y_labels, len(order), "Y")[order].tolist()
+    return Y.iloc[order], groups, order

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._utils.warnings import warn
 from ..._utils.words import listing, number, plural, printable
 from .columns import MOST_NAMED, PAIRS_NAMED, Level
 from .encoding import RARE
+from .relabel import Design
 
 _COLUMNS_SHOWN = 8
 _ROWS_SHOWN = 5
@@ -52,6 +54,7 @@ def describe(report: Any, wording: Wording = Wording()) -> str:
     lines = [heading, "", verdict, *wording.untested, *report._notes, *details, "", _size(report, wording)]
     for caution in _cautions(report, wording):
         lines += ["", caution]
+    lines = list(map(printable, lines))  # names and levels come from the data
     wrapped = (line if line.startswith(" ") else textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
     return "\n".join(wrapped)
 
@@ -96,65 +99,70 @@ def _verdict(report: Any, wording: Wording) -> list[str]:
 
 
 def _cautions(report: Any, wording: Wording) -> Iterator[str]:
-    both = _two_verdicts(report.pvalue, report._other_pvalue, report._has_copies, report._alpha, wording)
+    design = replace(report._design, has_copies=report._has_copies, block=report._block)
+    but = _but(report._joined_but)
+    both = _two_verdicts(report.pvalue, report._other_pvalue, design, report._alpha, wording, but)
     if both:
         yield both
+    elif report._block:
+        yield (
+            "Neighbouring rows are plainly correlated, as in a time series, so the test kept blocks of "
+            f"{report._block:,} together. Pass {wording.dependence}, or {wording.independent} if the rows were "
+            "merely sorted."
+        )
     elif report._has_copies:
-        yield _kept_together(report, wording)
-    if report._joined_but is not None:
-        yield _near_copies(report, wording)
+        yield (
+            f"{design.repeats}{but}, as after a join, so the test kept equal rows together. "
+            f"To say yourself which rows belong together, pass {wording.groups}."
+        )
     if report._tested_rows < sum(map(len, report.row_scores)):
         yield f"One sample has larger groups, so the test cut them down and used {report._tested_rows:,} rows."
-    if report._correlated:
-        yield (
-            "Caution: neighbouring rows are plainly correlated. Unless the rows were merely sorted, they are not "
-            f"independent, and the p-values and the interval are then far too confident. Pass {wording.dependence}."
-        )
+    if report._correlated or (report._joined_but is not None and not report._has_copies):
+        yield "The rows seem to depend on each other, which this stored p-value does not allow for. Run the test again."
 
 
-def warn_of_two_verdicts(pvalue: float, other_pvalue: float | None, has_copies: bool, alpha: float) -> None:
-    both = _two_verdicts(pvalue, other_pvalue, has_copies, alpha, Wording())
+def _but(column: str | None) -> str:
+    return "" if column is None else f" in all columns but {column!r}"
+
+
+def warn_of_two_verdicts(
+    pvalue: float, other_pvalue: float | None, design: Design, alpha: float, joined_but: str | None = None
+) -> None:
+    both = _two_verdicts(pvalue, other_pvalue, design, alpha, Wording(), _but(joined_but))
     if both:
         warn(both)
 
 
-def warn_of_repeats(report: Any) -> None:
-    warn_of_two_verdicts(report.pvalue, report._other_pvalue, report._has_copies, report._alpha)
-    if report._has_copies and report._pairs is not None:
-        warn(_kept_together(report, Wording()))
-    if report._joined_but is not None:
-        warn(_near_copies(report, Wording()))
-
-
-def _kept_together(report: Any, wording: Wording) -> str:
-    return (
-        f"{report._design.repeats}, as after a join, so the test kept equal rows together. "
-        f"To say yourself which rows belong together, pass {wording.groups}."
-    )
-
-
-def _near_copies(report: Any, wording: Wording) -> str:
-    return (
-        f"Caution: rows repeat in all columns but {report._joined_but!r}, as after a join. Such rows are not "
-        f"independent, and the p-values are then far too confident. Pass {wording.groups} to say which rows belong "
-        f"together, or {wording.independent} if all are independent."
-    )
-
-
-def _two_verdicts(pvalue: float, other: float | None, has_copies: bool, alpha: float, wording: Wording) -> str | None:
+def _two_verdicts(
+    pvalue: float, other: float | None, design: Design, alpha: float, wording: Wording, but: str
+) -> str | None:
     if other is None or (pvalue <= alpha) == (other <= alpha):
         return None
-    as_copies, as_rows = (
+    is_cautious = design.has_copies or design.block is not None
+    if_dependent, if_not = (
         f"{'the samples differ' if each <= alpha else 'no difference is found'} (p = {each:.3g})"
-        for each in ((pvalue, other) if has_copies else (other, pvalue))
+        for each in ((pvalue, other) if is_cautious else (other, pvalue))
     )
+    if design.block:
+        return (
+            "The verdict depends on why neighbouring rows are alike. "
+            f"If they are a time series, tested in blocks of {design.block:,}, {if_dependent}. "
+            f"If they are independent, and were merely sorted, {if_not}. The p-value is the first. "
+            f"Pass {wording.dependence}, or {wording.independent} if all are independent."
+        )
     return (
-        "The verdict depends on why rows repeat. "
-        f"If equal rows are copies of one observation, as after a join, {as_copies}. "
-        f"If each is an observation, as from a stuck sensor or a collapsed generator, {as_rows}. "
-        f"The p-value is the {'first' if has_copies else 'second'}. "
+        f"The verdict depends on why rows repeat{but}. "
+        f"If equal rows are copies of one observation, as after a join, {if_dependent}. "
+        f"If each is an observation, as from a stuck sensor or a collapsed generator, {if_not}. "
+        f"The p-value is the {'first' if is_cautious else 'second'}. "
         f"Pass {wording.groups} to say which rows belong together, or {wording.independent} if all are independent."
     )
+
+
+def pair_labels(pair: dict[str, Any]) -> list[str]:
+    """What was correlated: a column's numbers, or the mark of one of its levels or of its gaps."""
+    levels = pair.get("levels", (None, None))
+    return [name if level is None else f"{name} is {level}" for name, level in zip(pair["names"], levels, strict=True)]
 
 
 def _columns(report: Any, wording: Wording) -> list[str]:
@@ -181,7 +189,7 @@ def _columns(report: Any, wording: Wording) -> list[str]:
         lines.append("Pairs of columns whose dependence has changed, with their rank correlations:")
     for pair in report.changed_pairs[:PAIRS_NAMED]:
         both = in_both(f"{pair['x_correlation']:.2f}", f"{pair['y_correlation']:.2f}")
-        lines.append(f"  {' and '.join(pair['names'])}  p = {pair['pvalue']:.3g}  {both}")
+        lines.append(f"  {' and '.join(pair_labels(pair))}  p = {pair['pvalue']:.3g}  {both}")
     return lines
 
 
@@ -216,6 +224,8 @@ def _told_apart(values: Sequence[float | None], digits: int, noise: float) -> li
     known = [value for value in values if value is not None]
     size = max(map(abs, known), default=0.0)
     step = max(max(known, default=0.0) - min(known, default=0.0), noise)
+    if size:
+        digits = min(max(digits, math.floor(math.log10(size)) + 1), 15)  # 1924 as 1920 would pass for exact
     if size and step:
         digits = min(max(digits, math.floor(math.log10(size)) - math.floor(math.log10(step)) + 1), 15)
     return ["" if value is None else number(value, digits) for value in values]
@@ -252,5 +262,6 @@ def _size(report: Any, wording: Wording) -> str:
     return (
         f"With {100 * report.level:g}% confidence, the distance between the populations behind the samples is "
         f"{low**0.5:.3g} to {high**0.5:.3g}, in the data's units and at k = {report._options['k']}. "
-        f"Its square is {low:.3g} to {high:.3g}."
+        f"Its square is {low:.3g} to {high:.3g}. Rows that are too rare to be in the samples are not allowed for, and "
+        "could add any distance."
     )

@@ -17,10 +17,13 @@ from ..._utils.backend import to_host
 from ..._utils.cells import (
     FLAGS,
     STRAY_SHARE,
+    are_names,
     is_count,
     is_gap,
     is_named_like_a_counter,
     may_be_an_identifier,
+    name_key,
+    spelled_like,
     why_an_index,
 )
 from ..._utils.frames import Cells, as_key, column_keys, column_names, frame_columns
@@ -75,7 +78,8 @@ class _Fault(ValueError):
 
 def read_schema(X: Any, Y: Any, missing: str, exclude: Any, categorical: Any) -> Schema:
     """It warns of each doubtful reading, and raises once, for all the columns that cannot be tested."""
-    x, y = _as_table(X, "X"), _as_table(Y, "Y")
+    unread = {name_key(key) for key in keys_of(exclude)}
+    x, y = _as_table(X, "X", unread), _as_table(Y, "Y", unread)
     x, y = _with_shared_keys(x, y)
     unwanted, declared = (_named(*each, x, y) for each in ((exclude, "exclude"), (categorical, "categorical")))
     x, y = _without(x, unwanted), _without(y, unwanted)
@@ -115,10 +119,14 @@ def read_schema(X: Any, Y: Any, missing: str, exclude: Any, categorical: Any) ->
     return Schema(columns, len(x.columns[0].values), len(x.columns), is_plain and not notes, notes)
 
 
-def _as_table(table: Any, sample: str) -> Table:
+def _as_table(table: Any, sample: str, unread: set[str]) -> Table:
     if isinstance(table, Table):
         return table
-    columns = frame_columns(table, sample)
+    keys = column_keys(table) or ()
+    spellings = Counter(map(name_key, keys))
+    columns = frame_columns(
+        table, sample, {key for key in keys if name_key(key) in unread and spellings[name_key(key)] == 1}
+    )
     if not columns or not len(columns[0].values):
         cloud = check_cloud(table, sample, common_array({sample: table}), finite=False)
         columns = [Cells(values) for values in to_host(cloud).T]
@@ -126,20 +134,26 @@ def _as_table(table: Any, sample: str) -> Table:
 
 
 def _with_shared_keys(x: Table, y: Table) -> tuple[Table, Table]:
-    """Tables that share no name are matched by position. X ends with a name for each column."""
+    """A table without names is matched by position. X ends with a name for each column."""
+    y = y._replace(keys=y.keys and spelled_like(y.keys, x.keys or ()))
+    have_names = are_names(x.keys or ()) and are_names(y.keys or ())
     numbered = tuple(map(str, range(len(x.columns))))
-    if len(x.columns) == len(y.columns) and not set(x.keys or ()) & set(y.keys or ()):
+    if len(x.columns) == len(y.columns) and not (have_names or set(x.keys or ()) & set(y.keys or ())):
         x = x._replace(keys=x.keys or y.keys or numbered, names=x.names or y.names)
         y = y._replace(keys=x.keys)
     keys = x.keys or numbered
     return x._replace(keys=keys, names=x.names or tuple(f"column {key}" for key in keys)), y
 
 
-def _named(labels: Any, argument: str, x: Table, y: Table) -> set[str]:
+def keys_of(labels: Any) -> tuple[str, ...]:
     if labels is None:
-        return set()
-    keys = set(map(as_key, labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]))
+        return ()
+    return tuple(map(as_key, labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]))
+
+
+def _named(labels: Any, argument: str, x: Table, y: Table) -> set[str]:
     known = dict.fromkeys([*(x.keys or ()), *(y.keys or ())])
+    keys = set(spelled_like(keys_of(labels), tuple(known)))
     unknown = sorted(keys - known.keys())
     if unknown:
         raise ValueError(
@@ -175,7 +189,10 @@ def _read(name: str, x: Cells, y: Cells, is_named_a_category: bool, missing: str
     numbers = {cell: number for cell, number in number_of.items() if not math.isnan(number)}
 
     def as_levels(by_value: bool) -> np.ndarray:
-        level_of: dict[str | None, str | None] = {cell: as_key(numbers[cell]) for cell in numbers if by_value}
+        wider = _wider_levels(set(numbers.values())) if by_value else {}
+        level_of: dict[str | None, str | None] = {
+            cell: as_key(wider.get(number, number)) for cell, number in numbers.items() if by_value
+        }
         level_of |= {cell: None for cell in number_of if missing == "feature" and not cell.strip()}
         return np.array([level_of.get(cell, cell) for cell in cells], dtype=object)
 
@@ -210,6 +227,19 @@ def _read(name: str, x: Cells, y: Cells, is_named_a_category: bool, missing: str
     if strays:
         raise _Fault(f"{found}.", _FOR_A_CELL if word_rows else _FOR_A_GAP)
     return as_numbers
+
+
+def _wider_levels(levels: set[float]) -> dict[float, float]:
+    """For each level that is another one rounded to a narrower float, as 0.1 is in float32: that other one."""
+    wider: dict[float, float] = {}
+    with np.errstate(over="ignore"):
+        for dtype in (np.float32, np.float16):
+            for level in levels - wider.keys():
+                rounded = float(dtype(level))
+                is_round = rounded % 2**-6 == 0  # such as 0.25, which is a level of its own beside 0.2501
+                if rounded != level and rounded in levels and not is_round:
+                    wider[rounded] = level
+    return wider
 
 
 def _number(cell: str, flags: bool) -> float:

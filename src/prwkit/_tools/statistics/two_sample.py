@@ -12,9 +12,8 @@ from ..._utils.backend import Array, asarray_like, cast
 from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number
 from ..._utils.validation import check_k, check_measures, check_seed
-from ..._utils.warnings import warn
 from ...interfaces import Problem
-from .equal_rows import find_copies, pooled_rows
+from .equal_rows import pooled_rows
 from .relabel import Design
 from .report import warn_of_two_verdicts
 from .split_test import split_test
@@ -60,7 +59,7 @@ def two_sample_test(
     seed: int | np.random.Generator | None = 0,
     train_share: float = 0.5,
     n_starts: int = 3,
-    split: bool = True,
+    split: bool | None = None,
     progress: bool = False,
     **options: Any,
 ) -> TwoSampleResult:
@@ -82,9 +81,10 @@ def two_sample_test(
         With `split`, the share of each sample that U is learned on.
     n_starts : int
         With `split`, the starts of that search.
-    split : bool
+    split : bool, optional
         False, which has far more power, is the test of `diagnose`: it scores all the points, anew for each permutation.
-        True learns U on a random part of each sample, and permutes the labels of the rest.
+        True learns U on a random part of each sample, and permutes the labels of the rest. By default it is False,
+        unless you give a setting that only the split test has.
     progress : bool
         Show a progress bar on stderr.
     **options
@@ -99,12 +99,14 @@ def two_sample_test(
     ------
     TypeError
         If weights are given, since weighted points are not exchangeable, or options of a search without `split`.
+    ValueError
+        With `split`, if the rows are copies or a time series. The other test allows for those.
 
     Examples
     --------
     >>> import prwkit
     >>> X, Y = prwkit.datasets.fragmented_hypercube(60, 10)
-    >>> prwkit.two_sample_test(X, Y, n_permutations=99, split=False).pvalue
+    >>> prwkit.two_sample_test(X, Y, n_permutations=99).pvalue
     0.01
     """
     check_count("n_permutations", n_permutations)
@@ -115,30 +117,28 @@ def two_sample_test(
         raise TypeError("two_sample_test takes no weights. Pass one row for each observation.")
     measures = check_measures(X, Y)
     rng = check_seed(seed)
-    if not isinstance(split, bool | np.bool_):
-        raise TypeError(f"split must be True or False; got {split!r}.")
-    if split:
-        if find_copies(measures.X, measures.Y) is not None:
-            warn(
-                "Rows repeat within X and Y far more than between them. If they are copies, as after a join, this "
-                "p-value is too small. Pass split=False, or use diagnose with groups=."
+    if split is not None and not isinstance(split, bool | np.bool_):
+        raise TypeError(f"split must be True, False or None; got {split!r}.")
+    for_split = [*options, *["train_share"] * (train_share != 0.5), *["n_starts"] * (n_starts != 3)]
+    if for_split and split is not None and not split:
+        raise TypeError(
+            f"{for_split[0]} has no use with split=False, which runs no search. Drop it, or pass split=True."
+        )
+    pooled = pooled_rows(measures)
+    n = measures.X.shape[0]
+    design = Design.of(pooled[:n], pooled[n:])
+    if split or for_split:
+        if design.has_copies or design.block:
+            raise ValueError(
+                "The split test needs independent rows, but these are copies, as after a join, or a time series. Pass "
+                "split=False, which allows for that, or shuffle the rows if they were merely sorted."
             )
         options |= {"k": k, "n_starts": n_starts, "progress": progress}
         return TwoSampleResult(*split_test(measures, train_share, n_permutations, rng, options))
 
-    unused = list(options)
-    if train_share != 0.5:
-        unused.append("train_share")
-    if n_starts != 3:
-        unused.append("n_starts")
-    if unused:
-        raise TypeError(f"{unused[0]} has no use with split=False, which runs no search. Drop it, or pass split=True.")
-    pooled = pooled_rows(measures)
     problem = Problem.from_measures(measures)
-    n = measures.X.shape[0]
-    design = Design.of(pooled[:n], pooled[n:])
     found = whole_test(pooled, design, check_k(k, problem.d), n_permutations, rng, progress)
-    warn_of_two_verdicts(found.pvalue, found.other_pvalue, design.has_copies, _USUAL_LEVEL)
+    warn_of_two_verdicts(found.pvalue, found.other_pvalue, design, _USUAL_LEVEL)
     U = asarray_like(found.U, problem.a)
     statistic, exact = cost_at(problem, U)
     return TwoSampleResult(statistic, found.pvalue, exact, cast(U, measures.dtype), found.kind)
