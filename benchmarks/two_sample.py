@@ -106,6 +106,19 @@ NULLS: dict[str, Draw] = {
         *lfilter([1], [1, -0.8], rng.standard_normal((2, 500, 3)), axis=1),
         {"block": 50},
     ),
+    "the same, not declared": lambda rng: (*lfilter([1], [1, -0.8], rng.standard_normal((2, 500, 3)), axis=1), {}),
+    "AR(0.3) series of 300, not declared": lambda rng: (
+        *lfilter([1], [1, -0.3], rng.standard_normal((2, 300, 3)), axis=1),
+        {},
+    ),
+    "AR(0.95) series of 300, not declared": lambda rng: (
+        *lfilter([1], [1, -0.95], rng.standard_normal((2, 300, 3)), axis=1),
+        {},
+    ),
+    "a join with one column of its own, not declared": lambda rng: (
+        *(np.c_[rng.permutation(rng.standard_normal((40, 4)).repeat(5, axis=0)), rng.random(200)] for _ in "XY"),
+        {},
+    ),
     "groups of 1 to 8 rows": lambda rng: patients(rng, *rng.integers(1, 9, (2, 20))),
     "groups of 10 against single rows": lambda rng: patients(rng, np.full(12, 10), np.full(100, 1)),
     "50 pairs, paired=True": lambda rng: subjects(rng, 50),

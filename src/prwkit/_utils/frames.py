@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .backend import is_array
-from .cells import is_an_id, may_be_named_an_id, name_key
+from .cells import is_an_id, may_be_named_an_id
 from .warnings import warn
 
 EXACT_INTEGERS = 2**53  # in float64
@@ -32,7 +32,7 @@ class Cells(NamedTuple):
         return cells if self.is_text else [None if cell != cell else as_key(cell) for cell in cells]
 
 
-def _as_frame(value: Any) -> tuple[Any, list[Any]]:
+def as_frame(value: Any) -> tuple[Any, list[Any]]:
     """A narwhals frame and the columns' own labels, which may repeat or be no strings. None for anything else."""
     if value is None or is_array(value) or isinstance(value, list | tuple | int | float):
         return None, []
@@ -67,19 +67,19 @@ def _without_views(column: Any) -> Any:
 
 def column_names(table: Any) -> tuple[str, ...] | None:
     """The labels of a frame's columns, if all are strings."""
-    labels = _as_frame(table)[1]
+    labels = as_frame(table)[1]
     return tuple(labels) if labels and all(isinstance(label, str) for label in labels) else None
 
 
 def column_keys(table: Any) -> tuple[str, ...] | None:
     """Labels of any type, as text to match columns by. 7, 7.0 and "7" are one label."""
-    _, labels = _as_frame(table)
+    _, labels = as_frame(table)
     return tuple(map(as_key, labels)) or None
 
 
 def frame_values(value: Any, name: str) -> Any:
     """A frame as a NumPy array, with no date or category turned into a number. Anything else is unchanged."""
-    frame, labels = _as_frame(value)
+    frame, labels = as_frame(value)
     if frame is None:
         return value
     _require_collected(frame, name)
@@ -96,7 +96,7 @@ def frame_values(value: Any, name: str) -> Any:
 
 def frame_columns(value: Any, name: str, unwanted: Collection[str] = ()) -> list[Cells] | None:
     """None if the value is no frame. A column whose key is `unwanted` is not read, so it may be of any type."""
-    frame, labels = _as_frame(value)
+    frame, labels = as_frame(value)
     if frame is None:
         return None
     _require_collected(frame, name)
@@ -163,55 +163,6 @@ def partner_rows(X: Any, Y: Any) -> np.ndarray | None:
             "Pass *X.align(Y, join='inner', axis=0), or call reset_index(drop=True) if their order pairs them."
         )
     return np.asarray(Y.index.get_indexer(X.index))
-
-
-def without_large_offsets(tables: list[Any]) -> tuple[list[Any], dict[str, int]]:
-    """Copies in which integers beyond 2⁵³ count from their least in all the tables, and those offsets by column.
-
-    Floats would lose their last digits, and one offset for all changes no distance.
-    """
-    large = [_large_integers(table) for table in tables]
-    shared = [key for key in large[0] if all(key in own for own in large)]
-    offsets = {key: min(int(own[key][1].min()) for own in large) for key in shared}
-    changed = list(tables)
-    for place, own in enumerate(large):
-        for key, offset in offsets.items():
-            label, values = own[key]
-            changed[place] = _with_column(changed[place], label, (values.astype(object) - offset).astype(float))
-    return changed, {str(large[0][key][0]): offset for key, offset in offsets.items()}
-
-
-def _large_integers(table: Any) -> dict[str, tuple[Any, np.ndarray]]:
-    """By their keys: the label and the cells of each such column."""
-    columns: Iterable[tuple[Any, np.ndarray]] = ()
-    if type(table) is np.ndarray and table.ndim == 2 and table.dtype.kind in "iu" and table.itemsize == 8:
-        columns = enumerate(table.T) if table.size and np.abs(table[0].astype(float)).max() >= EXACT_INTEGERS else ()
-    frame, labels = _as_frame(table)
-    if hasattr(frame, "to_numpy") and len(frame) and len(set(labels)) == len(labels):
-        import narwhals as nw
-
-        wide = (
-            (label, frame[name])
-            for label, (name, dtype) in zip(labels, frame.schema.items(), strict=True)
-            if dtype in (nw.Int64, nw.UInt64)
-        )
-        columns = ((label, column.to_numpy()) for label, column in wide if not column.null_count())
-    return {name_key(as_key(label)): (label, cells) for label, cells in columns if abs(int(cells[0])) >= EXACT_INTEGERS}
-
-
-def _with_column(table: Any, label: Any, values: np.ndarray) -> Any:
-    if isinstance(table, np.ndarray):
-        table = table.astype(object)  # so that its other large integers stay whole meanwhile
-        table[:, label] = values
-        return table
-    import narwhals as nw
-
-    if nw.dependencies.is_pandas_dataframe(table):
-        table = table.copy()
-        table[label] = values
-        return table
-    frame = nw.from_native(table)
-    return frame.with_columns(nw.new_series(label, values, backend=frame.implementation)).to_native()
 
 
 def as_key(label: Any) -> str:

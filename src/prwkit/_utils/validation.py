@@ -26,9 +26,10 @@ from .backend import (
     widest_float,
 )
 from .cells import are_names, spelled_like
-from .frames import column_keys, column_names, frame_values, warn_if_rounded, without_large_offsets
+from .frames import column_keys, column_names, frame_values, warn_if_rounded
 from .linalg import q_factor, svdvals
 from .memory import blocks
+from .offsets import without_large_offsets
 from .settings import check_count
 from .words import listing
 

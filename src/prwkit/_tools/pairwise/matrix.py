@@ -15,9 +15,10 @@ import numpy as np
 from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_batch, suits_batch
 from ..._distances.prw import check_options, prw
 from ..._utils.backend import Array, asarray_like, is_array, to_host
-from ..._utils.frames import column_keys, column_names, without_large_offsets
+from ..._utils.frames import column_keys, column_names
 from ..._utils.memory import memory_limit
 from ..._utils.modes import eager
+from ..._utils.offsets import without_large_offsets
 from ..._utils.parallel import Task, in_parallel
 from ..._utils.settings import check_count
 from ..._utils.validation import (
