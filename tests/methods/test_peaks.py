@@ -6,6 +6,7 @@ import torch
 from truth import ot_cost, random_frame
 
 import prwkit
+from prwkit._utils.backend import to_host
 
 
 def line_costs(x, y):
@@ -24,7 +25,7 @@ def test_the_best_columns_are_those_of_the_highest_cost(backend, rng, weighted):
     X, Y = rng.standard_t(3, (40, 9)) * rng.uniform(0.1, 3, 9), rng.standard_normal((31, 9)) + rng.normal(0, 1, 9)
     a = rng.uniform(0.1, 1, 40) if weighted else np.ones(40)
     costs = [ot_cost(X[:, [column]], Y[:, [column]], a) for column in range(9)]
-    U = backend.host(prwkit.Problem.new(backend(X), backend(Y), backend(a)).best_columns(3))
+    U = to_host(prwkit.Problem.new(backend(X), backend(Y), backend(a)).best_columns(3))  # in the dtype of the search
     np.testing.assert_array_equal(U, np.eye(9)[:, np.argsort(costs)[::-1][:3]])
 
 

@@ -83,7 +83,8 @@ def _distinct(maxima: list[Ascent], count: int) -> list[Ascent]:
     """The best, without those that are near a better one. They would end alike, and take the place of a rival."""
     xp = array_namespace(maxima[0].U)
     stack = xp.stack([each.best.U for each in maxima])
-    overlaps = xp.sum((stack.mT[:, None, ...] @ stack[None, ...]) ** 2, axis=(-2, -1))  # k less the squared distances
+    products = xp.matrix_transpose(stack)[:, None, ...] @ stack[None, ...]
+    overlaps = xp.sum(products**2, axis=(-2, -1))  # k less the squared distances
     is_new = xp.max(xp.tril(overlaps, k=-1), axis=1) < stack.shape[-1] - _SAME_BASIN**2
     return list(islice((each for place, each in enumerate(maxima) if is_new[place]), count))
 
