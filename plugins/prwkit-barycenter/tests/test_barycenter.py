@@ -60,7 +60,13 @@ def test_the_gradient_matches_finite_differences():
 
 
 @pytest.mark.parametrize(
-    "parts", [{"retraction": "cayley"}, {"ascent": "barzilai_borwein"}, {"ascent": "fixed"}, {"stop": "stagnation"}]
+    "parts",
+    [
+        {"retraction": "cayley"},
+        {"ascent": "barzilai_borwein"},
+        {"ascent": "fixed"},
+        {"stop": prwkit.stopping.Stagnation(1e-3, 1)},
+    ],
 )
 def test_other_parts_reach_the_same_value(parts):
     measures, support, _ = planted(0)

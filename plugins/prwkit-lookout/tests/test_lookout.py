@@ -9,6 +9,7 @@ def test_both_parts_conform():
     prwkit.testing.check_method("hopping")
 
 
+@pytest.mark.filterwarnings("ignore:prw did not converge. no step raises")  # it starts at a kink
 def test_columns_finds_a_column_that_differs_in_shape_alone():
     X, Y = np.random.default_rng(0).standard_normal((2, 400, 60))
     Y[:, 17] = np.sign(Y[:, 17])

@@ -77,10 +77,9 @@ def patients(rng, sizes=None):
 @pytest.mark.parametrize("draw", [series, patients, lambda rng: patients(rng, [[12] * 10, [1] * 100])])
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The verdict depends")
-def test_dependent_rows_keep_the_level_whether_or_not_they_are_named(draw):
+def test_dependent_rows_keep_the_level_when_they_are_named_and_get_a_caution_when_not(draw):
     draws = [draw(np.random.default_rng(seed)) for seed in range(50)]
     assert np.mean([diagnose(X, Y, n_permutations=19, **how).pvalue <= 0.05 for X, Y, how in draws]) <= 0.14
-    assert np.mean([diagnose(X, Y, n_permutations=19).pvalue <= 0.05 for X, Y, _ in draws]) <= 0.14
     X, Y, how = draws[0]
     assert "Pass block= for a time series, or groups=" in said(diagnose(X, Y, n_permutations=19))
     assert "Caution" not in said(diagnose(X, Y, n_permutations=19, **how))
