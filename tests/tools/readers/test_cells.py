@@ -43,13 +43,14 @@ def test_a_cell_reads_alike_in_any_row_and_in_any_format(tmp_path_factory, numbe
     if german:
         table = table.map(lambda text: text.translate(str.maketrans(".,", ",.")))
     WRITERS[ending](table, path := tmp_path_factory.mktemp("cells") / f"t.{ending}")
-    with mock.patch.object(delimited, "_SAMPLE_LINES", 8), mock.patch.object(body, "_STRETCH", 40):
+    with mock.patch.object(delimited, "HEAD_LINES", 8), mock.patch.multiple(body, _STRETCH=40, _LEAST_FOR_POLARS=0):
         assert read(path, all_rows=True)[0][row, 1] == float(cell.replace(",", ""))
 
 
 @pytest.mark.parametrize(
     ("separator", "line"), [(" ", "1.5  9.5"), (",", '"5"6,1.5,2'), (",", "1,2"), (",", "1,2,3,4")]
 )
+@mock.patch.object(body, "_LEAST_FOR_POLARS", 0)
 def test_a_broken_line_is_refused_far_down_too(tmp_path, separator, line):
     lines = [f"{i % 7}.5 0.5 {i % 3}".replace(" ", separator) for i in range(400)]
     lines[300] = line

@@ -231,6 +231,9 @@ CELLS = [
     " 4 ",
     "1,5",
     '"',
+    '""',
+    "x^a",
+    "1.5\t",
 ]
 
 
@@ -241,12 +244,12 @@ CELLS = [
     st.sampled_from([None, "g"]),
 )
 @pytest.mark.slow
-def test_the_compiled_reader_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
+def test_polars_and_the_csv_module_read_a_body_alike(tmp_path_factory, lines, separator, group):
     path, head = tmp_path_factory.mktemp("body") / "t.csv", [["g", "a", "b"], ["1", "0.25", "3.5"], ["2", "7.5", "1.5"]]
     path.write_text("".join(separator.join(line) + "\n" for line in head + lines))
-    with mock.patch.object(delimited, "_SAMPLE_LINES", 3), mock.patch.object(body, "_STRETCH", 16):
+    with mock.patch.object(delimited, "HEAD_LINES", 3), mock.patch.multiple(body, _STRETCH=16, _LEAST_FOR_POLARS=0):
         parsed = outcome(path, group)
-        with mock.patch.object(body.Body, "_compiled", return_value=None):
+        with mock.patch.object(body.Body, "_by_polars", return_value=None):
             assert parsed == outcome(path, group)
 
 

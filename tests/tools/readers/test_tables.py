@@ -3,6 +3,7 @@
 import gzip
 import io
 import pickle
+import sys
 
 import numpy as np
 import pandas as pd
@@ -319,19 +320,28 @@ def test_a_header_of_several_rows_is_pointed_to(tmp_path):
 @pytest.mark.parametrize(
     "cell", ["-0", "+1.5", "1e-320", ".5", "5.", " 7 ", '"8"', "", "nan", "inf", "1e999", "1.2.3", "0x10", "1_0", "1d5"]
 )
-def test_arrow_reads_a_large_file_as_numpy_does(tmp_path, monkeypatch, separator, cell):
+def test_polars_reads_a_large_file_as_the_csv_module_does(tmp_path, monkeypatch, separator, cell):
     rows = [[repr(x), f"{x:.3f}", "a b"] for x in np.random.default_rng(0).normal(size=400).tolist()]
     rows[300][1] = cell
     rows[310][2] = f'"c{separator}""d"""'
     (tmp_path / "a.csv").write_text("\n".join(map(separator.join, [["p", "q", "r"], *rows])))
     monkeypatch.setattr("prwkit._tools.readers.body._STRETCH", 500)
 
-    def outcome(has_arrow):
-        monkeypatch.setattr("prwkit._tools.readers.body._has_arrow", lambda: has_arrow)
+    def outcome(least):
+        monkeypatch.setattr("prwkit._tools.readers.body._LEAST_FOR_POLARS", least)
         try:
             (sample,), _ = read_samples([str(tmp_path / "a.csv")], Format(), Choice(), [])
         except ValueError as error:
             return str(error)
         return sample.points.tobytes(), sample.texts["r"]()
 
-    assert outcome(True) == outcome(False)
+    assert outcome(0) == outcome(np.inf)
+
+
+@pytest.mark.parametrize("spelling", ["%.17g", "%.30f"])
+def test_a_large_file_is_read_exactly_and_without_pyarrow(tmp_path, monkeypatch, rng, spelling):
+    values = rng.standard_normal((8000, 3)) * [1, 1e-4, 1e-9]
+    np.savetxt(tmp_path / "a.csv", values, spelling, ",")
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    monkeypatch.setattr("prwkit._tools.readers.body.split_rows", None)  # so Polars must take all below the head
+    np.testing.assert_array_equal(read_specs(tmp_path / "a.csv")[0].points, values)

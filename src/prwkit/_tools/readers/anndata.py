@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -25,10 +24,11 @@ def read_anndata(file: File, wanted: str | None, decimal: Decimals, labels: Sequ
     import h5py  # which anndata needs too
 
     with reading(file.name, "not an AnnData file."), h5py.File(file.path, "r") as opened, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of an old layout, and of names that repeat
+        warnings.simplefilter("ignore")  # of names that repeat
         require_own_data(opened, file.name)  # anndata follows links and references by itself
-        is_legacy = isinstance(opened["obs"], h5py.Dataset)  # written before anndata 0.7
-        parts = _Whole(anndata, file) if is_legacy else _Parts(anndata, file, opened)
+        if isinstance(opened["obs"], h5py.Dataset):
+            raise Refusal(f"{file.name} was written before anndata 0.7. Read it with anndata, and write it again.")
+        parts = _Parts(anndata, file, opened)
         part = _chosen(file.name, parts.names(), wanted)
         matrix = parts.read(part)
         variables = None if part.startswith("obsm/") else parts.read("raw/var" if part == "raw/X" else "var").index
@@ -62,23 +62,6 @@ class _Parts:
         shape = element.attrs.get("shape", getattr(element, "shape", ()))  # a sparse matrix is a group of arrays
         require_room(f"{self._name}:{name}", 8 * math.prod(map(int, shape)))
         return self._read_element(element)
-
-
-class _Whole:
-    """The same, for a layout that anndata reads only at once."""
-
-    def __init__(self, anndata: Any, file: File) -> None:
-        require_room(file.name, os.path.getsize(file.path))
-        cells = anndata.read_h5ad(file.path)
-        self._parts = {"X": cells.X, "obs": cells.obs, "var": cells.var}
-        for group in ("obsm", "layers"):
-            self._parts |= {f"{group}/{name}": each for name, each in getattr(cells, group).items()}
-
-    def names(self) -> list[str]:
-        return [name for name in self._parts if name not in ("obs", "var")]
-
-    def read(self, name: str) -> Any:
-        return self._parts[name]
 
 
 def _chosen(name: str, parts: list[str], wanted: str | None) -> str:

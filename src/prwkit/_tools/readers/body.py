@@ -1,7 +1,9 @@
 """The rows of a delimited file, a stretch at a time.
 
-A compiled reader takes a stretch in which each line is one regular row. Any other stretch is split as the head of the
-file is, which skips comments and locates errors. A cell that is no plain number stays text, for `convert_text`.
+Polars parses a stretch in which each line is one regular row. Any other stretch is split as the head of the file is,
+which skips comments and locates errors. A cell that is no plain number stays text, for `convert_text`.
+
+pandas is no alternative: its parser drops the digits past the 17th, leading zeros included, and its exact one is slow.
 """
 
 from __future__ import annotations
@@ -9,8 +11,6 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache
-from importlib import import_module
 from typing import NamedTuple, TextIO
 
 import numpy as np
@@ -22,9 +22,10 @@ from .limits import LONGEST_LINE, require_short
 from .numbers import are_plain, plain_numbers
 from .separator import Row, split_rows
 
-_STRETCH = 2**20  # characters
+_STRETCH = 2**22  # characters
+_LEAST_FOR_POLARS = 2**18  # characters; less is split sooner than Polars is imported
 _LONGEST_CELL = 2**18  # characters; the csv module takes no longer one
-# NumPy reads only a decimal point. A mark that must not be read as one is swapped with a control character.
+# Polars always reads a point as a decimal mark. One that must not be read so is swapped with a control character.
 _SWAPS = {".": {}, ",": str.maketrans(",.\1", ".\1,"), None: str.maketrans(".\1", "\1.")}
 
 
@@ -46,44 +47,61 @@ class Body(NamedTuple):
         for text in iter(lambda: _whole_rows(file), ""):
             count = text.count("\n")
             require_short(self.path, line + count - 1, len(text) - text.rfind("\n", 0, -1))
-            columns = self._compiled(text) if self._is_regular(text) else None
-            if columns is not None and len(columns[0]) == count:
+            columns = self._by_polars(text, count) if len(text) >= _LEAST_FOR_POLARS else None
+            if columns is not None:
                 yield Stretch(np.arange(line, line + count), columns)
             elif not text.isspace():
                 lines = self.comments.blank(io.StringIO(text), line)
                 yield self.parsed(self.cell_by_cell(split_rows(lines, self.separator, self.path, line)))
             line += count
 
-    def _is_regular(self, text: str) -> bool:
-        """Whether NumPy would cut the lines into the same cells as `split_rows`."""
-        has_comment = "#" in text and re.search(r"(?m)^\s*#", text)
-        if has_comment or text.isspace() or "\0" in text or "\1" in text:
-            return False
-        if self.separator == " " and re.search(r"[^\S \n]", text):
-            return False
-        within_cell = f"[^{re.escape(self.separator)}\n]"
-        quoted_cell = f'"(?<!{within_cell}")[^"\n]*(?:""[^"\n]*)*"(?!{within_cell})'
-        return '"' not in text or '"' not in re.sub(quoted_cell, "", text)
+    def _by_polars(self, text: str, n_lines: int) -> list[np.ndarray] | None:
+        """None unless it cuts the lines into the same cells as `split_rows`, and finds numbers where they belong."""
+        import polars as pl
 
-    def _compiled(self, text: str) -> list[np.ndarray] | None:
-        swap = _SWAPS[self.decimal]
-        separator = None if self.separator == " " else self.separator.translate(swap)
-        types: list[type] = [object if column in self.as_text else float for column in range(self.layout.width)]
-        can_use_arrow = len(text) >= _STRETCH and separator is not None and separator.isascii() and _has_arrow()
-        try:
-            columns = (_by_arrow if can_use_arrow else _by_numpy)(
-                text.translate(swap) if swap else text, separator, types
-            )
-        except ValueError:
+        if self.separator == " " and '"' not in text:  # columns that are aligned by spaces
+            text = "".join(" ".join(filter(None, line.split(" "))) + "\n" for line in text.split("\n")[:-1])
+        unquoted = self._without_quoted_cells(text)
+        has_comment = "#" in text and re.search(r"(?m)^\s*#", text)
+        if has_comment or '"' in unquoted or "\0" in text or "\1" in text or not self.separator.isascii():
             return None
-        if not all(are_plain(cells) for cells in columns if cells.dtype != object):
+
+        swap = _SWAPS[self.decimal]
+        types = {str(j): pl.String if j in self.as_text else pl.Float64 for j in range(self.layout.width)}
+        # Under a header of ours, the user's first cell cannot be taken for the mark of a packed file.
+        whole = self.separator.join(types) + "\n" + text
+        try:
+            frame = pl.read_csv(
+                (whole.translate(swap) if swap else whole).encode(),
+                separator=self.separator.translate(swap),
+                schema=types,
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        has_gaps = any(frame.null_count().row(0))  # Polars also fills a short row with them
+        if len(frame) != n_lines or (has_gaps and self._may_lack_cells(unquoted, n_lines)):
             return None
 
         unswap = {new: old for old, new in swap.items()}
-        for column in self.as_text:
-            columns[column] = np.array([cell.translate(unswap).strip() for cell in columns[column]], dtype=object)
+        columns = [
+            np.array([(cell or "").translate(unswap).strip() for cell in cells.to_list()], dtype=object)
+            if column in self.as_text
+            else cells.to_numpy()
+            for column, cells in enumerate(frame.get_columns())
+        ]
         has_empty_row = len(self.as_text) == len(columns) and (np.array(columns) == "").all(axis=0).any()
-        return None if has_empty_row else columns
+        if has_empty_row or not all(are_plain(cells) for cells in columns if cells.dtype != object):
+            return None
+        return columns
+
+    def _without_quoted_cells(self, text: str) -> str:
+        within_cell = f"[^{re.escape(self.separator)}\n]"
+        quoted_cell = f'"(?<!{within_cell}")[^"\n]*(?:""[^"\n]*)*"(?!{within_cell})'
+        return re.sub(quoted_cell, "", text) if '"' in text else text
+
+    def _may_lack_cells(self, unquoted: str, n_lines: int) -> bool:
+        """Between spaces there are no empty cells."""
+        return self.separator == " " or unquoted.count(self.separator) != n_lines * (self.layout.width - 1)
 
     def cell_by_cell(self, rows: Iterable[Row]) -> Stretch:
         width = self.layout.width
@@ -100,7 +118,7 @@ class Body(NamedTuple):
         return Stretch(np.array(lines, dtype=int), list(np.array(table, dtype=object).reshape(-1, width).T))
 
     def parsed(self, stretch: Stretch) -> Stretch:
-        """With numbers in the columns that the compiled reader could take. The others join `as_text`."""
+        """With numbers in the columns that Polars could take. The others join `as_text`."""
         columns = list(stretch.columns)
         for column in set(range(len(columns))) - self.as_text:
             numbers = plain_numbers(columns[column].tolist(), self.decimal)
@@ -109,40 +127,6 @@ class Body(NamedTuple):
             else:
                 columns[column] = numbers
         return Stretch(stretch.lines, columns)
-
-
-def _by_numpy(text: str, separator: str | None, types: list[type]) -> list[np.ndarray]:
-    fields = [("", kind) for kind in types]
-    rows = np.loadtxt(text.split("\n"), fields, delimiter=separator, comments=None, quotechar='"', ndmin=1)
-    return [rows[name] for name in rows.dtype.names or ()]
-
-
-@cache
-def _has_arrow() -> bool:
-    try:
-        import_module("pyarrow.csv")
-    except ImportError:
-        return False
-    return True
-
-
-def _by_arrow(text: str, separator: str | None, types: list[type]) -> list[np.ndarray]:
-    """The same as `_by_numpy`, several times faster. It is worth its import for a large file."""
-    import pyarrow as pa
-    from pyarrow import csv
-
-    kinds = {str(column): pa.float64() if kind is float else pa.string() for column, kind in enumerate(types)}
-    table = csv.read_csv(
-        pa.BufferReader(b"\n" + text.encode()),  # at the very start, Arrow would drop a byte-order mark
-        csv.ReadOptions(column_names=list(kinds), use_threads=False, block_size=8 * len(text)),
-        csv.ParseOptions(delimiter=separator),
-        csv.ConvertOptions(column_types=kinds, null_values=[]),
-    )
-    # Arrow's own to_numpy would import pandas.
-    return [
-        np.from_dlpack(column.combine_chunks()) if kind is float else np.array(column.to_pylist(), dtype=object)
-        for column, kind in zip(table.columns, types, strict=True)
-    ]
 
 
 def _whole_rows(file: TextIO) -> str:

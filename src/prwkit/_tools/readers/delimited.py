@@ -11,9 +11,8 @@ from typing import TextIO
 
 import numpy as np
 
-from ..._utils.words import plural
 from .body import Body, Stretch, quoted_rest
-from .comments import Comments, is_plain_comment
+from .comments import Comments, is_plain_comment, without_plain_comments
 from .layout import find_layout
 from .limits import LONGEST_LINE, require_narrow, require_room, require_short
 from .numbers import Texts, convert_text, lent_mark
@@ -22,7 +21,7 @@ from .table import Decimals, Table
 from .text import open_text, unpacked_size
 
 # The head has this many filled lines. Long lines end it sooner, at this many characters, but not below the least.
-_SAMPLE_LINES = 200
+HEAD_LINES = 200
 _SAMPLE_SIZE = 100_000
 _LEAST_LINES = 12
 _MOST_LINES_ABOVE = 100_000
@@ -52,14 +51,14 @@ class Format:
 
 
 def read_delimited(path: str, form: Format, labels: Sequence[str] = ()) -> Table:
+    """The columns `labels` keep their spelling, so that the groups 01 and 1 stay apart."""
     size = unpacked_size(path)
     require_room(path, size)
     with open_text(path, form.encoding) as file:
-        return read_text(file, path, form, labels, size)
+        return _read(file, path, form, labels, size)
 
 
-def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size: float = 0) -> Table:
-    """The columns `labels` keep their spelling, so that the groups 01 and 1 stay apart. `size` is the file's."""
+def _read(file: TextIO, path: str, form: Format, labels: Sequence[str], size: float) -> Table:
     first_line = form.header or 1
     head = _head(file, path, first_line)
     separator = form.separator
@@ -67,11 +66,7 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
     if excels_hint:
         head[0] = "\n"
         separator = separator or excels_hint[1]
-    uncommented = ["\n" if is_plain_comment(line) else line for line in head]
-    if (
-        sum(bool(line.strip()) for line in uncommented) < 2 and "".join(uncommented).strip()
-    ):  # a header, and rows like # 1,2.5
-        uncommented = head
+    uncommented = without_plain_comments(head)
     _require_table(path, head, uncommented, first_line)
     require_narrow(path, max(line.count(mark) for line in uncommented for mark in separator or ",;\t|") + 1)
     separator = separator or _detect_separator([line[:_SAMPLE_SIZE] for line in uncommented], path, form)
@@ -81,9 +76,8 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
     lines = [*head[:n_given], *comments.blank(head[n_given:], first_line + n_given)]
     rows = list(split_rows(lines, separator, path, first_line))
     require_narrow(path, max((len(row.cells) for row in rows), default=0))
-    layout = find_layout(rows, path, form.header, comments.just_above)
-    table = Table(path, np.empty((0, layout.width)), layout.names, notes=layout.notes, doubt=layout.doubt)
-    table.names_are_sure = layout.names_are_sure
+    layout = find_layout(rows, path, form.header, comments)
+    table = Table(path, np.empty((0, layout.width)), layout.names)
 
     body = Body(path, separator, layout, comments, as_text={j for label in labels for j in table.fitting(label)})
     top = body.cell_by_cell(row for row in rows if row.line >= layout.first_line)
@@ -97,12 +91,7 @@ def read_text(file: TextIO, path: str, form: Format, labels: Sequence[str], size
         stretches.append(stretch)
         require_room(path, 8 * layout.width * sum(len(each.lines) for each in stretches))
     _fill(table, stretches, body, form.decimal, unused)
-
-    n_comments = len(comments.lines.keys() - {layout.header_line})
-    if n_comments:
-        table.notes.append(f"skipped {n_comments} comment {plural('line', n_comments)}")
-    if layout.names is None and form.header is None:
-        table.first_cells = [str(column[0]) for column in top.columns]
+    layout.describe(table, comments)
     return table
 
 
@@ -128,7 +117,7 @@ def _head(file: TextIO, path: str, first_line: int) -> list[str]:
         size += len(line)
         if line.strip() and not is_plain_comment(line):
             n_filled += 1
-        if n_filled >= _SAMPLE_LINES or (n_filled >= _LEAST_LINES and size >= _SAMPLE_SIZE) or size > 4 * LONGEST_LINE:
+        if n_filled >= HEAD_LINES or (n_filled >= _LEAST_LINES and size >= _SAMPLE_SIZE) or size > 4 * LONGEST_LINE:
             break
         if len(head) > _MOST_LINES_ABOVE:
             raise ValueError(f"{path} starts with {_MOST_LINES_ABOVE:,} lines that are empty or comments, the limit.")

@@ -46,7 +46,7 @@ def read_tables(spec: str, form: Format, labels: Sequence[str], weights: str | N
         return [_TEXT_TABLES[kind](path, form.decimals, form.encoding)]
     with on_disk(path, kind) as file:
         if kind in _WORKBOOKS:
-            return [read_sheet(file, name, form, labels)]
+            return [read_sheet(file, name, form)]
         if kind == "h5ad":
             return [read_anndata(file, name, form.decimals, [*labels, weights] if weights else labels)]
         if kind in _BINARY_TABLES:

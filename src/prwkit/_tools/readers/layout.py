@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._utils.cells import is_missing
 from ..._utils.words import plural
+from .comments import Comments
 from .numbers import is_number, is_word
-from .separator import Row
+from .separator import Row, shape_of
+from .table import Table
 
 
 @dataclass(frozen=True)
@@ -23,13 +22,20 @@ class Layout:
     notes: list[str]
     header_line: int | None
     names_are_sure: bool  # a comment may only look like names
-
     doubt: str | None  # whether the first row is data, unless another file settles it
+    first_cells: list[str] | None  # the first row, if it may yet prove to be the header
+
+    def describe(self, table: Table, comments: Comments) -> None:
+        """Tell the table of its header, once all its rows are read."""
+        table.names, table.names_are_sure = self.names, self.names_are_sure
+        table.first_cells, table.doubt = self.first_cells, self.doubt
+        table.notes += self.notes
+        n_comments = len(comments.lines.keys() - {self.header_line})
+        if n_comments:
+            table.notes.append(f"skipped {n_comments} comment {plural('line', n_comments)}")
 
 
-def find_layout(
-    rows: list[Row], source: str, header_line: int | None, comment_above: Callable[[int], Row | None]
-) -> Layout:
+def find_layout(rows: list[Row], source: str, header_line: int | None, comments: Comments) -> Layout:
     """`header_line` is the user's word: a line, 0 for no header, or None to find out."""
     given = rows[0] if header_line and rows and rows[0].line == header_line else None
     if header_line and given is None:
@@ -42,7 +48,7 @@ def find_layout(
     if header and len(data) > 1 and body.is_units(data[0]):
         data = data[1:]
 
-    comment = comment_above(data[0].line) if header is None and header_line is None else None
+    comment = comments.just_above(data[0].line) if header is None and header_line is None else None
     if comment is not None and len(comment.cells) == body.width == len(set(comment.cells)):
         header = comment
 
@@ -50,7 +56,8 @@ def find_layout(
     skipped = [str(row.line) for row in rows if row.line < data[0].line and row is not header]
     if skipped:
         notes.append(f"skipped {plural('line', len(skipped))} {', '.join(skipped)}, above the data")
-    if header is None and header_line is None:
+    is_undecided = header is None and header_line is None
+    if is_undecided:
         notes.append(f"no header, so line {data[0].line} is data")
     elif header_line is None and header is not None and body.count(header).numbers:
         notes.append(f"line {header.line} is the header")
@@ -63,6 +70,7 @@ def find_layout(
         header_line=None if header is None else header.line,
         names_are_sure=header is not comment,
         doubt=body.doubt,
+        first_cells=(data[0].cells + [""] * body.width)[: body.width] if is_undecided else None,
     )
 
 
@@ -72,23 +80,16 @@ class _Count(NamedTuple):
 
 
 class _Body:
-    """The rows of the commonest width, and the columns in which they hold numbers."""
+    """The rows of data, and those above them."""
 
     def __init__(self, rows: list[Row], source: str) -> None:
         self.rows = rows
         self.source = source
         self.doubt: str | None = None
-        numbers = {row.line: sum(map(is_number, row.cells)) for row in rows}
-        widths = Counter[int]()
-        for row in rows:
-            widths[len(row.cells)] += numbers[row.line]
-        if not widths.total():
+        self.width, self.full, self.numeric = shape_of(rows)
+        if not self.full:
             raise ValueError(f"{source} has no rows of numbers. For text documents, pass --vectors.")
-        self.width = widths.most_common(1)[0][0]
-        self.full = [row for row in rows if len(row.cells) == self.width and numbers[row.line]]
         self.columns = list(zip(*(row.cells for row in self.full), strict=True))
-        leads = [sum(map(_numberliness, cells)) for cells in self.columns]
-        self.numeric = [column for column, lead in enumerate(leads) if lead > 0] or [leads.index(max(leads))]
         self.start = next((row for row in self.full if 2 * self.count(row).numbers > len(self.numeric)), self.full[0])
         self.above = [row for row in rows if row.line < self.start.line]
 
@@ -112,9 +113,8 @@ class _Body:
     def named_header(self) -> Row | None:
         """Of the rows of words above the data, the one with the most distinct names."""
         best = max(self.above, key=lambda row: (self._fullness(row), row.line), default=None)
-        if best is None or not self._fullness(
-            best
-        ):  # several words just above the data are a header of the wrong width
+        if best is None or not self._fullness(best):
+            # Several words just above the data are a header of the wrong width.
             touching = (row for row in self.above if row.line == self.start.line - 1)
             return next((row for row in touching if len(row.cells) > 1 and all(map(is_word, row.cells))), None)
         has_rival = any(row.line == best.line - 1 and self._fullness(row) == self._fullness(best) for row in self.above)
@@ -181,10 +181,3 @@ class _Body:
                 f"Pass --header {top.line} if they are names, or --header 0 if not."
             )
         return None
-
-
-def _numberliness(cell: str) -> int:
-    """1 for a number, −1 for a word, and 0 for a missing value."""
-    if is_number(cell):
-        return 1
-    return 0 if is_missing(cell) else -1

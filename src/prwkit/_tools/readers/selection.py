@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from ..._utils.words import listing, plural
 from . import features as rules
 from .columns import CATEGORIES, DATES
 from .summaries import refuse_summaries
-from .table import Table
+from .table import BY_NUMBER, Table
 
 _CHOOSE = "Choose the same ones with --columns or --exclude."
 
@@ -149,7 +148,7 @@ class Selection:
     def _require_no_names(self, leader: Selection) -> None:
         """Unless the user has chosen the columns by their numbers."""
         wanted = self._choice.columns
-        is_by_number = wanted and all(re.fullmatch(r"\s*@?\d+(-\d+)?\s*", each) for each in wanted)
+        is_by_number = wanted and all(map(BY_NUMBER.fullmatch, wanted))
         have_names = all(each.features and are_names(each.table.names or ()) for each in (self, leader))
         if have_names and not is_by_number:
             raise ValueError(

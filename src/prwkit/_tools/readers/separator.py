@@ -1,14 +1,15 @@
-"""Splitting lines into cells, and finding the separator to do it with."""
+"""Splitting the lines at the head of a file into cells, and finding the separator to do it with."""
 
 from __future__ import annotations
 
 import contextlib
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .numbers import is_number
+from .numbers import is_number, is_word
 
 
 class Row(NamedTuple):
@@ -39,6 +40,26 @@ def sample_rows(lines: list[str], separator: str, first_line: int = 1) -> list[R
     with contextlib.suppress(ValueError):
         rows.extend(split_rows(lines, separator, "", first_line))
     return rows
+
+
+class Shape(NamedTuple):
+    width: int  # of the rows that hold the most numbers
+    full: list[Row]  # those rows
+    numeric: list[int]  # the columns in which they hold more numbers than words
+
+
+def shape_of(rows: list[Row]) -> Shape:
+    numbers = [sum(map(is_number, row.cells)) for row in rows]
+    widths = Counter[int]()
+    for row, count in zip(rows, numbers, strict=True):
+        widths[len(row.cells)] += count
+    if not widths.total():
+        return Shape(0, [], [])
+    width = widths.most_common(1)[0][0]
+    full = [row for row, count in zip(rows, numbers, strict=True) if len(row.cells) == width and count]
+    columns = zip(*(row.cells for row in full), strict=True)
+    leads = [sum(map(is_number, cells)) - sum(map(is_word, cells)) for cells in columns]
+    return Shape(width, full, [j for j, lead in enumerate(leads) if lead > 0] or [leads.index(max(leads))])
 
 
 def find_separator(lines: list[str]) -> str:

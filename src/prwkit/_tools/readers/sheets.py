@@ -1,14 +1,11 @@
-"""Spreadsheets. A sheet has titles, units and totals as a text file does, so it goes through that reader."""
+"""Spreadsheets. A sheet has titles, units and totals as a text file does, so its layout is found in the same way."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 import zipfile
-from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,11 +13,13 @@ import numpy as np
 from ..._utils.extras import import_extra
 from ..._utils.words import listing
 from .binary import File, reading
-from .columns import as_text
-from .delimited import Format, read_text
+from .columns import as_text, from_columns
+from .comments import Comments
+from .delimited import HEAD_LINES, Format
+from .layout import find_layout
 from .limits import Refusal, require_room
-from .numbers import Texts, convert_text
-from .table import Decimals, Table
+from .separator import Row
+from .table import Table
 
 # openpyxl streams neither of these. A formula's cell gives its place, its type and the value that was stored.
 _FORMULA = re.compile(
@@ -30,7 +29,7 @@ _MERGED = re.compile(r'<mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _Rows = dict[int, list[Any]]  # the cells of each line that is not empty
 
 
-def read_sheet(file: File, name: str | None, form: Format, labels: Sequence[str]) -> Table:
+def read_sheet(file: File, name: str | None, form: Format) -> Table:
     openpyxl = import_extra("openpyxl", "Reading a spreadsheet", "files")
     otherwise = "not an xlsx file. Save it again, or export it as CSV."
     with reading(file.name, otherwise), zipfile.ZipFile(file.path) as archive:
@@ -49,15 +48,35 @@ def read_sheet(file: File, name: str | None, form: Format, labels: Sequence[str]
     for letters, top, bottom in _MERGED.findall(xml):
         _fill_merged(rows, openpyxl.utils.column_index_from_string(letters) - 1, int(top), int(bottom))
 
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for line in range(1, height + 1):
-        writer.writerow(as_text(cell).replace("\n", " ") for cell in rows.get(line, ()))
-    text.seek(0)
-    source = f"{file.name}:{name}" if name else file.name
-    table = read_text(text, source, replace(form, separator="\t", decimal="."), labels)
-    _reread_text_cells(table, rows, form.decimals)
+    return _as_table(f"{file.name}:{name}" if name else file.name, rows, form)
+
+
+def _as_table(source: str, rows: _Rows, form: Format) -> Table:
+    rows = {line: row for line, row in rows.items() if line >= (form.header or 1) and any(map(_spelled, row))}
+    if not rows:
+        raise ValueError(f"{source} is empty. It needs a row for each point.")
+
+    def as_line(row: list[Any]) -> str:
+        return "\t".join(map(_spelled, row))
+
+    comments = Comments([as_line(row) for row in islice(rows.values(), HEAD_LINES)], "\t")
+    for line, row in list(rows.items()):
+        if line != form.header and _spelled(row[0]).startswith("#") and comments.takes(as_line(row), line):
+            del rows[line]
+    head = [Row(line, list(map(_spelled, row))) for line, row in islice(rows.items(), HEAD_LINES)]
+    layout = find_layout(head, source, form.header, comments)
+
+    lines = [line for line in rows if line >= layout.first_line]
+    data = ([cell if type(cell) in (int, float) else _spelled(cell) for cell in rows[line]] for line in lines)
+    columns = zip(layout.names or [""] * layout.width, zip(*data, strict=True), strict=True)
+    table = from_columns(source, columns, form.decimals)
+    table.lines = np.array(lines)
+    layout.describe(table, comments)
     return table
+
+
+def _spelled(cell: Any) -> str:
+    return as_text(cell).replace("\n", " ").strip()
 
 
 def _require_stored_values(path: str, xml: str, awaits_calculation: bool) -> None:
@@ -77,17 +96,6 @@ def _fill_merged(rows: _Rows, column: int, top: int, bottom: int) -> None:
     for line in range(top, bottom + 1):
         if any(isinstance(cell, int | float) for cell in rows.get(line, ())):
             rows[line][column] = rows[top][column]
-
-
-def _reread_text_cells(table: Table, rows: _Rows, decimal: Decimals) -> None:
-    """The typed numbers were written with a point. Those that the sheet stores as text may have either mark."""
-    assert table.lines is not None
-    data = [rows[line] for line in table.lines.tolist()]
-    texts = {}
-    for column in range(table.width):
-        places = np.flatnonzero([isinstance(row[column], str) for row in data])
-        texts[column] = Texts(places, [data[place][column].strip() for place in places])
-    convert_text(table.values, texts, decimal.mark, {}, decimal.unused_in(table))
 
 
 def _chosen(sheets: dict[str, Any], path: str, name: str | None) -> Any:

@@ -14,6 +14,7 @@ from ..._utils.cells import is_gap, is_missing, name_key
 from ..._utils.words import listing
 from .numbers import has_two_readings, is_number, is_word
 
+BY_NUMBER = re.compile(r"\s*@?(\d+)(?:-(\d+))?\s*")  # a column, or a range of them
 _HEADER_ROWS = 10  # at the top of the data, among which the true header may be
 
 
@@ -167,7 +168,7 @@ class Table:
         return inner or self._numbered(wanted) or list(matching)
 
     def _numbered(self, wanted: str) -> list[int]:
-        numbers = re.fullmatch(r"\s*@?(\d+)(?:-(\d+))?\s*", wanted)
+        numbers = BY_NUMBER.fullmatch(wanted)
         if numbers is None:
             return []
         first = int(numbers[1])
