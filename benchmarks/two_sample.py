@@ -121,6 +121,7 @@ NULLS: dict[str, Draw] = {
     ),
     "groups of 1 to 8 rows": lambda rng: patients(rng, *rng.integers(1, 9, (2, 20))),
     "groups of 10 against single rows": lambda rng: patients(rng, np.full(12, 10), np.full(100, 1)),
+    "the same groups, not declared": lambda rng: (*patients(rng, np.full(12, 10), np.full(100, 1))[:2], {}),
     "50 pairs, paired=True": lambda rng: subjects(rng, 50),
     "each row three times": lambda rng: (*np.repeat(rng.standard_normal((2, 50, 5)), 3, axis=1), {}),
     "a category and gaps": lambda rng: (census(rng, 40), census(rng, 90), {"missing": "feature"}),

@@ -121,3 +121,31 @@ def test_a_table_without_a_header_gets_the_picture_of_its_columns(run):
         pd.read_csv(f"{name}.csv").to_csv(f"{name}.csv", index=False, header=False)
     assert run("test a.csv b.csv --plot bare.png")[0] == 0
     assert imread("bare.png").shape == imread("named.png").shape
+
+
+def test_levels_such_as_3_plus_are_a_category_in_a_file_as_in_a_frame(run, rng, capsys):
+    tables = [
+        pd.read_csv("a.csv").assign(children=rng.choice(levels, 40)) for levels in (["1", "2"], ["1", "3+", "3+"])
+    ]
+    for name, table in zip("ab", tables, strict=True):
+        table.to_csv(f"{name}.csv", index=False)
+    assert main(["test", "a.csv", "b.csv", "--json"]) == 0
+    report = prwkit.diagnose(*tables)
+    assert json.loads(capsys.readouterr().out)["feature_names"] == list(report.feature_names)
+    assert "'3+' is not a number" in run("distance a.csv b.csv")[1]
+
+
+def test_the_note_on_gaps_counts_only_the_groups_in_use(run):
+    Path("all.csv").write_text("g,x\n" + "a,1.5\na,2.5\nb,4.5\nb,7.5\n" + "a,\n" + "c,\n" * 6)
+    assert (
+        "dropped 1 of 5 rows, which miss a value ('x' lacks 1)"
+        in run("distance all.csv --group g --only a b --drop-missing")[1]
+    )
+
+
+def test_names_stay_text_in_a_figure(run):
+    for name in "ab":
+        Path(f"${name}^^$.csv").write_text(Path(f"{name}.csv").read_text().replace("p,q", "$\\nosuch$,_q"))
+    for command in ("test", "distance"):
+        assert run(f"{command} $a^^$.csv $b^^$.csv --plot {command}.svg")[0] == 0
+        assert "$a^^$" in Path(f"{command}.svg").read_text()

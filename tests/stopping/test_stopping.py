@@ -54,3 +54,10 @@ def test_a_criterion_that_never_fires_still_ends():
 
     with pytest.warns(prwkit.ConvergenceWarning, match="2000 iterations"):
         prwkit.prw(X, Y, k=1, method=prwkit.Solver(inner="sorted_1d", ascent="fixed", stop=Never()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_line_search_that_gives_up_meets_a_test_of_one_steps_gain(seed):
+    X, Y = np.random.default_rng(seed).standard_normal((2, 12, 3))
+    exact = prwkit.Solver(inner="network_simplex", stop=prwkit.stopping.Stagnation(0, 1))
+    assert prwkit.prw(X, Y, k=1, method=exact).converged

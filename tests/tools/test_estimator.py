@@ -88,3 +88,11 @@ def test_three_classes_of_one_mean_give_the_plane_in_which_they_differ(rng, kind
     components = PRWProjection(max_features=max_features).fit(X, y).components_
     assert np.linalg.svd(components[:, [3, 11]])[1].min() > 0.9
     assert np.count_nonzero(components.any(axis=0)) <= (max_features or 20)
+
+
+def test_masked_entries_are_refused_and_an_empty_mask_is_not(rings):
+    X, y = rings
+    fitted = PRWProjection(1).fit(np.ma.masked_invalid(X), y)
+    for call in (fitted.transform, lambda masked: PRWProjection(1).fit(masked, y)):
+        with pytest.raises(ValueError, match="mask"):
+            call(np.ma.masked_greater(X, 3))

@@ -15,8 +15,9 @@ from .._distances.bracket.referee import cost_at
 from .._tools.readers import Sample
 from .._tools.statistics.diagnose import Diagnosis, diagnose
 from .._tools.statistics.report import Wording, changed_cells, describe
-from .._tools.statistics.schema import Table, why_no_category
+from .._tools.statistics.schema import Table
 from .._utils.cells import name_key
+from .._utils.column_kinds import why_no_category
 from .._utils.frames import Cells
 from .._utils.words import listing, printable
 from ..interfaces import Problem

@@ -1,4 +1,4 @@
-"""What a cell or a column of a table is. Data frames and the command line's files are judged by these same rules."""
+"""Marks for a gap, names of columns, and columns that only number the rows. The rules hold for frames and files."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 
 FLAGS = {"true": 1.0, "false": 0.0}
-STRAY_SHARE = 0.1  # of a column's cells: so many may be of another kind than the rest, by accident
 _MISSING = re.compile(
     r"|[-.?–—]+|<?n[./]?a\.?>?|[+-]?(nan|inf(inity)?)|null|none|missing|#(n/a|\S+[!?])", re.IGNORECASE
 )

@@ -10,9 +10,8 @@ import numpy as np
 
 from .backend import is_array
 from .cells import is_an_id, may_be_named_an_id
-from .warnings import warn
+from .numbers import EXACT_INTEGERS
 
-EXACT_INTEGERS = 2**53  # in float64
 _STEPS = 1e6  # of rounding, which a column of larger integers must span for the rounding not to matter
 
 
@@ -132,7 +131,7 @@ def _cells(column: Any, label: Any, name: str) -> Cells:
     )
 
 
-def warn_if_rounded(integers: np.ndarray, where: str) -> None:
+def refuse_rounding(integers: np.ndarray, where: str) -> None:
     """Beyond 2⁵³, as with times in nanoseconds, floats cannot tell neighbouring integers apart."""
     if integers.dtype.kind not in "iu" or integers.itemsize < 8 or not integers.size:
         return
@@ -140,7 +139,9 @@ def warn_if_rounded(integers: np.ndarray, where: str) -> None:
     size = np.maximum(np.abs(low.astype(float)), np.abs(high.astype(float)))
     span = high.astype(float) - low.astype(float)
     if np.any((size > EXACT_INTEGERS) & (high > low) & (span < _STEPS * size / EXACT_INTEGERS)):
-        warn(f"{where} holds integers whose last digits floats cannot keep. Subtract one offset from both samples.")
+        raise ValueError(
+            f"{where} holds integers whose differences floats cannot keep. Subtract one offset from all the samples."
+        )
 
 
 def _require_collected(frame: Any, name: str) -> None:
@@ -183,7 +184,7 @@ def _numbers(column: Any, label: Any, name: str) -> np.ndarray:
         np.array(column.drop_nulls().to_list()) if column.dtype in _wide_integers() else column.drop_nulls().to_numpy()
     )
     is_numeric = cells.dtype.kind in "biuf"
-    warn_if_rounded(cells, f"The column {label!r} of {name}")
+    refuse_rounding(cells, f"The column {label!r} of {name}")
     if is_numeric and known.all():
         return cells.astype(float) if cells.dtype.kind in "iu" and cells.itemsize == 8 else cells
     numbers = np.full(len(known), np.nan)

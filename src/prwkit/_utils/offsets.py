@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .cells import name_key
-from .frames import EXACT_INTEGERS, as_frame, as_key
+from .frames import as_frame, as_key
+from .numbers import EXACT_INTEGERS
 
 
 def without_large_offsets(tables: list[Any]) -> tuple[list[Any], dict[str, int]]:
@@ -19,11 +20,10 @@ def without_large_offsets(tables: list[Any]) -> tuple[list[Any], dict[str, int]]
     large = [_large_integers(table) for table in tables]
     shared = [key for key in large[0] if all(key in own for own in large)]
     offsets = {key: min(int(own[key][1].min()) for own in large) for key in shared}
-    changed = list(tables)
-    for place, own in enumerate(large):
-        for key, offset in offsets.items():
-            label, values = own[key]
-            changed[place] = _with_column(changed[place], label, (values.astype(object) - offset).astype(float))
+    changed = [
+        _with_columns(table, {own[key][0]: own[key][1].astype(object) - offsets[key] for key in shared})
+        for table, own in zip(tables, large, strict=True)
+    ]
     return changed, {str(large[0][key][0]): offset for key, offset in offsets.items()}
 
 
@@ -45,16 +45,21 @@ def _large_integers(table: Any) -> dict[str, tuple[Any, np.ndarray]]:
     return {name_key(as_key(label)): (label, cells) for label, cells in columns if abs(int(cells[0])) >= EXACT_INTEGERS}
 
 
-def _with_column(table: Any, label: Any, values: np.ndarray) -> Any:
+def _with_columns(table: Any, integers: dict[Any, np.ndarray]) -> Any:
+    if not integers:
+        return table
+    columns = {label: values.astype(float) for label, values in integers.items()}
     if isinstance(table, np.ndarray):
-        table = table.astype(object)  # so that its other large integers stay whole meanwhile
-        table[:, label] = values
+        table = table.astype(float)
+        table[:, list(columns)] = np.column_stack(list(columns.values()))
         return table
     import narwhals as nw
 
     if nw.dependencies.is_pandas_dataframe(table):
         table = table.copy()
-        table[label] = values
+        for label, values in columns.items():
+            table[label] = values
         return table
     frame = nw.from_native(table)
-    return frame.with_columns(nw.new_series(label, values, backend=frame.implementation)).to_native()
+    series = [nw.new_series(label, values, backend=frame.implementation) for label, values in columns.items()]
+    return frame.with_columns(*series).to_native()

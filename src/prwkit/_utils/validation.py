@@ -26,7 +26,7 @@ from .backend import (
     widest_float,
 )
 from .cells import are_names, spelled_like
-from .frames import column_keys, column_names, frame_values, warn_if_rounded
+from .frames import column_keys, column_names, frame_values, refuse_rounding
 from .linalg import q_factor, svdvals
 from .memory import blocks
 from .offsets import without_large_offsets
@@ -179,7 +179,7 @@ def check_cloud(cloud: Any, name: str, like: Array, finite: bool = True) -> Arra
     if finite and namespace(array).isdtype(array.dtype, "real floating"):
         _require_finite(array, name, given=cloud)
     elif namespace(array).isdtype(array.dtype, "integral") and on_host(array):
-        warn_if_rounded(to_host(array), name)
+        refuse_rounding(to_host(array), name)
     return array
 
 

@@ -101,6 +101,8 @@ class _Climb:
         recorder.begin(objective, rule, point)
 
     def has_ended(self, criterion: StoppingCriterion) -> bool:
+        if self.stop is _NO_ASCENT:
+            self.stop = self._stagnation(criterion) or self.stop
         self.stop = self.stop or self._verdict(criterion) or self._recorder.interruption()
         self._previous = None  # its coupling can be large, and the next step would make a third
         self._last_trial = self._objective.last_tried
@@ -115,6 +117,12 @@ class _Climb:
         if stop and stop.converged and self._rejections:  # standing still is no sign of convergence
             return None
         return stop
+
+    def _stagnation(self, criterion: StoppingCriterion) -> Stop | None:
+        """A search that finds no higher point is a step without gain, and a test of the gains may be content with it."""
+        values = [*self._values, self.point.value]
+        stop = criterion.check(Progress(len(values) - 1, self.point, None, values, time.monotonic() - self._began))
+        return stop if stop and stop.reason is StopReason.STAGNATION else None
 
     def _recheck_if_rough(self, criterion: StoppingCriterion, progress: Progress, stop: Stop) -> Stop | None:
         """If the inner solver's error could hide a gradient that fails the test, the test is made on a closer solve.

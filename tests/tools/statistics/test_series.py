@@ -42,6 +42,17 @@ def joined(rng):
 
 
 @pytest.mark.slow
+def test_groups_in_one_sample_alone_raise_no_false_alarms_and_hide_no_shift(rng):
+    def pvalue(shift):
+        X = rng.standard_normal((20, 4)).repeat(12, axis=0) + 0.5 * rng.standard_normal((240, 4))
+        Y = shift + 1.25**0.5 * rng.standard_normal((200, 4))
+        return prwkit.two_sample_test(X, Y, k=1, n_permutations=39).pvalue
+
+    assert sum(pvalue(0) <= 0.05 for _ in range(60)) <= 7
+    assert sum(pvalue(1) <= 0.05 for _ in range(10)) >= 8
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [lambda rng: series(rng, 0.9, (300, 3)), joined], ids=["series", "join"])
 def test_dependence_that_is_found_raises_no_false_alarms(rng, draw):
     pvalues = [prwkit.two_sample_test(draw(rng), draw(rng), k=1, n_permutations=39).pvalue for _ in range(30)]

@@ -15,11 +15,11 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from ..._utils.numbers import are_plain, plain_numbers
 from ..._utils.words import plural
 from .comments import Comments
 from .layout import Layout
 from .limits import LONGEST_LINE, require_short
-from .numbers import are_plain, plain_numbers
 from .separator import Row, split_rows
 
 _STRETCH = 2**22  # characters

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..._utils.numbers import Texts, are_plain, convert_text, is_number
 from .limits import Refusal
-from .numbers import Texts, are_plain, convert_text, is_number
 from .table import Decimals, Table
 
 CATEGORIES = "categories"

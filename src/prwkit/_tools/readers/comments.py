@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from ..._utils.cells import is_missing
-from .numbers import is_number, is_word
+from ..._utils.numbers import is_number, is_word
 from .separator import Row, Shape, sample_rows, shape_of
 
 

@@ -11,11 +11,11 @@ from typing import TextIO
 
 import numpy as np
 
+from ..._utils.numbers import Texts, convert_text, lent_mark
 from .body import Body, Stretch, quoted_rest
 from .comments import Comments, is_plain_comment, without_plain_comments
 from .layout import find_layout
 from .limits import LONGEST_LINE, require_narrow, require_room, require_short
-from .numbers import Texts, convert_text, lent_mark
 from .separator import find_separator, sample_rows, split_rows
 from .table import Decimals, Table
 from .text import open_text, unpacked_size

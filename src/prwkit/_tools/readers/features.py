@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
-import re
-from collections import Counter
-
 import numpy as np
 
 from ..._utils.cells import (
     FLAGS,
-    STRAY_SHARE,
     is_count,
     is_missing,
     is_named_like_a_counter,
@@ -18,10 +13,9 @@ from ..._utils.cells import (
     tell_rows_apart,
     why_an_index,
 )
-from .numbers import is_number
+from ..._utils.column_kinds import Kind, kind_of
 from .table import Table
 
-_DRESSED_NUMBER = re.compile(r"[$€£<>(]\s?-?\d[\d.,]*\)?|-?\d[\d.,]*(-|\s?[%€£$]|\s[^\W\d]\S{0,4}|\s?°.?)")
 TEXT = "text"
 
 
@@ -45,26 +39,13 @@ def why_not_a_feature(table: Table, column: int) -> str | None:
         cells = table.text(column)
         if not any(cells):
             return "empty"
-        if _are_words(cells, len(values)):
+        if kind_of(cells, len(values)) is Kind.TEXT:
             return TEXT
     if column in table.labels:
         return table.labels[column]
     if table.names is None or not len(values):
         return None
     return why_an_index(table.names[column], values, is_first=column == 0)
-
-
-def _are_words(cells: list[str], n_parsed: int) -> bool:
-    """Cells such as 3 kg, or 1,5 under the wrong mark, were meant as numbers. They get an error instead."""
-    counts = {cell: count for cell, count in Counter(cells).items() if not is_missing(cell)}
-    least_numbers = STRAY_SHARE * sum(counts.values())
-    if n_parsed >= least_numbers:
-        return False
-    with_mark = (cell for cell in counts if "," in cell or "." in cell)
-    if sum(counts[cell] for cell in with_mark if is_number(cell)) >= least_numbers:
-        return False
-    filled = (cell for cell in cells if cell in counts)
-    return not all(map(_DRESSED_NUMBER.fullmatch, itertools.islice(filled, 20)))
 
 
 def counts_rows(table: Table, column: int) -> bool:

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ..._utils.frames import EXACT_INTEGERS
+from ..._utils.numbers import EXACT_INTEGERS
 from .selection import Selection
 
 _WHOLE = re.compile(r"[+-]?\d{1,100}")

@@ -6,9 +6,9 @@ import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..._utils.numbers import is_number, is_word
 from ..._utils.words import plural
 from .comments import Comments
-from .numbers import is_number, is_word
 from .separator import Row, shape_of
 from .table import Table
 

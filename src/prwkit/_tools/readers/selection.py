@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._utils.cells import are_names, is_named_like_a_counter, name_key
+from ..._utils.column_kinds import Kind, kind_of, why_no_category
 from ..._utils.words import listing, plural
 from . import features as rules
 from .columns import CATEGORIES, DATES
@@ -39,6 +43,8 @@ def select(tables: list[Table], choice: Choice) -> list[Selection]:
     if choice.keep_missing:
         _keep_empty_columns(selections)
     _exclude(selections, choice.exclude)
+    if choice.categories:
+        _take_levels_as_text(selections)
     if not choice.columns:
         _drop_row_counters(selections)
     for each in selections:
@@ -196,6 +202,23 @@ def _keep_empty_columns(selections: list[Selection]) -> None:
             if key in features:
                 del each.left_out[column]
                 each.features = sorted([*each.features, column])
+
+
+def _take_levels_as_text(selections: list[Selection]) -> None:
+    """A feature with few values such as 1, 2 and 3+ is a category, also in a file that happens to lack the 3+."""
+    columns = defaultdict(list)
+    for each in selections:
+        for column in each.features:
+            columns[name_key(each.table.name(column))].append((each, column))
+    for places in columns.values():
+        is_number = np.concatenate([np.isfinite(each.table.values[:, column]) for each, column in places])
+        if is_number.all() or not all(each.table.may_have_labels for each, _ in places):
+            continue
+        cells = [cell for each, column in places for cell in each.table.text(column)]
+        if kind_of(cells, is_number.sum()) is Kind.MIXED and not why_no_category(cells, []):
+            for each, column in places:
+                each.features.remove(column)
+                each.left_out[column] = rules.TEXT
 
 
 def _exclude(selections: list[Selection], unwanted: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .numbers import is_number, is_word
+from ..._utils.numbers import is_number, is_word
 
 
 class Row(NamedTuple):

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.cells import is_gap, is_missing, name_key
+from ..._utils.numbers import has_two_readings, is_number, is_word
 from ..._utils.words import listing
-from .numbers import has_two_readings, is_number, is_word
 
 BY_NUMBER = re.compile(r"\s*@?(\d+)(?:-(\d+))?\s*")  # a column, or a range of them
 _HEADER_ROWS = 10  # at the top of the data, among which the true header may be

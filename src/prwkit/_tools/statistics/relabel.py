@@ -18,7 +18,7 @@ from ..._utils.frames import partner_rows
 from ..._utils.settings import check_count
 from ..._utils.warnings import warn
 from .equal_rows import find_copied_pairs, find_copies, find_join
-from .series import block_length
+from .series import block_length, spacing
 
 _UNLIKE_SIZES = 0.01  # the p-value below which the two samples' groups count as being of different sizes
 
@@ -89,13 +89,20 @@ class Design:
             rows if copies is None else rows[np.unique(labels, return_index=True)[1]]
             for rows, labels in ((X, x), (Y, y))
         )
-        length = block_length(1.0 * X - Y, np.hstack([X, Y])) if paired else max(block_length(X), block_length(Y))
+        lengths = [block_length(1.0 * X - Y, np.hstack([X, Y]))] * 2 if paired else [block_length(X), block_length(Y)]
+        length = max(lengths)
         if fewest_blocks > 1:
             length = min(length, max(min(len(X), len(Y)) // fewest_blocks, 1))
         if copies is None and length == 1:
             return self
 
-        found = self._grouped(x // length, y // length, paired)
+        x_length = y_length = length
+        if min(lengths) == 1 < length:
+            # Blocks of a series cannot be swapped with blocks of independent rows. So the other sample keeps single
+            # rows, and `comparable_rows` takes one row from each short block of the series.
+            length = spacing(length, len(X if lengths[0] > 1 else Y))
+            x_length, y_length = (length if own > 1 else 1 for own in lengths)
+        found = self._grouped(x // x_length, y // y_length, paired)
         found = replace(
             found, has_copies=copies is not None, joined_but=joined_but, block=length if length > 1 else None
         )

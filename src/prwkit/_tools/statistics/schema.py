@@ -6,7 +6,6 @@ It is decided once, from the original cells of both samples. `diagnose` and `prw
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +15,6 @@ import numpy as np
 from ..._utils.backend import to_host
 from ..._utils.cells import (
     FLAGS,
-    STRAY_SHARE,
     are_names,
     is_count,
     is_gap,
@@ -26,14 +24,12 @@ from ..._utils.cells import (
     spelled_like,
     why_an_index,
 )
+from ..._utils.column_kinds import Kind, kind_of, why_no_category
 from ..._utils.frames import Cells, as_key, column_keys, column_names, frame_columns
+from ..._utils.numbers import evident_mark, has_two_readings, to_number
 from ..._utils.validation import align_columns, check_cloud, common_array
 from ..._utils.warnings import warn
 from ..._utils.words import listing
-
-_TYPICAL_COUNT = 10  # rows that share a typical row's level; with fewer, the text may name rows and not kinds of rows
-_LEAST_TYPICAL_COUNT = 3  # if the samples share their levels as two draws from one set of them do
-_DATE = re.compile(r"\d{4}([-/]\d\d?([-/]\d\d?([ T].*)?)?|-?Q\d)|\d\d?[-./]\d\d?[-./]\d\d(\d\d)?( .*)?")
 
 _FOR_A_GAP = "Drop such rows, fill in the values, or pass missing='feature' to test the gaps too."
 _FOR_A_CELL = "Correct such cells, or drop their rows."
@@ -185,27 +181,26 @@ def _read(name: str, x: Cells, y: Cells, is_named_a_category: bool, missing: str
     n = len(x.values)
     cells = [*x.as_text(), *y.as_text()]
     has_lost_spelling = any(not each.is_text and not np.isnan(each.values).all() for each in (x, y))
-    number_of = {cell: _number(cell, flags=has_lost_spelling) for cell in set(cells) - {None} if cell is not None}
-    numbers = {cell: number for cell, number in number_of.items() if not math.isnan(number)}
+    spellings = [cell for cell in dict.fromkeys(cells) if cell is not None]
+    numbers = _numbers(spellings, flags=has_lost_spelling)
 
     def as_levels(by_value: bool) -> np.ndarray:
         wider = _wider_levels(set(numbers.values())) if by_value else {}
         level_of: dict[str | None, str | None] = {
             cell: as_key(wider.get(number, number)) for cell, number in numbers.items() if by_value
         }
-        level_of |= {cell: None for cell in number_of if missing == "feature" and not cell.strip()}
+        level_of |= {cell: None for cell in spellings if missing == "feature" and not cell.strip()}
         return np.array([level_of.get(cell, cell) for cell in cells], dtype=object)
 
     if is_declared:
         return as_levels(by_value=has_lost_spelling)
 
-    marks = {cell for cell in number_of.keys() - numbers.keys() if is_gap(cell.strip())}
+    marks = {cell for cell in spellings if is_gap(cell.strip())}
     word_rows = [
         row for row, cell in enumerate(cells) if cell is not None and cell not in numbers and cell not in marks
     ]
-    n_numbers = sum(cell in numbers for cell in cells)
-    is_text = number_of and (not n_numbers or len(word_rows) > max(1, STRAY_SHARE * (n_numbers + len(word_rows))))
-    if is_text and not has_lost_spelling:
+    has_words = word_rows and kind_of(cells, sum(cell in numbers for cell in cells)) is not Kind.NUMBERS
+    if has_words and not has_lost_spelling:
         why = why_no_category(cells[:n], cells[n:])
         if why:
             raise _Fault(f"The column {name!r} must hold numbers or a few levels, but holds {why}.", _FOR_A_COLUMN)
@@ -242,11 +237,14 @@ def _wider_levels(levels: set[float]) -> dict[float, float]:
     return wider
 
 
-def _number(cell: str, flags: bool) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return FLAGS.get(cell.strip().lower(), math.nan) if flags else math.nan
+def _numbers(spellings: list[str], flags: bool) -> dict[str, float]:
+    """Those that are numbers, as they would be in a file. With no mark in evidence, 1,234 is none."""
+    mark = evident_mark(map(str.strip, spellings))
+    clear = (cell for cell in spellings if mark or "," not in cell or not has_two_readings(cell.strip()))
+    numbers = {cell: to_number(cell.strip(), mark or ".") for cell in clear}
+    if flags:
+        numbers |= {cell: FLAGS[cell.strip().lower()] for cell in spellings if cell.strip().lower() in FLAGS}
+    return {cell: number for cell, number in numbers.items() if not math.isnan(number)}
 
 
 def _spelled_apart(cells: list[str | None], numbers: dict[str, float]) -> str | None:
@@ -287,24 +285,3 @@ def _why_an_index(column: Column, n: int, is_first: bool) -> str | None:
             f"{column.name!r} is tested as a quantity. If it names rows or things, pass it in exclude= or categorical=."
         )
     return None
-
-
-def why_no_category(x: Iterable[str | None], y: Iterable[str | None]) -> str | None:
-    """Dates and ids tell any two samples apart, and say nothing of their laws."""
-    in_x, in_y = (Counter(cell for cell in cells if cell is not None) for cells in (x, y))
-    counts = in_x + in_y
-    total = counts.total()
-    if 2 * sum(count for level, count in counts.items() if _DATE.fullmatch(level)) > total:
-        return "dates"
-    if len(counts) <= 2:
-        return None
-    typical_count = np.median(np.repeat(list(counts.values()), list(counts.values())))
-    if typical_count >= np.clip(total / _TYPICAL_COUNT, 2, _TYPICAL_COUNT):
-        return None
-    # The ids of other subjects are in one sample alone, and those of the same subjects are as often in both.
-    shared = in_x.keys() & in_y.keys()
-    are_shared = 2 * sum(counts[level] for level in shared) > total
-    are_matched = 2 * sum(in_x[level] == in_y[level] for level in shared) > len(shared)
-    if typical_count >= _LEAST_TYPICAL_COUNT and are_shared and not are_matched:
-        return None
-    return f"ids or free text, with {len(counts):,} different values in {total:,} rows"

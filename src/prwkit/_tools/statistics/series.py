@@ -21,6 +21,7 @@ _ROWS_PER_KNOT = 30  # of the curve by which other columns may follow a sorted o
 _MOST_KNOTS = 10
 _ROWS_PER_LEVEL = 10  # from which each run of a sorted category gets a mean of its own
 _COLUMNS_JUDGED = 20  # the most correlated ones, whose blocks are worked out
+_MEMORIES_APART = 3  # rows that count as independent. In an AR(1) series their correlation is e⁻³ = 0.05
 _QUIET_LAGS = 5  # in a row, after which the autocorrelation counts as over
 
 
@@ -31,6 +32,12 @@ def block_length(sample: np.ndarray, beside: np.ndarray | None = None) -> int:
         return 1
     columns = _correlated_columns(sample, _trends(sample if beside is None else beside))
     return max((_politis_white(column) for column in standardised(sample[:, columns])[0].T.astype(float)), default=1)
+
+
+def spacing(length: int, n: int) -> int:
+    """How far apart two rows must be to count as independent, in a series of n rows whose block has that length."""
+    memory = (length / (1.5 * n) ** (1 / 3)) ** 1.5  # G / g of `_politis_white`: the lag at which R has fallen by e
+    return min(max(math.ceil(_MEMORIES_APART * memory), 2), length)
 
 
 def _trends(sample: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.cells import is_missing
-from ..._utils.frames import EXACT_INTEGERS
+from .cells import is_missing
 
+EXACT_INTEGERS = 2**53  # in float64
 _NUMBER = re.compile(
     r"[+-]?(?=\.?\d)(?:[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?:[ ']\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?"
 )
