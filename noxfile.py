@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +19,15 @@ PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGINS = sorted(str(path.parent) for path in ROOT.glob("plugins/*/pyproject.toml"))
 LOWEST_EXTRAS = "plot", "files", "sklearn", "dask"
 TEMPLATE = ROOT / "plugins/prwkit-group-lasso"
-OTHER_BACKENDS = "torch32", "torch64", "strict", "cupy"  # without CuPy installed, `cupy` is a stand-in on the CPU
+OTHER_BACKENDS = (
+    "torch32",
+    "torch64",
+    "strict",
+    "cupy",
+    "cupy32",
+)  # without CuPy installed, `cupy` is a stand-in on the CPU
+GPU_BACKENDS = "cupy", "cupy32", "torch-cuda32", "torch-cuda64"
+TORCH_FOR_CUDA_12 = "https://download.pytorch.org/whl/cu126"  # PyPI's build needs a driver for CUDA 13
 BRIEF = "--hypothesis-profile=brief"  # the other libraries are slow on tiny arrays, and NumPy tries more examples
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # pytest runs a process on each core
 
@@ -107,26 +116,49 @@ def prepare_for_gpu(session: nox.Session) -> None:
     if tool is None or "GPU" not in subprocess.run([tool, "-L"], capture_output=True, text=True).stdout:
         session.skip("nvidia-smi finds no GPU, so nothing runs on one here")
     if session.venv_backend != "none":
-        newest_cuda = re.search(r"CUDA Version: *(\d+)", subprocess.check_output([tool], text=True))
-        build = "cuda13" if newest_cuda and int(newest_cuda[1]) >= 13 else "cuda12"
-        install_with_plugins(session, *groups("test", "pot-prw"), "-e", f".[all,{build}]")
-    session.run("python", "-c", "import cupy")  # or the tests would take the stand-in
+        cuda = cuda_of_driver(subprocess.check_output([tool], text=True))
+        if cuda == 12:
+            install(session, "--index-url", TORCH_FOR_CUDA_12, *groups("pinned-torch"))
+        toolkit = f"cupy-cuda{cuda}x[ctk]>=14"  # CuPy's wheel alone lacks the compiler and the libraries
+        install_with_plugins(session, *groups("test", "pot-prw"), toolkit, "-e", ".[all]")
+
+
+def cuda_of_driver(banner: str) -> int:
+    """The build to install. From version 610 on, nvidia-smi calls the newest CUDA that it runs the UMD version."""
+    found = re.search(r"CUDA (?:UMD )?Version: *(\d+)", banner)
+    if found is None or int(found[1]) < 12:
+        raise ValueError("nvidia-smi names no CUDA of version 12 or later. Update the driver, or pass --no-venv.")
+    return min(int(found[1]), 13)
+
+
+def run_on_gpu(session: nox.Session, backends: Sequence[str], *scripts: str) -> None:
+    """Each backend has a process of its own, so that its failure, or a broken CUDA context, stops no other."""
+    steps = {name: [["-m", "pytest", "-q", BRIEF, f"--backend={name}", *session.posargs]] for name in backends}
+    for name in ("cupy", "cupy32"):
+        steps[name].insert(0, ["-c", "import cupy"])  # or the tests would take the stand-in
+    failed = []
+    for name, commands in (steps | {script: [[script]] for script in scripts}).items():
+        try:
+            for command in commands:
+                session.run("python", *command)
+        except nox.command.CommandFailed:
+            failed.append(name)
+    if failed:
+        session.error(f"failed: {', '.join(failed)}")
 
 
 @nox.session
 def cupy(session: nox.Session) -> None:
     """The backend suite on the real CuPy, where there is a GPU."""
     prepare_for_gpu(session)
-    session.run("python", "-m", "pytest", "-q", "--backend=cupy", *session.posargs)
+    run_on_gpu(session, ["cupy", "cupy32"])
 
 
 @nox.session(default=False)
 def gpu(session: nox.Session) -> None:
     """The backend suite on CuPy and on PyTorch with CUDA, and then their times against NumPy. It takes --no-venv."""
     prepare_for_gpu(session)
-    backends = (f"--backend={name}" for name in ("cupy", "torch-cuda32", "torch-cuda64"))
-    session.run("python", "-m", "pytest", "-q", BRIEF, *backends, *session.posargs)
-    session.run("python", "benchmarks/devices.py")
+    run_on_gpu(session, GPU_BACKENDS, "benchmarks/devices.py")
 
 
 @nox.session

@@ -22,13 +22,14 @@ jobs:
           - backend(torch64)
           - backend(strict)
           - backend(cupy)
+          - backend(cupy32)
           - lowest
           - lint
           - package
           - docs
           - coverage
         include:
-          - python: "3.x"  # the newest, where pip also finds the newest pandas
+          - python: "3.14"  # the newest for which the pinned PyTorch has a wheel
             session: backend(numpy)
     steps:
       - uses: actions/checkout@v6

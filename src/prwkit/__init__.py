@@ -26,9 +26,9 @@ from ._distances.result import Result, load_result
 from ._distances.shares import CostShares, cost_shares
 from ._distances.srw import SRWResult, srw
 from ._distances.wasserstein import WassersteinResult, wasserstein
-from ._legacy import paths as _paths
-from ._legacy.paths import _blank as _blank
-from ._legacy.tuning import keep_retired_fields as _keep_retired_fields
+from ._stored import paths as _paths
+from ._stored.paths import _blank as _blank
+from ._stored.tuning import keep_retired_fields as _keep_retired_fields
 from ._tools.compare.comparison import Comparison
 from ._tools.compare.runs import compare
 from ._tools.loss import WarmStart as _WarmStart

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._distances.prw import prw
 from ._tools.classes import Separation, separate
-from ._utils.backend import Array, cast, indices_like, is_array, namespace, to_host
+from ._utils.backend import Array, asarray_like, cast, device, indices_like, is_array, namespace, to_host, widest_float
 from ._utils.extras import missing_extra
 from ._utils.frames import column_keys
 from ._utils.modes import eager
@@ -111,7 +111,7 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         dtype = result_dtype(X)
         self.classes_ = classes
         self.components_ = cast(found.U, dtype).T
-        self.mean_ = xp.mean(cast(X, dtype), axis=0)
+        self.mean_ = cast(xp.mean(cast(X, widest_float(X)), axis=0), dtype)
         self.distance_ = found.value**0.5
         self.exact_ = found.exact
         self._n_features_out = self.n_components
@@ -123,14 +123,21 @@ class PRWProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         check_is_fitted(self)
         _require_quantities(X)
         X = validate_data(self, X, reset=False)
-        dtype = X.dtype if namespace(X).isdtype(X.dtype, "real floating") else self.mean_.dtype
-        return (cast(X, dtype) - cast(self.mean_, dtype)) @ cast(self.components_, dtype).T
+        dtype = result_dtype(X)  # at least float32, since centring in float16 would round small differences away
+        mean, components = (_moved(each, X, dtype) for each in (self.mean_, self.components_))
+        return (cast(X, dtype) - mean) @ components.T
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _moved(array: Array, like: Array, dtype: Any) -> Array:
+    """In the library and on the device of `like`, which need not be those of the fit."""
+    is_there = namespace(array) is namespace(like) and device(array) == device(like)
+    return cast(array, dtype) if is_there else asarray_like(to_host(array), like, dtype)
 
 
 def _require_quantities(X: Any) -> None:

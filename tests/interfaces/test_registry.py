@@ -85,3 +85,15 @@ def test_parts_can_be_registered_and_replaced_at_run_time():
         prwkit.register("other", object())
     with pytest.raises(TypeError, match="must define retract"):
         prwkit.register("other", prwkit.Retraction)
+
+
+def test_a_plugin_that_is_found_under_two_spellings_is_one(tmp_path, monkeypatch):
+    from prwkit.interfaces import _registry
+
+    for place, name in (("first", "my-part"), ("second", "My_Part")):
+        (folder := tmp_path / place / "my_part-1.dist-info").mkdir(parents=True)
+        (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
+        (folder / "entry_points.txt").write_text("[prwkit.retractions]\nmine = prwkit.retractions:QR\n")
+        monkeypatch.syspath_prepend(folder.parent)
+    monkeypatch.setattr(_registry, "_installed", _registry._installed.__wrapped__)
+    assert prwkit.get_part("retractions", "mine") == prwkit.retractions.QR()

@@ -45,6 +45,8 @@ class OnDevice(torch.Tensor):
         with torch._C.DisableTorchFunctionSubclass():
             if name in ("numpy", "__array__", "__dlpack__"):
                 raise TypeError("a tensor on the device cannot become a NumPy array")
+            if name == "cumsum" and arguments[0].is_floating_point() and torch.are_deterministic_algorithms_enabled():
+                raise RuntimeError("cumsum has no deterministic implementation on CUDA")
             if name == "cpu":
                 return arguments[0].as_subclass(torch.Tensor).clone()
             if name == "to":

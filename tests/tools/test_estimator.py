@@ -96,3 +96,19 @@ def test_masked_entries_are_refused_and_an_empty_mask_is_not(rings):
     for call in (fitted.transform, lambda masked: PRWProjection(1).fit(masked, y)):
         with pytest.raises(ValueError, match="mask"):
             call(np.ma.masked_greater(X, 3))
+
+
+def test_float16_is_centred_in_float32(rings):
+    X, y = np.float16(rings[0] + 1000), rings[1]
+    fitted = PRWProjection(1).fit(X, y)
+    expected = (X.astype(float) - X.astype(float).mean(axis=0)) @ fitted.components_.T
+    np.testing.assert_allclose(fitted.transform(X), expected, atol=1e-3)
+
+
+def test_a_fit_on_tensors_transforms_numpy_arrays(rings):
+    import torch
+
+    fitted = PRWProjection(1).fit(*rings)
+    expected = fitted.transform(rings[0])
+    fitted.mean_, fitted.components_ = torch.tensor(fitted.mean_), torch.tensor(fitted.components_)
+    np.testing.assert_array_equal(fitted.transform(rings[0]), expected, strict=True)

@@ -138,7 +138,7 @@ def test_levels_beside_a_small_column_take_few_rounds_of_pricing(monkeypatch, rn
 
     def counting(*given):
         found = transport(*given)
-        rounds.append(given[-1][-1])
+        rounds.append(given[-5][-1])
         return found
 
     monkeypatch.setattr(solve, "_compiled", lambda: counting)
@@ -212,7 +212,7 @@ def test_against_pot_the_cost_between_cells_has_its_gradient_and_nears_the_exact
 def test_a_basis_replaces_the_coarse_levels_after_a_short_move_only(monkeypatch, rng):
     (x, y, move), a, sizes = rng.standard_normal((3, 1000, 2)), ot.unif(1000), []
     basis, transport = NetworkSimplex().solve(ProjectedClouds(x, y, a, a)).warm_start, solve._compiled()
-    monkeypatch.setattr(solve, "_compiled", lambda: lambda *given: sizes.append(len(given[-2])) or transport(*given))
+    monkeypatch.setattr(solve, "_compiled", lambda: lambda *given: sizes.append(len(given[-6])) or transport(*given))
     for length in (0.003, 0.3):
         NetworkSimplex().solve(ProjectedClouds(x + length * move, y, a, a), basis)
     assert sizes == [1999, 0]
@@ -308,15 +308,6 @@ def test_with_bounds_checks_in_a_read_only_install_it_compiles_once_and_says_so(
     call = "-c", "import prwkit; prwkit.wasserstein([[0, 0], [1, 1]], [[0, 1], [1, 2]])"
     assert [on_a_terminal(*call).count("compiling the exact solver") for _ in range(2)] == [1, 0]
     on_a_terminal("-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "against_pot")
-
-
-def test_without_any_folder_to_write_to_it_still_compiles(monkeypatch):
-    from numba.core import caching
-
-    from prwkit._transport.simplex.compiler import entry_point
-
-    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
-    assert entry_point(lambda: 7)() == 7
 
 
 @pytest.mark.slow

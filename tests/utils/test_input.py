@@ -229,6 +229,6 @@ def test_named_columns_are_matched_in_any_case_and_never_by_position():
 def test_large_integers_keep_their_differences_or_are_refused(rng):
     stamps = 1_700_000_000_000_000_000 + rng.permutation(20)[:, None] * [1, 3]
     for form in (np.asarray, pd.DataFrame):
-        assert prwkit.prw(form(stamps), form(stamps + [3, 4]), k=1).value == pytest.approx(25)
+        assert prwkit.prw(form(stamps), form(stamps + np.array([3, 4])), k=1).value == pytest.approx(25)
     with pytest.raises(ValueError, match="Subtract one offset"):
         prwkit.prw(stamps, stamps.astype(float), k=1)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.backend import Array, asarray_like, at_most, cast, index_range, namespace, widest_float
+from .._utils.backend import Array, asarray_like, at_most, cast, index_range, namespace, running_sum, widest_float
 from .._utils.sorting import gather, rough_argsort, scatter_sum, unsort
 from .sparse_plan import SparsePlan
 
@@ -94,11 +94,10 @@ def stacked_monotone_plan(x_order: Array, y_order: Array, a: Array | None, b: Ar
 
 
 def _stacked_levels(order: Array, weights: Array | None, dtype: Any) -> Array:
-    xp = namespace(order)
     if weights is None:
         n = order.shape[-1]
         return cast(index_range(n, order) + 1, dtype) / n
-    levels = xp.cumulative_sum(cast(gather(weights, order), dtype), axis=-1)
+    levels = running_sum(cast(gather(weights, order), dtype))
     return levels / levels[..., -1:]
 
 
@@ -111,7 +110,7 @@ def systematic_draws(weights: Array, count: int) -> Array:
     """`count` rows that stand for a weighted cloud with equal weights. Two such samples are matched by a plain sort."""
     xp = namespace(weights)
     levels = asarray_like(midpoint_levels(count), weights)
-    return at_most(xp.searchsorted(xp.cumulative_sum(weights), levels), weights.shape[0] - 1)
+    return at_most(xp.searchsorted(running_sum(weights), levels), weights.shape[0] - 1)
 
 
 def line_potential(x: np.ndarray, y: np.ndarray) -> np.ndarray:

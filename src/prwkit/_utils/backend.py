@@ -202,6 +202,17 @@ def index_range(size: int, like: Array) -> Array:
     return xp.arange(size, dtype=xp.int64, device=device(like))
 
 
+def running_sum(array: Array) -> Array:
+    """Along the last axis. PyTorch documents that on CUDA, its deterministic mode refuses a cumsum of floats."""
+    is_on_cuda = compat.is_torch_array(array) and array.is_cuda
+    if not (is_on_cuda and sys.modules["torch"].are_deterministic_algorithms_enabled()):
+        return namespace(array).cumulative_sum(array, axis=-1)
+    for power in range((array.shape[-1] - 1).bit_length()):  # the scan of Hillis and Steele
+        stride = 2**power
+        array = namespace(array).concat([array[..., :stride], array[..., stride:] + array[..., :-stride]], axis=-1)
+    return array
+
+
 def scatter_add(index: Array, values: Array, size: int) -> Array:
     """Sum the entries or rows of `values` into `size` bins: out[index[i]] += values[i]."""
     xp = namespace(values)

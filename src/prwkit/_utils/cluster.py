@@ -1,13 +1,17 @@
-"""Tasks on a Dask cluster, through its own client. joblib's bridge to it never returns once a task is lost."""
+"""Tasks on a Dask cluster, through the client of joblib's backend.
+
+That backend scatters the data, which then dies with its worker, and it never returns once a task is lost.
+"""
 
 from __future__ import annotations
 
 import pickle
+import threading
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack
 from typing import Any
 
 from .warnings import PluginError
@@ -19,12 +23,17 @@ def on_cluster(
     backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
 ) -> Generator[Any, None, None]:
     """All that can finish does so before a task that kills its workers is reported."""
-    lost = yield from _run(backend, work, shared, tasks, n_jobs)
-    if len(lost) > 1:  # some may only have shared a worker with the task that killed it
-        suspects = lost
-        lost = []
-        for task in suspects:
-            lost += yield from _run(backend, work, shared, [task], n_jobs)
+    with ExitStack() as stack:
+        # Within a task, this frees the worker's thread for the tasks that it waits for. It is taken back on errors too.
+        seceded = backend.retrieval_context()
+        seceded.__enter__()
+        stack.callback(seceded.__exit__, None, None, None)
+        lost = yield from _run(backend, work, shared, tasks, n_jobs)
+        if len(lost) > 1:  # some may only have shared a worker with the task that killed it
+            suspects = lost
+            lost = []
+            for task in suspects:
+                lost += yield from _run(backend, work, shared, [task], n_jobs)
     if lost:
         raise RuntimeError(
             f"Every Dask worker that took {lost[0].name} died. Give them more memory, or try it with prw."
@@ -35,13 +44,14 @@ def _run(
     backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
 ) -> Generator[Any, None, list[Any]]:
     """Yields the results, and returns the tasks that Dask gave up on."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     submitter = _Submitter(backend, work, shared)
     patience = max(_PATIENCE, backend.wait_for_workers_timeout or 0)
     waiting = deque(tasks)
     running: dict[Any, Any] = {}  # the task of each future
     lost = []
+    has_news = threading.Event()
     last_saw_workers = time.monotonic()
     try:
         while waiting or running:
@@ -55,10 +65,12 @@ def _run(
             most_running = n_jobs if n_jobs and n_jobs > 0 else threads + 1
             while waiting and len(running) < most_running:
                 task = waiting.popleft()
-                running[submitter.submit(task)] = task
+                future = submitter.submit(task)
+                future.add_done_callback(lambda _: has_news.set())
+                running[future] = task
 
-            with suppress(TimeoutError):
-                wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+            has_news.wait(timeout=1)  # Dask's own `wait` needs a default client
+            has_news.clear()
             done = [future for future in running if future.done()]
             for future in sorted(done, key=lambda each: each.status != "finished"):  # results before errors
                 task = running.pop(future)

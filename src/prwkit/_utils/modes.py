@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, ParamSpec, TypeVar
 
+from .forks import solving
 from .jax import through_numpy
 
 _P = ParamSpec("_P")
@@ -53,6 +54,7 @@ def _call_without_autocast(function: Callable[..., _R], arguments: tuple[Any, ..
 
 
 def _call(function: Callable[..., _R], arguments: tuple[Any, ...], options: dict[str, Any]) -> _R:
-    if sys.modules.get("jax") is None:
-        return function(*arguments, **options)
-    return through_numpy(function, arguments, options)
+    with solving():
+        if sys.modules.get("jax") is None:
+            return function(*arguments, **options)
+        return through_numpy(function, arguments, options)

@@ -11,12 +11,35 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
+from .forks import in_forked_children, let_forks_pass
+
 _WATCH_EVERY = 0.1  # seconds
 
-_lock = threading.RLock()
-_holders = 0
-_restore = ExitStack()
+
+class _Limits:
+    """Those of the process, which last while any thread holds them."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.holders = 0
+        self.restore = ExitStack()
+
+
+_limits = _Limits()
 _this_thread = threading.local()
+
+
+def _forget_other_threads() -> None:
+    global _limits
+    _limits = _Limits()
+
+
+in_forked_children(_forget_other_threads)
+
+
+def interruptibly(call: Callable[[], Any], is_daemon: bool = True) -> Any:
+    """Run code that is deaf to Ctrl-C in a thread, so that Ctrl-C returns at once. The thread finishes on its own."""
+    return share_among_threads([call], lambda: None, is_daemon=is_daemon)[0]
 
 
 def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threads: int) -> list[Any]:
@@ -28,12 +51,15 @@ def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threa
 
 
 def share_among_threads(
-    tasks: Sequence[Callable[[], Any]], watch: Callable[[], None] | None, n_threads: int | None = None
+    tasks: Sequence[Callable[[], Any]],
+    watch: Callable[[], None] | None,
+    n_threads: int | None = None,
+    is_daemon: bool = False,
 ) -> list[Any]:
     """What each task returns. By default there are as many threads as are allowed, and none outlives its tasks.
 
     With `watch`, this thread only waits, and calls it now and then. Without, it takes tasks too, which saves a thread's
-    start. After an error or Ctrl-C, the other tasks end at their next `raise_if_cancelled`.
+    start. After an error or Ctrl-C, the other tasks end at their next `safe_point`.
     """
     results: list[Any] = [None] * len(tasks)
     errors: list[BaseException] = []
@@ -42,7 +68,7 @@ def share_among_threads(
 
     def work() -> None:
         for place, task in waiting:
-            raise_if_cancelled()
+            safe_point()
             results[place] = task()
 
     def work_beside() -> None:
@@ -54,7 +80,7 @@ def share_among_threads(
             cancelled.set()
 
     n_threads = min(n_threads or allowed_threads(), len(tasks)) if len(tasks) > 1 else 1
-    threads = [threading.Thread(target=work_beside) for _ in range(n_threads - (watch is None))]
+    threads = [threading.Thread(target=work_beside, daemon=is_daemon) for _ in range(n_threads - (watch is None))]
     try:
         for thread in threads:
             thread.start()
@@ -63,7 +89,7 @@ def share_among_threads(
         for thread in threads:
             thread.join(_WATCH_EVERY)
             while thread.is_alive():
-                raise_if_cancelled()
+                safe_point()
                 if watch is not None:
                     watch()
                 thread.join(_WATCH_EVERY)
@@ -76,7 +102,7 @@ def share_among_threads(
 
 def allowed_threads() -> int:
     """The threads that the caller's limits leave to this task: the least of those on BLAS, OpenMP and Numba."""
-    if _holders:
+    if _limits.holders:
         return 1
     if getattr(_this_thread, "taken_from_blas", None):
         return _this_thread.taken_from_blas
@@ -87,7 +113,9 @@ def allowed_threads() -> int:
     return min(filter(None, limits), default=1)
 
 
-def raise_if_cancelled() -> None:
+def safe_point() -> None:
+    """Between two steps of long work, where it can be cancelled, and where another thread may fork."""
+    let_forks_pass()
     cancelled = getattr(_this_thread, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
@@ -96,27 +124,27 @@ def raise_if_cancelled() -> None:
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Each block sets and lifts the limits of its own thread. Those of the process last until all blocks have ended."""
-    global _holders
-    with _lock:
-        if _holders == 0:
-            _limit_the_process()
-        _holders += 1
+    limits = _limits
+    with limits.lock:
+        if limits.holders == 0:
+            _limit_the_process(limits.restore)
+        limits.holders += 1
     try:
         with _thread_pools(len(sys.modules)).limit(limits=1):
             yield
     finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                _restore.close()
+        with limits.lock:
+            limits.holders -= 1
+            if limits.holders == 0:
+                limits.restore.close()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """For a short block that starts no threads. It costs far less than `single_threaded`, which waits for it."""
     with ExitStack() as stack:
-        if _lock.acquire(blocking=False):
-            stack.callback(_lock.release)
+        if _limits.lock.acquire(blocking=False):
+            stack.callback(_limits.lock.release)
             stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"))
         yield
 
@@ -140,9 +168,9 @@ def _thread_pools(n_modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _limit_the_process() -> None:
+def _limit_the_process(restore: ExitStack) -> None:
     """threadpoolctl lets only the thread that limited OpenBLAS lift the limit, so one thread is kept for both."""
-    keeper = _restore.enter_context(ThreadPoolExecutor(1))
+    keeper = restore.enter_context(ThreadPoolExecutor(1))
     limits = ExitStack()
 
     def limit() -> None:
@@ -153,4 +181,4 @@ def _limit_the_process() -> None:
         limits.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
 
     keeper.submit(limit).result()
-    _restore.callback(lambda: keeper.submit(limits.close).result())
+    restore.callback(lambda: keeper.submit(limits.close).result())

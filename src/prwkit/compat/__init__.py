@@ -1,6 +1,6 @@
 """Stand-ins for two functions of POT, with their signatures."""
 
-from .._legacy.paths import publish as _publish
+from .._stored.paths import publish as _publish
 from ._max_sliced import max_sliced_wasserstein_distance
 from ._projection_robust import projection_robust_wasserstein
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._utils.backend import Array, is_array, largest, namespace
+from .._utils.clock import wall_time
 from ..interfaces import AscentRule, Coupling, DenseCoupling, Point, Progress, Stop, StoppingCriterion, StopReason
 from ._function import TOL_PER_GRADIENT
 from ._objective import FunctionObjective, OutOfTime, on_manifold
@@ -85,7 +85,7 @@ class _Climb:
     """What the loop remembers, and what it does where a step or a test is out of the ordinary."""
 
     def __init__(self, objective: FunctionObjective, rule: AscentRule, point: Point, recorder: Recorder) -> None:
-        self._began = time.monotonic()
+        self._began = wall_time()
         self._objective = objective
         self._recorder = recorder
         self._searches_line = rule.searches_line
@@ -109,7 +109,7 @@ class _Climb:
         return self.stop is not None
 
     def _verdict(self, criterion: StoppingCriterion) -> Stop | None:
-        seconds = time.monotonic() - self._began
+        seconds = wall_time() - self._began
         progress = Progress(len(self._values) - 1, self.point, self._previous, self._values, seconds)
         stop = criterion.check(progress)
         if stop and stop.reason is StopReason.GRADIENT:
@@ -119,9 +119,9 @@ class _Climb:
         return stop
 
     def _stagnation(self, criterion: StoppingCriterion) -> Stop | None:
-        """A search that finds no higher point is a step without gain, and a test of the gains may be content with it."""
+        """A search that finds no higher point is a step without gain, which may meet a test of the gains."""
         values = [*self._values, self.point.value]
-        stop = criterion.check(Progress(len(values) - 1, self.point, None, values, time.monotonic() - self._began))
+        stop = criterion.check(Progress(len(values) - 1, self.point, None, values, wall_time() - self._began))
         return stop if stop and stop.reason is StopReason.STAGNATION else None
 
     def _recheck_if_rough(self, criterion: StoppingCriterion, progress: Progress, stop: Stop) -> Stop | None:

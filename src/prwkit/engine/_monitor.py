@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
-from time import perf_counter, process_time
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._utils.backend import Array
+from .._utils.clock import cpu_time, time_outs, wall_time
 from .._utils.settings import check_number
 from .._utils.status import LISTENER
 from ..interfaces import Stop, StopReason
@@ -123,13 +122,13 @@ class Monitor:
         self._callback = callback
         self._progress = progress
         self._time_limit = time_limit
-        self._began = time.monotonic()
-        self._last = perf_counter()
+        self._began = wall_time()
+        self._last = wall_time()
         self._work: int | None = None  # since the last step
         self.inner_iterations: int | None = None
         self.search_seconds = 0.0
         self.effort = Effort()
-        self._cpu_began = process_time()
+        self._cpu_began = cpu_time()
         self.solve_seconds = 0.0  # of the last evaluation, which predicts the next
         self._interruption: Stop | None = None
         self._bar: Any = None
@@ -156,7 +155,7 @@ class Monitor:
         """`U` gives the subspace in the data's coordinates, which only a callback needs."""
         fields = self.start, self.stage, self.unit * value, self.unit * gradient_norm
         records: dict[str, Any] = {
-            "seconds": perf_counter() - self._last,
+            "seconds": wall_time() - self._last,
             "inner_iterations": self._work,
             "marginal_error": error,
         }
@@ -170,12 +169,12 @@ class Monitor:
                 reply = self._callback(Iterate(*fields, len(self.history), U(), **records, _effort=effort))
             if isinstance(reply, bool | np.bool_) and reply:
                 self._interruption = Stop(False, "the callback asked to stop", reason=StopReason.CALLBACK)
-        self._last = perf_counter()
+        self._last = wall_time()
         self._work = None
 
     def seconds(self) -> float:
         """Since the call began, without the time spent in the callback."""
-        return sum(step.seconds or 0.0 for step in self.history) + perf_counter() - self._last
+        return sum(step.seconds or 0.0 for step in self.history) + wall_time() - self._last
 
     def end_search(self) -> None:
         """Stop the clocks, before the exact evaluation."""
@@ -183,19 +182,19 @@ class Monitor:
         self.effort = self._effort_so_far()
 
     def _effort_so_far(self) -> Effort:
-        return Effort(process_time() - self._cpu_began, self.evaluations or None)
+        return Effort(cpu_time() - self._cpu_began, self.evaluations or None)
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
         """For work that is not the method's own. It counts against a time limit, and in no record."""
         counts = self._work, self.inner_iterations, self.evaluations, self.solve_seconds
-        began, cpu_began = perf_counter(), process_time()
+        began, cpu_began = wall_time(), cpu_time()
         try:
             yield
         finally:
             self._work, self.inner_iterations, self.evaluations, self.solve_seconds = counts
-            self._last += perf_counter() - began
-            self._cpu_began += process_time() - cpu_began
+            self._last += wall_time() - began
+            self._cpu_began += cpu_time() - cpu_began
 
     def count(self, iterations: int | None) -> None:
         """Note the work of one inner solve."""
@@ -207,7 +206,8 @@ class Monitor:
         """Why every run must end now, if it must. Its next piece of work takes `needed` seconds, or one solve."""
         needed = max(needed, self.solve_seconds)
         limit = self._time_limit
-        if self._interruption is None and limit is not None and time.monotonic() - self._began + needed >= limit:
+        if self._interruption is None and limit is not None and wall_time() - self._began + needed >= limit:
+            time_outs.count += 1
             message = f"reached time_limit={limit:g}; raise it to let the search finish"
             self._interruption = Stop(False, message, reason=StopReason.TIME_LIMIT)
         return self._interruption

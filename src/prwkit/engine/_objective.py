@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-import time
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
 from .._transport.clouds import read_beside
 from .._utils.backend import Array, epsilon, eye, inner, is_array, largest, matrix_norms, namespace, on_host, transpose
+from .._utils.clock import wall_time
 from .._utils.linalg import polar_factor
 from .._utils.settings import check_number
-from .._utils.threads import raise_if_cancelled
+from .._utils.threads import safe_point
 from .._utils.warnings import PluginError
 from ..interfaces import Objective, Point, Problem, Retraction
 from ..interfaces._coupling import PlanlessCoupling
@@ -65,11 +65,11 @@ class FunctionObjective(Objective):
         return self._monitor.off_the_clock()
 
     def _point(self, U: Array, basis: Array | None, warm_start: Any, tol: float | None) -> Point:
-        raise_if_cancelled()
+        safe_point()
         at = U if basis is None else basis
-        began = time.monotonic()
+        began = wall_time()
         found = checked_value(self.function, self.function.evaluate(at, warm_start, tol), U)
-        self._monitor.solve_seconds = time.monotonic() - began
+        self._monitor.solve_seconds = wall_time() - began
         self.last_tried = U
 
         coupling = found.coupling or PlanlessCoupling(None, found.value, warm_start=found.warm_start)

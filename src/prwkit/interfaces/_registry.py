@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import re
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -70,12 +72,31 @@ def _entry_points() -> Iterator[Any]:
         text = None
         try:
             text = distribution.read_text("entry_points.txt")
-            if text and "prwkit." in text and distribution.name not in seen:  # the first on the path is imported
-                seen.add(distribution.name)
-                yield from distribution.entry_points
+            if text and "prwkit." in text:
+                name = re.sub(r"[-_.]+", "-", distribution.name).lower()  # as pip compares names
+                if name not in seen:  # the first on the path is imported
+                    seen.add(name)
+                    yield from distribution.entry_points
         except (TypeError, ValueError, KeyError, OSError) as error:
             if text:
                 warn(f"The entry points of {distribution.name} cannot be read ({error!r}). Repair or uninstall it.")
+
+
+def is_installed(package: str) -> bool:
+    return "-packages" in (getattr(sys.modules.get(package), "__file__", None) or "")
+
+
+@cache
+def package_versions(package: str) -> list[str]:
+    """All that says which release of a top-level package is in use. A user's own script has none."""
+    from importlib.metadata import packages_distributions, version
+
+    found = {str(getattr(sys.modules.get(package), "__version__", ""))}
+    found |= {each.dist.version for each in _entry_points() if each.dist and each.module.split(".")[0] == package}
+    if found == {""} and is_installed(package):  # this search takes seconds
+        with suppress(TypeError, ValueError, KeyError, OSError, ImportError):  # any package's metadata may be broken
+            found |= set(map(version, packages_distributions().get(package, ())))
+    return sorted(found)
 
 
 def entries(kind: str) -> list[Entry]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._utils.clock import time_outs
 from .._utils.settings import check_count, check_number
 from ..interfaces import Progress, Stop, StoppingCriterion, StopReason
 
@@ -61,5 +62,6 @@ class TimeLimit(StoppingCriterion):
     def check(self, progress: Progress) -> Stop | None:
         if progress.seconds < self.seconds:
             return None
+        time_outs.count += 1
         message = f"reached the time limit of {self.seconds:g} s; raise it to let the search finish"
         return Stop(False, message, reason=StopReason.TIME_LIMIT)

@@ -17,6 +17,7 @@ LIBRARY_OF = {
     "numpy": "numpy",
     "strict": "array_api_strict",
     "cupy": "cupy",
+    "cupy32": "cupy",
     "torch32": "torch",
     "torch64": "torch",
     "torch-cuda32": "torch",
@@ -41,7 +42,7 @@ class Backend:
 
     def __call__(self, values: Any) -> Array:
         values = np.array(values, dtype=np.float32 if self.single else np.float64)
-        if self.name == "cupy":
+        if self.name.startswith("cupy"):
             provide_cupy()
         xp = importlib.import_module(LIBRARY_OF[self.name])
         if self.name.startswith("torch"):
@@ -58,7 +59,7 @@ class Backend:
     @property
     def atomic(self) -> bool:
         """Whether sums are added up in any order, so that two runs differ in their last bits."""
-        return self.name == "cupy" or "cuda" in self.name
+        return self.name.startswith("cupy") or "cuda" in self.name
 
     @property
     def tol(self) -> float:

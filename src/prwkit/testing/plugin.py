@@ -1,7 +1,8 @@
 """A plugin for pytest, which gives the option `--backend` and the fixture `backend`.
 
 Load it with `pytest_plugins = ["prwkit.testing.plugin"]` in the top `conftest.py`. A test that takes `backend` runs on
-NumPy, or on each library that `--backend` names. With that option, the other tests are deselected.
+NumPy, or on each library that `--backend` names. With that option, the other tests are deselected. Fixtures of any
+scope can take it too, and your own parameter or fixture of that name comes first.
 
 `backend(values)` makes an array of that library, `backend.host(array)` checks one and brings it back to NumPy, and
 `backend.tol` is a tolerance that suits the dtype.
@@ -11,6 +12,7 @@ from __future__ import annotations
 
 import pytest
 
+from .._utils.backend import to_host
 from ._backends import LIBRARY_OF, Backend, provide_cupy
 
 __all__: list[str] = []
@@ -26,27 +28,33 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    """A backend that was asked for and is missing is an error, since skipped tests would pass for a success."""
+    """A backend that was asked for and does not work is an error, since skipped tests would pass for a success."""
     for name in _chosen(config):
         try:
-            Backend(name)([0.0])
-        except (ImportError, RuntimeError, AssertionError) as error:  # PyTorch asserts that it was built for CUDA
-            raise pytest.UsageError(f"--backend={name} cannot make an array here: {error}") from error
+            ones = Backend(name)([[1.0]])
+            to_host(ones @ ones + ones)  # a device can hold arrays, and still lack its compiler or its libraries
+        except Exception as error:
+            raise pytest.UsageError(f"--backend={name} cannot compute here: {error}") from error
+
+    names = _chosen(config) or ["numpy"]
+
+    class Fixtures:
+        @pytest.fixture(scope="session", params=list(map(Backend, names)), ids=names)
+        def backend(self, request: pytest.FixtureRequest) -> Backend:
+            """Makes arrays of one library. `parametrize("backend", NAMES, indirect=True)` chooses the libraries."""
+            return request.param if isinstance(request.param, Backend) else Backend(request.param)
+
+    config.pluginmanager.register(Fixtures())
 
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:
-    if "cupy" in _chosen(config) and provide_cupy():
+    if any(name.startswith("cupy") for name in _chosen(config)) and provide_cupy():
         terminalreporter.write_line("CuPy is not installed, so --backend=cupy ran on prwkit's stand-in, on the CPU.")
-
-
-def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    if "backend" in metafunc.fixturenames:
-        names = _chosen(metafunc.config) or ["numpy"]
-        metafunc.parametrize("backend", [Backend(name) for name in names], ids=names)
 
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     if _chosen(config):
-        others = {item for item in items if "backend" not in getattr(item, "fixturenames", ())}
+        given = ((item, item.callspec.params.get("backend") if hasattr(item, "callspec") else None) for item in items)
+        others = {item for item, each in given if not (isinstance(each, Backend) or str(each) in _chosen(config))}
         config.hook.pytest_deselected(items=list(others))
         items[:] = [item for item in items if item not in others]

@@ -108,3 +108,28 @@ def test_a_batch_compiles_with_the_default_backend(rng):
     ours = torch.compile(lambda X: prwkit.prw_loss(X, Y, k=1).sum(), fullgraph=True)(X)
     plain = prwkit.prw_loss(X, Y, k=1).sum()
     torch.testing.assert_close((ours, torch.autograd.grad(ours, X)), (plain, torch.autograd.grad(plain, X)))
+
+
+@pytest.mark.parametrize("when", ["before", "between"])
+@pytest.mark.parametrize("scale", [1, 3])
+def test_a_later_call_leaves_a_reentrant_checkpoints_gradient_alone(rng, when, scale):
+    X, Y = torch.tensor(rng.standard_normal((2, 64, 6)))
+    points, warm_start = X.clone().requires_grad_(), prwkit.WarmStart(steps=1)
+    (expected,) = torch.autograd.grad(prwkit.prw_loss(points, Y, k=1, warm_start=prwkit.WarmStart(steps=1)), points)
+    loss = checkpoint(lambda x: prwkit.prw_loss(x, Y, k=1, warm_start=warm_start), points, use_reentrant=True)
+    for moment in ("before", "between"):
+        if moment == when:
+            prwkit.prw_loss(scale * X, Y, k=1, warm_start=warm_start)
+        loss.backward(retain_graph=True)
+    torch.testing.assert_close(points.grad, 2 * expected)
+
+
+def test_a_checkpoint_whose_inputs_changed_raises_and_a_hook_may_log_a_distance(rng):
+    X, Y = torch.tensor(rng.standard_normal((2, 20, 4)))
+    points, warm_start, logged = X.clone().requires_grad_(), prwkit.WarmStart(steps=1), []
+    loss = checkpoint(lambda x: prwkit.prw_loss(x, Y, k=1, warm_start=warm_start), points, use_reentrant=True)
+    loss.register_hook(lambda _: logged.append(prwkit.prw_loss(X, X + 1, k=1, seed=None).item()))
+    Y *= 2
+    with pytest.raises(RuntimeError, match="gradient would be wrong"):
+        loss.backward()
+    assert logged == pytest.approx([4])

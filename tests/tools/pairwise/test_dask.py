@@ -101,14 +101,13 @@ def test_a_plugin_that_the_workers_lack_is_named(on_dask, tmp_path, monkeypatch)
             call()
 
 
-def test_a_pair_that_kills_every_worker_is_named_and_the_others_are_kept(on_dask, tmp_path, monkeypatch):
+def test_a_pair_that_kills_every_worker_is_named_and_the_others_are_kept(on_dask, tmp_path):
     class Deadly(prwkit.Method):
         def search(self, problem, k, run):
             if problem.shape == (40, 42):
                 os.kill(os.getpid(), signal.SIGKILL)
             return [prwkit.Candidate(np.eye(problem.d, k), prwkit.Stop(True, "given"))]
 
-    monkeypatch.setattr("prwkit._legacy.cache_keys.settings_digests", lambda *_: [("a local class", 3)])
     with on_dask(), pytest.raises(RuntimeError, match=r"took the pair \('a', 'c'\) died"):
         prwkit.pairwise(dict(zip("abcd", CLOUDS, strict=False)), method=Deadly(), cache=tmp_path)
     assert len(list(tmp_path.iterdir())) == 5
@@ -126,7 +125,14 @@ def test_a_cluster_without_workers_ends_in_an_error(monkeypatch):
         prwkit.pairwise(CLOUDS)
 
 
-def test_the_options_of_parallel_config_reach_the_scheduler():
+def test_a_matrix_within_a_task_frees_its_thread(on_dask):
+    tasks = [joblib.delayed(prwkit.pairwise)(CLOUDS[:2], k=1)] * 4
+    with on_dask():
+        matrices = joblib.Parallel(batch_size=1, timeout=60)(tasks)
+    np.testing.assert_array_equal(matrices, [prwkit.pairwise(CLOUDS[:2], k=1)] * 4)
+
+
+def test_the_client_and_the_options_of_parallel_config_are_used():
     options = {"n_workers": 1, "processes": False, "dashboard_address": None, "resources": {"licence": 1}}
     seen = set()
 
@@ -136,8 +142,8 @@ def test_the_options_of_parallel_config_reach_the_scheduler():
                 task = cluster.scheduler.tasks[key]
                 seen.add((*(task.resource_restrictions or ()), -task.priority[0]))
 
-    with LocalCluster(**options) as cluster, Client(cluster):
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         cluster.scheduler.add_plugin(Watcher())
-        with joblib.parallel_config("dask", resources={"licence": 1}, priority=7):
+        with joblib.parallel_config("dask", client=client, resources={"licence": 1}, priority=7):
             prwkit.pairwise(CLOUDS[:2], n_starts=1)
     assert seen == {("licence", 7)}

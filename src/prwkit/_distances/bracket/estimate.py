@@ -22,7 +22,7 @@ from ..._transport.cells import Cells, grow_tree
 from ..._transport.clouds import ProjectedClouds
 from ..._transport.copies import evenly_spaced, nearest
 from ..._transport.sparse_plan import SparsePlan
-from ..._utils.backend import Array, asarray_like, at_least, at_most, eye, namespace, smallest
+from ..._utils.backend import Array, asarray_like, at_least, at_most, eye, namespace, running_sum, smallest
 from ...inner.exact._dispatch import exact_in_linear_memory
 from ...interfaces import SparseCoupling
 from .evaluation import Evaluation, displacement_moment
@@ -101,8 +101,8 @@ def _sketches(points: Array, weights: Array, size: int) -> list[_Sketch]:
 
         # Lay the points' weights end to end, cell by cell, and draw one level within each cell's stretch.
         by_cell = xp.take(by_position, xp.argsort(xp.take(cells.labels, by_position)))
-        levels = xp.cumulative_sum(mass) - mass * asarray_like(rng.uniform(0.01, 0.99, mass.shape[0]), mass)
-        drawn = at_most(xp.searchsorted(xp.cumulative_sum(xp.take(weights, by_cell)), levels), by_cell.shape[0] - 1)
+        levels = running_sum(mass) - mass * asarray_like(rng.uniform(0.01, 0.99, mass.shape[0]), mass)
+        drawn = at_most(xp.searchsorted(running_sum(xp.take(weights, by_cell)), levels), by_cell.shape[0] - 1)
         sketches.append(_Sketch(cells, used, xp.take(points, xp.take(by_cell, drawn), axis=0), mass))
     return sketches
 

@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..._distances.prw import check_options, check_start, prw
 from ..._distances.result import Result
 from ..._distances.support import GAPS, Support
 from ..._utils.backend import Array
+from ..._utils.clock import wall_time
 from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number
 from ..._utils.validation import check_k, check_measures
@@ -299,9 +299,9 @@ def _run_prw(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed
 
 def _run_maximize(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed: int) -> _Outcome:
     tracer = _Tracer(init)
-    began = perf_counter()
+    began = wall_time()
     best = maximize(*data, init=init, seed=seed, callback=tracer, **options)
-    seconds = perf_counter() - began
+    seconds = wall_time() - began
     return _Outcome(_row(best, seconds, work=None, reg=None), tracer.trace(best, seconds, None, math.nan), best)
 
 

@@ -40,6 +40,13 @@ def solve_one_by_one(
     X: Array, Y: Array, a: Any, b: Any, start: Any, state: WarmStart, k: int, options: dict[str, Any], in_weights: bool
 ) -> tuple[Solution, Array]:
     """The solution of a batch, and the starts for the next call."""
+    if takes_steps(state, options) and "method" not in options and not on_host(X):
+        # Each pair's transport runs on the host, so the whole batch goes there, and the device is waited for once.
+        x, y, a, b, start = (None if each is None else each.detach().cpu() for each in (X, Y, a, b, start))
+        found, starts = solve_one_by_one(x, y, a, b, start, state, k, options, in_weights)
+        return Solution(*(asarray_like(each, X, each.dtype) for each in found)), asarray_like(
+            starts, X, widest_float(X)
+        )
     batch, n, _ = X.shape
 
     def solve(i: int) -> tuple[Solution, Array]:

@@ -105,9 +105,10 @@ def _eager_loss(
     from .autograd import TransportCost
 
     records = []
+    needs_gradient = in_weights or X.requires_grad or Y.requires_grad
 
     def solve(*inputs: Any) -> Solution:
-        state, seed, record = replay.begin(warm_start, options.get("seed", 0), inputs, k)
+        state, seed, record = replay.begin(warm_start, options.get("seed", 0), inputs, k, needs_gradient)
         records.append(record)
         return route.solve(*inputs, k=k, state=state, options=options | {"seed": seed}, in_weights=in_weights)
 

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 
 from ..._transport.clouds import ProjectedClouds, c_transform
-from ..._utils.backend import Array, widest_float
+from ..._utils.backend import Array, running_sum, widest_float
 from ...inner import NetworkSimplex
 from ...interfaces._problem import has_weight
 
@@ -62,14 +62,14 @@ def _on_a_line(x: Array, y: Array, a: Array, b: Array) -> Array:
 
     # Sum outward from the median, so that a far row of weight 0 cannot round the others away.
     above = x_levels >= 0.5
-    upward = torch.where(above, rises, 0).cumsum(dim=1)
-    downward = torch.where(above, 0, rises).flip(1).cumsum(dim=1).flip(1)
+    upward = running_sum(torch.where(above, rises, 0))
+    downward = running_sum(torch.where(above, 0, rises).flip(1)).flip(1)
     potential = torch.nn.functional.pad(upward, (1, 0)) - torch.nn.functional.pad(downward, (0, 1))
     return torch.empty_like(potential).scatter(1, x_order, potential)
 
 
 def _levels(weights: Array) -> Array:
-    totals = weights.cumsum(dim=1)
+    totals = running_sum(weights)
     return totals / totals[:, -1:]
 
 

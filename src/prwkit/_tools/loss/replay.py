@@ -1,7 +1,8 @@
 """Under torch.utils.checkpoint a call runs again in the backward pass, and must then find the same subspace.
 
 So each call that has a warm start or draws random numbers leaves a record of the state that it began in. A call within
-a backward pass looks for the record of its inputs, and runs on a copy of that state.
+a backward pass looks for the record of its inputs, and runs on a copy of that state. The graph then keeps that record,
+for any further backward pass.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ import numpy as np
 import torch
 
 from ..._utils.backend import Array
-from ..._utils.warnings import warn
+from ..._utils.forks import delay_forks
 from .warm_start import WarmStart
 
 _MOST_RECORDS = 1024  # of calls that still wait for their backward pass
@@ -31,6 +32,7 @@ class Record:
     fingerprint: Array
     state: WarmStart
     seed: Any
+    number: int  # that of the next node which autograd made
     is_done: bool = False  # its backward pass has come
     replayed_in: int | None = None  # the last backward pass that did
 
@@ -40,6 +42,7 @@ class Record:
 
 _records: deque[Record] = deque(maxlen=_MOST_RECORDS)
 _lock = threading.Lock()
+delay_forks(_lock)
 
 
 class Call(NamedTuple):
@@ -48,7 +51,7 @@ class Call(NamedTuple):
     record: Record | None = None
 
 
-def begin(warm_start: WarmStart | None, seed: Any, inputs: Sequence[Any], k: int) -> Call:
+def begin(warm_start: WarmStart | None, seed: Any, inputs: Sequence[Any], k: int, needs_gradient: bool) -> Call:
     """The state to advance and the seed to use: the caller's own, or in a recomputation copies of the first run's."""
     if warm_start is None and isinstance(seed, Integral):  # the inputs alone decide the result
         return Call(WarmStart(), seed)
@@ -58,21 +61,25 @@ def begin(warm_start: WarmStart | None, seed: Any, inputs: Sequence[Any], k: int
     backward_pass = torch._C._current_graph_task_id()  # −1 outside one; PyTorch's own checkpoint asks the same way
     with _lock:
         if backward_pass != -1:
-            record = _find(key, fingerprint, backward_pass)
+            record = _recomputed(key, fingerprint, backward_pass)
             if record is not None:
                 record.replayed_in = backward_pass
                 return Call(copy.copy(record.state), copy.deepcopy(record.seed), record)
-            warn(
-                "prw_loss was called in a backward pass, with inputs that no forward call had. If that is the "
-                "recomputation of a checkpoint, its gradient may be wrong: do not change the inputs in between."
-            )
+            if needs_gradient:
+                raise RuntimeError(
+                    "prw_loss was called in a backward pass, with inputs that no waiting forward call had. If a "
+                    "checkpoint is being recomputed, its gradient would be wrong. Do not change its inputs between the "
+                    "passes, or call prw_loss outside the checkpoint."
+                )
         else:
             waiting = [each for each in _records if not each.is_done]
             _records.clear()
             _records.extend(waiting)
         state = warm_start or WarmStart()
         seed = np.random.default_rng() if seed is None else seed
-        _records.append(Record(key, fingerprint, copy.copy(state), copy.deepcopy(seed)))
+        _records.append(
+            Record(key, fingerprint, copy.copy(state), copy.deepcopy(seed), torch.autograd._get_sequence_nr())
+        )
         return Call(state, seed, _records[-1])
 
 
@@ -85,10 +92,24 @@ def _fingerprint(tensors: list[Array]) -> Array:
     return torch.cat(entries)
 
 
-def _find(key: tuple[Any, ...], fingerprint: Array, backward_pass: int) -> Record | None:
-    """The record of the nearest inputs. A backward pass goes from the newest call to the oldest."""
-    candidates = [each for each in reversed(_records) if each.key == key]
-    candidates.sort(key=lambda each: each.replayed_in == backward_pass)
+def _recomputed(key: tuple[Any, ...], fingerprint: Array, backward_pass: int) -> Record | None:
+    """The record of the call that this one repeats. Among calls with equal inputs, their order decides."""
+    node = torch._C._current_autograd_node()
+    kept = [] if node is None else node.metadata.setdefault("prwkit", [])
+    waiting = list(reversed(_records))  # a backward pass goes from the newest call to the oldest
+    if isinstance(node, torch.autograd.function.BackwardCFunction):
+        # A reentrant checkpoint is one node, which was made just before its calls.
+        waiting = [each for each in _records if each.number > node._sequence_nr()] or waiting
+    waiting.sort(key=lambda each: each.replayed_in == backward_pass)
+    again = [each for each in kept if each.replayed_in != backward_pass]
+    record = _nearest(again, key, fingerprint) or _nearest(waiting, key, fingerprint)
+    if record is not None and record not in kept:
+        kept.append(record)
+    return record
+
+
+def _nearest(records: list[Record], key: tuple[Any, ...], fingerprint: Array) -> Record | None:
+    candidates = [each for each in records if each.key == key]
     if not candidates or fingerprint.is_meta:
         return next(iter(candidates), None)
     others = torch.stack([each.fingerprint for each in candidates])

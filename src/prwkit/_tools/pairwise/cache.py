@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 import json
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..._utils.backend import Array, to_host
+from ..._stored.cache_keys import old_settings_keys
+from ..._utils.backend import Array
 from ..._utils.files import atomic_write, require_writable
+from ...methods import Search
+from .keys import arrays_digest, settings_key
 
-SEARCH = 7  # raise it when a release finds other values, so that users hear of pairs that an older one made
+SEARCH = 7  # raise it when a release finds other values, so that the pairs of older ones are searched again
 
 
 class Outcome(NamedTuple):
@@ -23,47 +24,50 @@ class Outcome(NamedTuple):
     exact: bool
     converged: bool
     search: int = SEARCH
+    timed_out: bool = False
 
 
 class PairCache:
     def __init__(
-        self, folder: str | os.PathLike[str], measures: list[tuple[Array, Array]], settings: list[tuple[str, int]]
+        self, folder: str | os.PathLike[str], measures: list[tuple[Array, Array]], options: dict[str, Any]
     ) -> None:
         self._folder = Path(folder)
         self._folder.mkdir(parents=True, exist_ok=True)
-        self._settings = settings
-        self._digests = [_arrays_digest(*measure) for measure in measures]
+        self._digests = [arrays_digest(*measure) for measure in measures]
+        self._key = settings_key(options)
+        # An exact value is the cost in some subspace, so the higher of two is the better. But any other method is run
+        # for its own sake, and a held-out value is no maximum.
+        self._keeps_highest = options["method"] == Search() and "held_out" not in options
+        self._old_keys = old_settings_keys(options) if self._keeps_highest else []
 
     def require_writable(self) -> None:
         require_writable(self._folder / "pair.json")
+
+    def known(self, pairs: list[tuple[int, int]]) -> dict[tuple[int, int], Outcome]:
+        """The pairs that today's search has finished."""
+        stored = ((pair, outcome) for pair in pairs for outcome in self._stored(self._key, *pair))
+        return {pair: outcome for pair, outcome in stored if outcome.search >= SEARCH and not outcome.timed_out}
+
+    def put(self, i: int, j: int, outcome: Outcome) -> Outcome:
+        """Returns what is kept, which may have the value of an earlier search."""
+        if self._keeps_highest:
+            earlier = (each for key in (self._key, *self._old_keys) for each in self._stored(key, i, j))
+            highest = max((each.value for each in earlier if each.exact), default=outcome.value)
+            if highest > outcome.value:
+                outcome = outcome._replace(value=highest, exact=True)
+        with atomic_write(self._path(self._key, i, j)) as file:
+            file.write(json.dumps(outcome._asdict()).encode())
+        return outcome
 
     def _path(self, settings: str, i: int, j: int) -> Path:
         key = f"1 {settings} {self._digests[i]} {self._digests[j]}"
         return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.json"
 
-    def known(self, pairs: list[tuple[int, int]]) -> dict[tuple[int, int], Outcome]:
-        found = {pair: self._get(*pair) for pair in pairs}
-        return {pair: outcome for pair, outcome in found.items() if outcome is not None}
-
-    def _get(self, i: int, j: int) -> Outcome | None:
-        """The pair in either order. None if it is missing, or its file is damaged."""
-        for (settings, newest), pair in itertools.product(self._settings, [(i, j), (j, i)]):
+    def _stored(self, settings: str, i: int, j: int) -> Iterator[Outcome]:
+        """The pair in either order. A damaged file counts as missing."""
+        for pair in ((j, i), (i, j)):
             with suppress(AttributeError, FileNotFoundError, KeyError, TypeError, ValueError):
                 record = json.loads(self._path(settings, *pair).read_bytes())
-                search = int(record.get("search", 1))
-                if search <= newest or settings == self._settings[0][0]:  # an old key may be another method's today
-                    return Outcome(float(record["value"]), bool(record["exact"]), bool(record["converged"]), search)
-        return None
-
-    def put(self, i: int, j: int, outcome: Outcome) -> None:
-        with atomic_write(self._path(self._settings[0][0], i, j)) as file:
-            file.write(json.dumps(outcome._asdict()).encode())
-
-
-def _arrays_digest(*arrays: Array) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        host = np.ascontiguousarray(to_host(array))
-        digest.update(f"{host.dtype.str}{host.shape}".encode())
-        digest.update(host.data)
-    return digest.hexdigest()
+                flags = bool(record["exact"]), bool(record["converged"])
+                search, timed_out = int(record.get("search", 1)), bool(record.get("timed_out"))
+                yield Outcome(float(record["value"]), *flags, search, timed_out)

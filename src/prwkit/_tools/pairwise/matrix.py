@@ -15,6 +15,7 @@ import numpy as np
 from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_batch, suits_batch
 from ..._distances.prw import check_options, prw
 from ..._utils.backend import Array, asarray_like, is_array, to_host
+from ..._utils.clock import time_outs
 from ..._utils.frames import column_keys, column_names
 from ..._utils.memory import memory_limit
 from ..._utils.modes import eager
@@ -37,7 +38,7 @@ from ...interfaces._problem import check_scale
 from ...methods._named import resolve_method
 from ..statistics.held_out import FEWEST_ROWS, held_out_value
 from ..statistics.relabel import numbered
-from .cache import SEARCH, Outcome, PairCache
+from .cache import Outcome, PairCache
 
 Pair = tuple[int, int]
 
@@ -121,7 +122,7 @@ def pairwise(
     Warns
     -----
     ConvergenceWarning, UserWarning
-        Naming the pairs that did not converge, are estimates, or were cached by an older search.
+        Naming the pairs that did not converge, or are estimates.
 
     Examples
     --------
@@ -132,8 +133,6 @@ def pairwise(
            [1.  , 4.24, 0.  ]])
     """
     from tqdm.auto import tqdm
-
-    from ..._legacy.cache_keys import settings_digests  # imports joblib
 
     arguments = {"measures": measures} if references is None else {"measures": measures, "references": references}
     given = {argument: _labelled(argument, listed) for argument, listed in arguments.items()}
@@ -162,7 +161,7 @@ def pairwise(
     else:
         pairs = list(itertools.product(range(n_rows), range(n_rows, len(checked))))
 
-    store = None if cache is None else PairCache(cache, checked, settings_digests(options, SEARCH))
+    store = None if cache is None else PairCache(cache, checked, options)
     outcomes = {} if store is None else store.known(pairs)
     missing = [pair for pair in pairs if pair not in outcomes]
     if store and missing:
@@ -172,11 +171,10 @@ def pairwise(
     with bar, closing(in_parallel(_solve, checked, tasks, n_jobs)) as finished:
         for solved in finished:
             if store:
-                for pair, outcome in solved.items():
-                    store.put(*pair, outcome)
+                solved = {pair: store.put(*pair, outcome) for pair, outcome in solved.items()}
             outcomes |= solved
             bar.update(len(solved))
-    _warn_of_doubts({pair: outcomes[pair] for pair in pairs}, labels, exact, cache)
+    _warn_of_doubts({pair: outcomes[pair] for pair in pairs}, labels, exact)
 
     matrix = np.zeros((n_rows, n_rows if references is None else len(checked) - n_rows))
     for (i, j), outcome in outcomes.items():
@@ -256,30 +254,27 @@ def _solve(*arguments: Any) -> dict[Pair, Outcome]:
     is_held_out, groups = options.pop("held_out", False), options.pop("groups", None)
     outcomes = {}
     for pair, ((X, a), (Y, b)), line in zip(work.pairs, measures, lines, strict=True):
+        time_outs_before = time_outs.count
         if is_held_out:
             own_groups = groups and (groups[pair[0]], groups[pair[1]])
-            outcomes[pair] = Outcome(held_out_value(X, Y, groups=own_groups, **options), exact=True, converged=True)
+            value, is_exact, converged = held_out_value(X, Y, groups=own_groups, **options), True, True
         elif line is None:
             result = prw(X, Y, a, b, **options)
-            outcomes[pair] = Outcome(result.value, result.exact, result.converged)
+            value, is_exact, converged = result.value, result.exact, result.converged
         else:
-            outcomes[pair] = Outcome(line.value, exact=True, converged=True)
+            value, is_exact, converged = line.value, True, True
+        timed_out = time_outs.count > time_outs_before
+        outcomes[pair] = Outcome(value, is_exact, converged and not (is_held_out and timed_out), timed_out=timed_out)
     return outcomes
 
 
-def _warn_of_doubts(outcomes: dict[Pair, Outcome], labels: list[Any], exact: bool | None, cache: object) -> None:
+def _warn_of_doubts(outcomes: dict[Pair, Outcome], labels: list[Any], exact: bool | None) -> None:
     unconverged = _name_pairs(labels, [pair for pair, outcome in outcomes.items() if not outcome.converged])
     estimated = _name_pairs(labels, [pair for pair, outcome in outcomes.items() if not outcome.exact])
-    outdated = _name_pairs(labels, [pair for pair, outcome in outcomes.items() if outcome.search < SEARCH])
     if unconverged:
         warn_unconverged(f"pairwise did not converge for {unconverged}. Run prw on one of them to see what to change.")
     if estimated and exact is None:
         warn(f"The distance is an estimate for {estimated}. Pass exact=False to accept that.")
-    if outdated:
-        warn(
-            f"The cache holds {outdated} from an older search, which could miss a difference that this one finds. "
-            f"To recompute them, delete the folder {cache}, or name a new one."
-        )
 
 
 def _labelled(argument: str, measures: Any) -> dict[Any, Any]:

@@ -7,6 +7,7 @@ multiscale.py  the algorithm, from one cell a side down to the points
 solve.py       what surrounds it in Python: warm starts, threads, Ctrl-C, and a second solve where rounding asks for one
 aligned.py     coordinates in which the squared cost is quick to solve
 compiler.py    how Numba is called
+code_cache.py  where the compiled code is kept
 
 Only `solve` may be imported from outside, since the others import Numba.
 """

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import entrypoints, event
+
+from .code_cache import CodeCache
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -43,12 +43,8 @@ def inlined(function: _F) -> _F:
 
 def entry_point(function: _F) -> _F:
     """For the function that Python calls. It releases the GIL, and is kept on disk if any folder can be written to."""
-    # Numba names its cache after the function, and would not notice a change in another file, or of its own checks.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += "_" + hashlib.sha256(sources + bytes(bool(numba.config.BOUNDSCHECK))).hexdigest()[:8]
     dispatcher = _jit(function, nogil=True)
-    with suppress(RuntimeError, AttributeError):  # no such folder, or NUMBA_DISABLE_JIT
-        dispatcher.enable_caching()
+    dispatcher._cache = CodeCache(function)
     event.register("numba:compile", _Announcer(dispatcher))
     return dispatcher
 

@@ -41,12 +41,17 @@ def transport(
     warm_arcs: np.ndarray,
     warm_flow: np.ndarray,
     signals: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float, float, bool, np.ndarray, np.ndarray]:
+    arcs: np.ndarray,
+    flow: np.ndarray,
+    potential: np.ndarray,
+    moves: np.ndarray,
+) -> tuple[int, float, float, bool]:
     """Solve between at most `n_cells` cells of each cloud. There it prices at most `max_rounds` times, and no more
     once a round has saved less than the share `least_gain` of the cost.
 
-    Returns the arcs and flows of the basis, its cost, the rounding error of the potential, whether the potential
-    proves the plan, and at each point its cell's potential and mean move.
+    It fills in the arcs and flows of the basis, and at each point its cell's potential and mean move. It returns the
+    number of arcs, their cost, the rounding error of the potential, and whether the potential proves the plan.
+    Numba would run Python code to return an array, and a Ctrl-C that arrived there would become a SystemError.
     """
     nodes = Nodes(points, mass, n_rows, power, cap)
     order, born = np.zeros(len(mass), Index), np.zeros(len(mass) + 1, Index)
@@ -84,9 +89,9 @@ def transport(
         if level < depth:
             listed = cheapest_listed(tree, listed, costs_of(cells.nodes, listed), _GAP * cost + rounding)
 
-    potential, moves = _at_points(basis, tree, finest, order)
-    _rename(basis, finest, order)
-    return basis.arcs, basis.flow, cost, rounding, is_proven, potential, moves
+    _at_points(basis, tree, finest, order, potential, moves)
+    _rename(basis, finest, order, arcs, flow)
+    return len(basis.flow), cost, rounding, is_proven
 
 
 @inlined
@@ -132,7 +137,9 @@ def _first_basis(cells: Nodes, order: np.ndarray, warm: Basis) -> Basis:
 
 
 @compiled
-def _at_points(basis: Basis, tree: Tree, cells: Cells, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_points(
+    basis: Basis, tree: Tree, cells: Cells, order: np.ndarray, potential: np.ndarray, moves: np.ndarray
+) -> None:
     """For each point, the potential of its cell, and the mean offset of that cell from its partners."""
     means, mass = cells.nodes.points, cells.nodes.mass
     k = means.shape[1]
@@ -144,18 +151,17 @@ def _at_points(basis: Basis, tree: Tree, cells: Cells, order: np.ndarray) -> tup
             pulls[row, axis] += pull
             pulls[column, axis] -= pull
 
-    potential, moves = np.zeros(len(order)), np.zeros((len(order), k))
     for cell in range(len(mass)):
         for point in order[cells.starts[cell] : cells.starts[cell + 1]]:
             potential[point] = tree.potential[cell]
             for axis in range(k):
                 moves[point, axis] = pulls[cell, axis] / mass[cell] if mass[cell] else 0.0
-    return potential, moves
 
 
 @loop
-def _rename(basis: Basis, cells: Cells, order: np.ndarray) -> None:
-    """Call each cell by the caller's number of its first point."""
+def _rename(basis: Basis, cells: Cells, order: np.ndarray, arcs: np.ndarray, flow: np.ndarray) -> None:
+    """Copy the basis out, and call each cell by the caller's number of its first point."""
     for arc in range(len(basis.flow)):
+        flow[arc] = basis.flow[arc]
         for side in range(2):
-            basis.arcs[arc, side] = order[cells.starts[basis.arcs[arc, side]]]
+            arcs[arc, side] = order[cells.starts[basis.arcs[arc, side]]]

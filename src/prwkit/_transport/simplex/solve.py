@@ -6,14 +6,17 @@ The clouds are stacks of S problems in NumPy and float64. They share their weigh
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._utils.clock import cpu_time, wall_time
+from ..._utils.forks import delay_forks
 from ..._utils.status import report
-from ..._utils.threads import share_among_threads
+from ..._utils.threads import interruptibly, share_among_threads
 from ..clouds import ProjectedClouds
 from ..sparse_plan import SparsePlan
 from .aligned import Aligned
@@ -26,6 +29,9 @@ _CAP = 300.0  # times the cost of the dearest arc in use
 _UNDERFLOW = 1e-200  # of the cost of the cap. A plan that costs less may have lost its arcs' costs to underflow
 _SLOW_FROM = 10_000  # nodes times dimensions. From here a solve can outlast a user's patience for Ctrl-C
 _NO_BASIS = np.zeros((0, 2), np.uint32), np.zeros(0)
+
+_compiling = threading.RLock()
+delay_forks(_compiling)
 
 
 class WarmBasis(NamedTuple):
@@ -136,8 +142,10 @@ class _Nodes:
     ) -> _Solved:
         n_cells = min(int(n_cells or self.n_rows), self.n_rows)
         problem = points, self.mass, self.n_rows, self.power, cap
-        found = _compiled()(*problem, n_cells, max_rounds, least_gain, *basis, signals)
-        return _Solved(*found, cap)  # type: ignore[call-arg]
+        arcs, flow, potential, moves = outputs = _room_for(points)
+        effort = n_cells, max_rounds, least_gain
+        n_arcs, cost, rounding, is_proven = _compiled()(*problem, *effort, *basis, signals, *outputs)
+        return _Solved(arcs[:n_arcs], flow[:n_arcs], cost, rounding, is_proven, potential, moves, cap)
 
     def unit(self, solved: _Solved) -> float:
         return 1.0 if self.power == 2 else math.sqrt(solved.cap)
@@ -204,12 +212,27 @@ def _proven(nodes: _Nodes, points: np.ndarray, basis: tuple[np.ndarray, np.ndarr
     raise RuntimeError("The network simplex did not end. Please report the clouds that cause this.")
 
 
+def _room_for(points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The arrays that `transport` fills."""
+    n = len(points)
+    return np.zeros((n - 1, 2), np.uint32), np.zeros(n - 1), np.zeros(n), np.zeros(points.shape)
+
+
 @cache
 def _compiled() -> Callable[..., Any]:
-    """Numba is imported, and the solver compiled or loaded, in the thread that first asks."""
-    from .multiscale import transport
+    """Numba works in a thread of its own, since its compiler can swallow a Ctrl-C."""
+    return interruptibly(_compile, is_daemon=False)
 
-    transport(np.zeros((2, 1)), np.ones(2), 1, 2.0, math.inf, 1, 1, 0.0, *_NO_BASIS, np.zeros(3, np.int64))
+
+def _compile() -> Callable[..., Any]:
+    with _compiling, wall_time.stopped(), cpu_time.stopped():
+        from .code_cache import one_process_at_a_time
+        from .multiscale import transport
+
+        points = np.zeros((2, 1))
+        problem = points, np.ones(2), 1, 2.0, math.inf
+        with one_process_at_a_time():
+            transport(*problem, 1, 1, 0.0, *_NO_BASIS, np.zeros(3, np.int64), *_room_for(points))
     return transport
 
 

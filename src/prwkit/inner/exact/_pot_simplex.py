@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future, wait
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._transport.sparse_plan import SparsePlan
-from ..._utils.extras import import_despite_others
+from ..._utils.threads import interruptibly
 
 _SLOW_FROM = 2_000_000  # entries; from here a solve can outlast a user's patience for Ctrl-C
 _OPTIMAL = 1  # POT's result code
@@ -26,7 +23,7 @@ class HostPlan(NamedTuple):
 
 def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
     """`cost`, dense or sparse, must not be negative. It is overwritten."""
-    ot = import_despite_others("ot")
+    import ot
 
     # POT's tolerances are absolute, and it is silently wrong on tiny costs.
     entries = cost if isinstance(cost, np.ndarray) else cost.data
@@ -48,19 +45,3 @@ def simplex(a: np.ndarray, b: np.ndarray, cost: Any) -> HostPlan:
     mean_g = float(b @ log["v"])
     arcs = SparsePlan(rows[real], columns[real], mass[real])
     return HostPlan(arcs, f=unit * (log["u"] + mean_g), g=unit * (log["v"] - mean_g))
-
-
-def interruptibly(call: Callable[[], Any]) -> Any:
-    """Run compiled code in a thread, so that Ctrl-C returns at once. The thread finishes in the background."""
-    future: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(call())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    while not wait([future], timeout=0.1).done:
-        pass
-    return future.result()

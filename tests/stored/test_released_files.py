@@ -1,11 +1,12 @@
 """What each release wrote keeps opening. Never regenerate these fixtures."""
 
+import json
 import pickle
 import pickletools
-import runpy
 import shutil
 import typing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import ot
@@ -78,52 +79,52 @@ def test_the_annotations_of_public_classes_resolve():
     assert typing.get_type_hints(prwkit.Point)["coupling"] is prwkit.Coupling
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"k": 1, "seed": 3, "n_starts": 2}, *({"method": m} for m in ("rgas", "RAGAS", "rsgan", "solver"))]
-)
-def test_cached_pairs_stay_hits(old, options, tmp_path, monkeypatch):
-    shutil.copytree(FIXTURES / "pair_cache_v1", tmp_path / "pairs")
-    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
-    options = {"method": old["solver"]} if options.get("method") == "solver" else options
-    with pytest.warns(UserWarning, match=r"\(0, 1\) from an older search.*delete the folder"):
-        assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == pytest.approx(6.3, rel=0.01)
+def higher_in_the_cache(source, folder):
+    """A copy of an old cache whose values are all 100, which no search finds."""
+    folder.mkdir()
+    for path in source.iterdir():
+        (folder / path.name).write_text(json.dumps(json.loads(path.read_text()) | {"value": 100.0}))
+    return {path: path.read_bytes() for path in folder.iterdir()}
 
 
-WRITER = runpy.run_path(str(FIXTURES / "write.py"))
-METHODS = {"40d69c1": WRITER["FIRST_METHODS"], "ce9410e": WRITER["FIRST_METHODS"] | WRITER["LATER_METHODS"]}
-METHODS["8e462a0"] = METHODS["ce9410e"] | WRITER["THIRD_METHODS"]
-METHODS["45663f3"] = METHODS["8e462a0"] | WRITER["FOURTH_METHODS"]
-METHODS["72366dd"] = METHODS["45663f3"] | WRITER["FIFTH_METHODS"]
-METHODS["463d383"] = METHODS["72366dd"] | WRITER["SIXTH_METHODS"]
-ALIKE = {"auto": prwkit.Search, "rgas": prwkit.RGAS, "irbbs": prwkit.IRBBS, "RAGAS()": lambda: "ragas"}
-ALIKE |= {"RSGAN()": lambda: "rsgan", "ReALM()": lambda: "realm"}
+@pytest.mark.parametrize("options", [{}, {"k": 1, "seed": 3, "n_starts": 2}])
+def test_the_first_cache_is_read(options, tmp_path):
+    higher_in_the_cache(FIXTURES / "pair_cache_v1", tmp_path / "pairs")
+    assert prwkit.pairwise([X, Y], cache=tmp_path / "pairs", **options)[0, 1] == 10
+
+
+RELEASES = "40d69c1", "ce9410e", "8e462a0", "45663f3", "72366dd", "463d383"
 
 
 def written_by(release):
     return pickle.loads((FIXTURES / release / "pickles.pkl").read_bytes())
 
 
-@pytest.mark.parametrize(("release", "name"), [(release, name) for release in METHODS for name in METHODS[release]])
+@pytest.mark.parametrize("release", RELEASES)
+def test_old_pairs_are_searched_again_and_the_default_keeps_a_higher_value(release, tmp_path, monkeypatch):
+    def distance(folder, **options):
+        return prwkit.pairwise([X, Y], cache=tmp_path / folder, **options)[0, 1]
+
+    before = higher_in_the_cache(FIXTURES / release / "pairs", tmp_path / "higher")
+    assert distance("higher") == 10
+    assert distance("higher", method="rgas") == prwkit.prw(X, Y, method="rgas").distance
+    assert {path: path.read_bytes() for path in before} == before
+
+    shutil.copytree(FIXTURES / release / "pairs", tmp_path / "lower")
+    monkeypatch.setattr(_pairwise, "prw", lambda *_, **__: SimpleNamespace(value=49.0, exact=True, converged=True))
+    assert distance("lower") == 7
+    monkeypatch.setattr(_pairwise, "prw", None)
+    assert (distance("lower"), distance("higher", method=prwkit.Search())) == (7, 10)
+
+
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
-def test_each_releases_pairs_stay_hits_by_name_object_or_pickle(release, name, tmp_path, monkeypatch):
-    shutil.copytree(FIXTURES / release / "pairs", tmp_path / "pairs")
-    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
-    build = METHODS[release][name]
-    for method in (build(), ALIKE.get(name, build)(), written_by(release)["methods"][name]):
-        with pytest.warns(UserWarning, match="from an older search"):
-            distance = prwkit.pairwise([X, Y], cache=tmp_path / "pairs", method=method)[0, 1]
-        assert distance == pytest.approx(6.3, rel=0.02)
+def test_each_releases_methods_still_find_the_distance(release):
+    found = {name: prwkit.prw(X, Y, method=method).value for name, method in written_by(release)["methods"].items()}
+    assert found == pytest.approx(dict.fromkeys(found, FULL_COST), rel=0.04)
 
 
-def test_an_old_key_does_not_serve_another_method_of_today(tmp_path, monkeypatch):
-    settled = prwkit.stopping.GradientNorm() | prwkit.stopping.Stagnation()
-    lookalike = prwkit.Solver(inner=prwkit.inner.Sinkhorn(reg=0.2), ascent="fixed", stop=settled)
-    for method in (lookalike, prwkit.RGAS(reg=0.2)):
-        prwkit.pairwise([X, Y], cache=tmp_path, method=method)
-    assert len(list(tmp_path.iterdir())) == 2
-
-
-@pytest.mark.parametrize("release", METHODS)
+@pytest.mark.parametrize("release", RELEASES)
 def test_each_releases_pickles_and_results_are_whole(release):
     old = written_by(release)
     for result in (old["result"], prwkit.load_result(FIXTURES / release / "result.npz")):
@@ -163,12 +164,10 @@ def test_what_the_fourth_release_added_is_whole():
     assert losses[0].item() == pytest.approx(true_value(1), rel=0.01)
 
 
-def test_pairs_that_were_solved_as_a_batch_stay_hits(tmp_path, monkeypatch):
-    shutil.copytree(FIXTURES / "45663f3" / "pairs", tmp_path / "pairs")
-    monkeypatch.setattr(_pairwise, "_solve", lambda *args: pytest.fail("the pairs were solved again"))
-    with pytest.warns(UserWarning, match="from an older search"):
-        matrix = prwkit.pairwise([X + shift for shift in range(5)], k=1, cache=tmp_path / "pairs")
-    np.testing.assert_allclose(matrix[0], 3**0.5 * np.arange(5), rtol=1e-3)
+def test_pairs_that_were_solved_as_a_batch_are_read(tmp_path):
+    higher_in_the_cache(FIXTURES / "45663f3" / "pairs", tmp_path / "pairs")
+    matrix = prwkit.pairwise([X + shift for shift in range(5)], k=1, cache=tmp_path / "pairs")
+    np.testing.assert_array_equal(matrix, 10 - 10 * np.eye(5))
 
 
 def test_what_the_fifth_release_added_is_whole():
@@ -203,8 +202,7 @@ def test_what_the_sixth_release_added_is_whole():
     assert warm.objective == pytest.approx(ot_cost(clouds.x, clouds.y))
 
 
-def test_held_out_pairs_stay_hits(tmp_path, monkeypatch):
-    shutil.copytree(FIXTURES / "72366dd" / "pairs", tmp_path / "pairs")
-    monkeypatch.setattr(_pairwise, "_solve", lambda *args: pytest.fail("the pair was solved again"))
-    with pytest.warns(UserWarning, match="from an older search"):
-        assert prwkit.pairwise([X, Y], k=1, held_out=True, cache=tmp_path / "pairs")[0, 1] > 0
+def test_an_old_held_out_value_is_not_kept_for_being_higher(tmp_path):
+    higher_in_the_cache(FIXTURES / "72366dd" / "pairs", tmp_path / "pairs")
+    value = prwkit.pairwise([X, Y], k=1, held_out=True, squared=True, cache=tmp_path / "pairs")[0, 1]
+    assert value == pytest.approx(prwkit.held_out_value(X, Y, k=1))
