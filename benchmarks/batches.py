@@ -25,16 +25,15 @@ from prwkit.methods import Tuning
 # The batch, the points and the dimensions.
 SHAPES = {"shapes": (64, 2048, 3), "latents": (64, 256, 16), "two modes": (32, 600, 12), "close": (32, 1000, 8)}
 SHAPES |= {"two modes, wide": (16, 1000, 30), "three modes": (16, 1500, 16), "copies": (32, 200, 100)}
+SHAPES |= {"one wider direction": (32, 1000, 128)}
 # A module, its constant, the value that takes its effect away, and a batch that shows it.
 WITHOUT = [
-    (_varied, "_POWER_ITERATIONS", 0, "latents"),
+    (_varied, "_POWER_ITERATIONS", 0, "one wider direction"),
     (_varied, "_PURSUIT_ITERATIONS", 0, "two modes"),
     (_varied, "_MOST_PURSUIT_LINES", 4, "two modes, wide"),
     (_contrasts, "_LEANING_STEPS", 0, "two modes, wide"),
     (peaks, "_PROBES", 1, "copies"),
     (chunks, "_HOST_ENTRIES", 2**30, "shapes"),
-    (Tuning, "few_points", 0, "latents"),
-    (Tuning, "few_entries", 0, "latents"),
 ]
 MEMORY = """
 import torch, prwkit
@@ -58,6 +57,9 @@ def batch_of(kind: str, size: int | None = None) -> tuple[torch.Tensor, torch.Te
         Y = np.tanh(Y @ rng.standard_normal((len(Y), d, d)) / 2)
     elif kind == "copies":  # that have moved in a plane
         Y = X + 0.003 * Y[..., :2] @ np.linalg.qr(rng.standard_normal((len(Y), d, 2)))[0].swapaxes(1, 2)
+    elif kind == "one wider direction":
+        Y[..., 0] *= 1.6
+        Y = Y @ np.linalg.qr(rng.standard_normal((len(Y), d, d)))[0]
     elif "modes" in kind:
         modes, width = ([-1.68, 0, 0, 0, 0, 1.68], 0.243) if kind == "three modes" else ([-0.95, 0.95], 0.31)
         Y[..., 0] = rng.choice(modes, Y.shape[:2]) + width * Y[..., 0]

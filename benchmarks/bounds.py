@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import pickle
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,10 +12,11 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from harness import at_baseline, markdown
+from harness import markdown
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 
 import prwkit
+from prwkit._distances.bracket import bounds, relaxation
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -117,24 +116,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few rows, to check that the script runs")
     parser.add_argument("--data", type=Path, help="a folder of .npz files, with X and label, or with d0, d1, ...")
-    parser.add_argument("--only", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", prwkit.ConvergenceWarning)
     prwkit.srw(*prwkit.datasets.fragmented_hypercube(400))  # imports are not timed
-    if options.only:
-        sys.stdout.buffer.write(pickle.dumps([gap_of_srw(name) for name in RELAXED]))
-        sys.exit()
-    from prwkit._distances.bracket import bounds, relaxation
 
     some = slice(1 if options.quick else None)
     rows = [proof_row(name, pairs[some], k) for name, pairs in list(families(options.data))[some] for k in (1, 2)]
     header = ["classes of", "k", "pairs", "median width", "within 5%", "after `tighten`", "within 5%"]
     print(markdown(header, rows), flush=True)
-    before = [(np.nan, np.nan)] if options.quick else at_baseline(__file__, "--only")
-    rows = [
-        [name, f"{gap:.1%}", f"{seconds:.2f}", f"{old_gap:.1%}", f"{seconds / old_seconds:.2f}"]
-        for name, (gap, seconds), (old_gap, old_seconds) in zip(RELAXED, map(gap_of_srw, RELAXED), before, strict=False)
-    ]
-    print(markdown(["pair", "gap of `srw`", "seconds", "the baseline's gap", "time against it"], rows), flush=True)
+    gaps = {name: gap_of_srw(name) for name in RELAXED[some]}
+    rows = [[name, f"{gap:.1%}", f"{seconds:.2f}"] for name, (gap, seconds) in gaps.items()]
+    print(markdown(["pair", "gap of `srw`", "seconds"], rows), flush=True)
     print(constants_table(relaxation, WITHOUT[some], gap_of_srw, "gap"), flush=True)
     print(constants_table(bounds, OF_THE_BOUND[some], default_bound, "width"))

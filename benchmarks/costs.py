@@ -21,9 +21,7 @@ WITHOUT = [
     (samples, "_FIRST_SIZE", 600, "Power(1)"),
     (cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
     (cost_schedule, "_NEGLIGIBLE_PREDICTED_GAIN", 0.0, "Power(1)"),
-    (cost_schedule, "_SAME_BASIN", 0.0, "Partial(0.9), 5% outliers"),
-    (cost_schedule, "_SMALL_PREDICTED_GAIN", 1.0, "Partial(0.9), other outliers"),
-    (cost_schedule, "_KEPT_SHARE", -1e9, "Power(1), one Gaussian on a line"),
+    (cost_schedule, "_KEPT_SHARE", -1e9, "Power(3), a few far rows"),
 ]
 
 
@@ -54,11 +52,9 @@ if __name__ == "__main__":
     n = 20 if parser.parse_args().quick else 1000
     cases = problems(n)
     calls = {name: partial(prwkit.maximize, X, Y, cost=cost) for name, (X, Y, cost) in cases.items()}
-    many = np.random.default_rng(0).standard_normal((2, 30 * n, 30))
-    calls["Power(1), one Gaussian on a line"] = partial(prwkit.maximize, *many, k=1, cost=Power(1))
-    X, Y = fragmented_hypercube(n, 30, seed=6)
-    X[: n // 20] = 30 * np.random.default_rng(6).standard_normal((n // 20, 30))
-    calls["Partial(0.9), other outliers"] = partial(prwkit.maximize, X, Y, cost=Partial(0.9))
+    X, Y = np.random.default_rng(0).standard_normal((2, 3 * n, 12))
+    X[:30, 0] += 8
+    calls["Power(3), a few far rows"] = partial(prwkit.maximize, X, Y, cost=Power(3))
     prwkit.maximize(*fragmented_hypercube(20))  # imports are not timed
     usual = {name: timed(call, 3) for name, call in calls.items()}
 

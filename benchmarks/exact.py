@@ -17,7 +17,7 @@ from unittest import mock
 
 import numpy as np
 import ot
-from harness import at_baseline, markdown, timed
+from harness import markdown, on_source, timed
 
 import prwkit
 
@@ -51,11 +51,10 @@ def seconds(function: Any, *arguments: Any, **options: Any) -> float:
     return timed(partial(function, *arguments, **options), 0.5)[1]
 
 
-def peers_table(n: int, with_baseline: bool) -> str:
+def peers_table(n: int) -> str:
     """POT's solvers take minutes on more points, so they get a quarter of them."""
-    before = at_baseline(__file__, "--only", str(n)) if with_baseline else [np.nan] * len(KINDS + ODD_KINDS)
     rows = []
-    for kind, old in zip(KINDS + ODD_KINDS, before, strict=True):
+    for kind in KINDS + ODD_KINDS:
         clouds, few = clouds_of(kind, n), clouds_of(kind, n // 4)
         cold, ours = timed(partial(SOLVE, clouds), 0)
         moved = prwkit.ProjectedClouds(clouds.x, 1.0001 * clouds.y, clouds.a, clouds.b)
@@ -63,9 +62,9 @@ def peers_table(n: int, with_baseline: bool) -> str:
         on_few = seconds(SOLVE, few)
         dense = seconds(ot.emd2, few.a, few.b, ot.dist(few.x, few.y), numItermax=10**10)
         lazy = seconds(ot.lp.emd2_lazy, few.x, few.y, few.a, few.b, numItermax=10**10)
-        ratios = ours / old, warm / ours, on_few / dense, on_few / lazy
+        ratios = warm / ours, on_few / dense, on_few / lazy
         rows.append([kind, f"{ours:.2f}", *(f"{ratio:.2f}" for ratio in ratios)])
-    header = [f"{n:,} points", "seconds", "/ baseline", "warm / cold", f"/ `emd2`, {n // 4:,}", "/ `emd2_lazy`"]
+    header = [f"{n:,} points", "seconds", "warm / cold", f"/ `emd2`, {n // 4:,}", "/ `emd2_lazy`"]
     return markdown(header, rows)
 
 
@@ -73,12 +72,11 @@ def powers_table(n: int) -> str:
     clouds = clouds_of("one Gaussian", n)
     rows = []
     for p in (1, 1.5, 3):
-        ours = seconds(prwkit.costs.Power(p).evaluate, clouds.x, clouds.y, clouds.a, clouds.b)
+        (value, *_), ours = timed(partial(prwkit.costs.Power(p).evaluate, clouds.x, clouds.y, clouds.a, clouds.b), 0.5)
         costs = ot.dist(clouds.x, clouds.y, "euclidean") ** p
-        rows.append(
-            [f"{p}", f"{ours:.2f}", f"{ours / seconds(ot.emd2, clouds.a, clouds.b, costs, numItermax=10**10):.2f}"]
-        )
-    return markdown([f"p, at {n:,} points", "seconds", "/ `emd2`"], rows)
+        true_value, theirs = timed(partial(ot.emd2, clouds.a, clouds.b, costs, numItermax=10**10), 0.5)
+        rows.append([f"{p}", f"{ours:.2f}", f"{ours / theirs:.2f}", f"{value / true_value:.6f}"])
+    return markdown([f"p, at {n:,} points", "seconds", "/ `emd2`", "value / `emd2`'s"], rows)
 
 
 def sizes_table(sizes: list[int]) -> str:
@@ -98,8 +96,10 @@ def ways_table(shapes: list[tuple[int, int]]) -> str:
         for is_compiled in (True, False):
             with mock.patch.object(_network_simplex, "is_compiled", return_value=is_compiled):
                 times.append(seconds(SOLVE, clouds_of("one Gaussian", n, k)))
-        rows.append([f"{n:,}", f"{k}", f"{times[0] / times[1]:.2f}"])
-    return markdown(["points", "k", "compiled / POT on a shortlist"], rows)
+        clouds = clouds_of("one Gaussian", n, k)
+        dense = seconds(ot.emd2, clouds.a, clouds.b, ot.dist(clouds.x, clouds.y), numItermax=10**10)
+        rows.append([f"{n:,}", f"{k}", f"{times[0] / times[1]:.2f}", f"{dense / times[1]:.2f}"])
+    return markdown(["points", "k", "compiled / shortlist", "`emd2` / shortlist"], rows)
 
 
 def warm_table(shapes: list[tuple[int, int]]) -> str:
@@ -120,7 +120,7 @@ def warm_table(shapes: list[tuple[int, int]]) -> str:
 
 def constants_table(n: int) -> str:
     """Numba compiles a constant into the code, so each row runs on a changed copy of the source."""
-    usual = sum(at_baseline(__file__, "--only", str(n), source=Path(prwkit.__file__).parents[1]))
+    usual = sum(on_source(Path(prwkit.__file__).parents[1], __file__, "--only", str(n)))
     rows = []
     for constant, value in [
         ("_BLOCK", 1000),
@@ -136,7 +136,7 @@ def constants_table(n: int) -> str:
             shutil.copytree(Path(prwkit.__file__).parent, f"{folder}/prwkit")
             for path in Path(folder).glob("prwkit/_transport/simplex/*.py"):
                 path.write_text(re.sub(rf"(?m)^{constant} = .*", f"{constant} = {value}", path.read_text()))
-            changed = sum(at_baseline(__file__, "--only", str(n), source=folder))
+            changed = sum(on_source(folder, __file__, "--only", str(n)))
         rows.append([f"`{constant}`", f"{value}", f"{changed / usual:.2f}"])
     return markdown(["constant", "changed to", "time"], rows)
 
@@ -155,9 +155,13 @@ if __name__ == "__main__":
         sys.exit()
     quick = options.quick
     print(sizes_table([100] if quick else options.sizes), flush=True)
-    print(peers_table(80 if quick else 20_000, with_baseline=not quick), flush=True)
+    print(peers_table(80 if quick else 20_000), flush=True)
     print(powers_table(50 if quick else 5000), flush=True)
-    print(ways_table([(100, 2)] if quick else [(400, 5), (5000, 5), (400, 10), (400, 30), (2000, 30), (1000, 128)]))
+    print(
+        ways_table(
+            [(100, 2)] if quick else [(400, 5), (5000, 5), (400, 10), (400, 30), (4000, 10), (2500, 30), (1000, 128)]
+        )
+    )
     print(warm_table([(40, 2)] if quick else [(500, 2), (3000, 2), (3000, 3), (2500, 5)]))
     if not quick:
         print(constants_table(20_000))

@@ -37,6 +37,8 @@ if __name__ == "__main__":
         for name, write in WRITERS.items():
             write(frame, path)
             _, theirs = timed(partial(pd.read_csv, path), 4)
-            _, ours = timed(read, 4)
-            rows.append([name, f"{theirs:.2f}", f"{ours / theirs:.2f}"])
-    print(markdown([f"{n:,} × 50", "pandas, seconds", "prwkit / pandas"], rows))
+            ((sample,), _), ours = timed(read, 4)
+            exact = pd.read_csv(path, float_precision="round_trip", header=None if "no header" in name else 0)
+            error = np.abs(exact.select_dtypes("number").iloc[:, -50:].dropna().to_numpy() - sample.points).max()
+            rows.append([name, f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{error:g}"])
+    print(markdown([f"{n:,} × 50", "pandas, seconds", "prwkit / pandas", "largest error"], rows))

@@ -16,24 +16,18 @@ import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import ot
 
 REFEREE_PAIRS = 25_000_000
-BASELINE = "463d383"
 
 
-def at_baseline(script: str, *arguments: str, source: str | Path | None = None) -> Any:
-    """What the script pickles to its output, when it runs on the source of the baseline, or on that in a folder."""
-    with TemporaryDirectory() as folder:
-        if source is None:
-            archive = subprocess.check_output(["git", "archive", BASELINE, "src"], cwd=Path(__file__).parents[1])
-            subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-        environment = os.environ | {"PYTHONPATH": str(source or f"{folder}/src")}
-        return pickle.loads(subprocess.check_output([sys.executable, script, *arguments], env=environment))
+def on_source(source: str | Path, script: str, *arguments: str) -> Any:
+    """What the script pickles to its output, when it imports prwkit from that folder."""
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    return pickle.loads(subprocess.check_output([sys.executable, script, *arguments], env=environment))
 
 
 def timed(call: Callable[[], Any], budget: float = 1.5) -> tuple[Any, float]:

@@ -95,8 +95,8 @@ def sliced_row(n: int, m: int, count: int) -> list[str]:
     lines /= np.linalg.norm(lines, axis=1, keepdims=True)
     costs, own = timed(partial(prwkit.projected_cost, X, Y, lines[:, :, None]))
     distance, peer = timed(partial(ot.sliced_wasserstein_distance, X, Y, projections=lines.T))
-    np.testing.assert_allclose(costs.mean(), distance**2)
-    return [f"{n:,} and {m:,}", f"{count:,}", f"{1000 * own:.1f}", f"{1000 * peer:.1f}", f"{own / peer:.2f}"]
+    times = f"{1000 * own:.1f}", f"{1000 * peer:.1f}", f"{own / peer:.2f}"
+    return [f"{n:,} and {m:,}", f"{count:,}", *times, f"{costs.mean() / distance**2:.6f}"]
 
 
 if __name__ == "__main__":
@@ -107,4 +107,9 @@ if __name__ == "__main__":
     rows = step_rows(30, 3) if quick else step_rows(100, 200) + step_rows(1000, 30)
     print(markdown(["method", "n", "prwkit, ms", "plain loop, ms", "ratio"], rows))
     sizes = [(30, 20, 5)] if quick else [(100, 100, 50), (1000, 1000, 500), (10_000, 7000, 200)]
-    print(markdown(["points", "directions", "prwkit, ms", "POT, ms", "ratio"], [sliced_row(*each) for each in sizes]))
+    print(
+        markdown(
+            ["points", "directions", "prwkit, ms", "POT, ms", "ratio", "value / POT's"],
+            [sliced_row(*each) for each in sizes],
+        )
+    )

@@ -1,10 +1,8 @@
-"""The default search beside that of an earlier commit, and what it loses without each of its constants."""
+"""The default search on many kinds of clouds, and what it loses without each of its constants."""
 
 from __future__ import annotations
 
 import argparse
-import pickle
-import sys
 import time
 import warnings
 from functools import cache
@@ -12,11 +10,13 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from harness import at_baseline, markdown
+from harness import markdown
 from sklearn.datasets import load_digits
 
 import prwkit
 from prwkit.datasets import fragmented_hypercube
+from prwkit.interfaces import _problem
+from prwkit.methods.search import _halving, _search
 from prwkit.stopping import GradientNorm, MaxIterations
 
 Pair = tuple[tuple[np.ndarray, ...], int]
@@ -55,7 +55,8 @@ def odd(kind: str) -> list[Pair]:
         X[:3], Y[:2] = 30 * X[:3], 30 * Y[:2]
         return [((X, Y), 2)]
     Y[:, 0], Y[:, 1] = Y[:, 0] + 2.6, np.sign(Y[:, 1])
-    return [((X, Y), 2)]
+    turn = np.linalg.qr(rng.standard_normal((20, 20)))[0]  # or the best columns would find the shape
+    return [((X @ turn, Y @ turn), 2)]
 
 
 PROBLEMS = {
@@ -106,7 +107,7 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("rounds", (2, 3, 5, 8, 12), SMALL),
     ("round_lengths", (0.2, 0.015), SMALL),
     ("last_length_factor", 0.3, SMALL),
-    ("momentum", 0.0, SMALL),
+    ("momentum", 0.0, "close, n = 60, k = 2"),
     ("largest_cell", 1, FALLING),
     ("fewest_cells", 8, SMALL),
     ("most_cells", 512, LARGE),
@@ -122,7 +123,6 @@ WITHOUT: list[tuple[str, Any, str]] = [
     ("scaling_factor", 1.1, "plain digits, k = 5"),
     ("finest_smoothing", 0.05, "plain digits, k = 5"),
     ("min_gain", 0.0, "hypercube"),
-    ("first_steps", 1, SHAPE),
     ("halving_factor", 1, SHAPE),
     ("smooth_convergence", STRICT, DIGITS),
     ("max_halving_pairs", 10**9, "hypercube, n = 7,000, k = 3"),
@@ -137,9 +137,6 @@ WITHOUT: list[tuple[str, Any, str]] = [
 
 
 def run_with(constant: str, value: Any, name: str) -> np.ndarray:
-    from prwkit.interfaces import _problem  # the baseline has no such modules
-    from prwkit.methods.search import _halving, _search
-
     for module in (_problem, _search, _halving):
         if hasattr(module, constant):
             with mock.patch.object(module, constant, value):
@@ -173,17 +170,12 @@ def ratios(ours: np.ndarray, theirs: np.ndarray) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one row and no baseline, to check that the script runs")
-    parser.add_argument("--only", nargs="+", help=argparse.SUPPRESS)
+    parser.add_argument("--quick", action="store_true", help="two rows, to check that the script runs")
     options = parser.parse_args()
     warnings.simplefilter("ignore", prwkit.ConvergenceWarning)
-    if options.only:
-        sys.stdout.buffer.write(pickle.dumps([today(name) for name in options.only]))
-        sys.exit()
     if not options.quick:
-        pairs = zip(PROBLEMS, at_baseline(__file__, "--only", *PROBLEMS), strict=True)
-        rows = [[name, f"{today(name)[:, 1].mean():.2f}", *ratios(today(name), old)] for name, old in pairs]
-        print(markdown(["problem", "seconds", "value against the baseline", "time against it"], rows), flush=True)
+        rows = [[name, f"{today(name)[:, 1].mean():.2f}"] for name in PROBLEMS]
+        print(markdown(["problem", "seconds"], rows), flush=True)
     rows = []
     for constant, value, name in [each for each in WITHOUT if each[2] == "hypercube" or not options.quick]:
         default = today(name)

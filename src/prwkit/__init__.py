@@ -1,6 +1,7 @@
 """The projection robust Wasserstein distance: fast, free of tuning, and bracketed."""
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 
 from . import (
@@ -18,7 +19,8 @@ from . import (
     stiefel,
     stopping,
 )
-from ._distances.maximize import Maximum, maximize
+from ._distances.maximize import maximize
+from ._distances.maximum import Maximum
 from ._distances.profile import Profile, k_profile
 from ._distances.projected_cost import projected_cost
 from ._distances.prw import prw
@@ -26,19 +28,9 @@ from ._distances.result import Result, load_result
 from ._distances.shares import CostShares, cost_shares
 from ._distances.srw import SRWResult, srw
 from ._distances.wasserstein import WassersteinResult, wasserstein
-from ._stored import paths as _paths
+from ._stored.old_paths import OldPaths as _OldPaths
 from ._stored.paths import _blank as _blank
-from ._stored.tuning import keep_retired_fields as _keep_retired_fields
-from ._tools.compare.comparison import Comparison
-from ._tools.compare.runs import compare
-from ._tools.loss import WarmStart as _WarmStart
-from ._tools.loss import prw_loss
-from ._tools.pairwise.matrix import pairwise
-from ._tools.readers.documents import Document, read_documents
-from ._tools.statistics.diagnose import Diagnosis, diagnose
-from ._tools.statistics.held_out import held_out_value
-from ._tools.statistics.noise_floor import NoiseFloor, noise_floor
-from ._tools.statistics.two_sample import TwoSampleResult, two_sample_test
+from ._stored.paths import publish as _publish
 from ._utils.warnings import ConvergenceWarning, PluginError
 from ._version import __version__
 from .engine import Ascent, Climb, Function, FunctionValue, Iterate, Multistart, Run, Stage, Step, TransportFunction
@@ -70,6 +62,7 @@ from .interfaces import (
     register,
 )
 from .methods import IRBBS, RABCD, RAGAS, RBCD, RGAS, RSGAN, ReALM, Search, Solver, theoretical_solver
+from .methods._warm_start import WarmStart as _WarmStart
 
 __all__ = [
     "IRBBS",
@@ -181,19 +174,54 @@ class WarmStart(_WarmStart):
 
 
 for _module in ("", ".ascent", ".initializers", ".inner", ".methods", ".retractions", ".stopping"):
-    _paths.publish(__name__ + _module)
-_paths.keep_old_paths()
-_keep_retired_fields()
+    _publish(__name__ + _module)
+_sys.meta_path.append(_OldPaths())
 
-# These load on first use, since some need an extra.
+# The applications load on first use, and so do the modules that need an extra.
+_LAZY_MODULES = "compat", "estimator", "plot", "testing"
+_APPLICATIONS = {
+    "Comparison": "compare.comparison",
+    "Diagnosis": "statistics.diagnose",
+    "Document": "readers.documents",
+    "NoiseFloor": "statistics.noise_floor",
+    "TwoSampleResult": "statistics.two_sample",
+    "compare": "compare.runs",
+    "diagnose": "statistics.diagnose",
+    "held_out_value": "statistics.held_out",
+    "noise_floor": "statistics.noise_floor",
+    "pairwise": "pairwise.matrix",
+    "prw_loss": "loss.loss",
+    "read_documents": "readers.documents",
+    "two_sample_test": "statistics.two_sample",
+}
 if _typing.TYPE_CHECKING:
     from . import compat as compat
     from . import estimator as estimator
     from . import plot as plot
     from . import testing as testing
+    from ._tools.compare.comparison import Comparison
+    from ._tools.compare.runs import compare
+    from ._tools.loss.loss import prw_loss
+    from ._tools.pairwise.matrix import pairwise
+    from ._tools.readers.documents import Document, read_documents
+    from ._tools.statistics.diagnose import Diagnosis, diagnose
+    from ._tools.statistics.held_out import held_out_value
+    from ._tools.statistics.noise_floor import NoiseFloor, noise_floor
+    from ._tools.statistics.two_sample import TwoSampleResult, two_sample_test
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("compat", "estimator", "plot", "testing"):
+        if name in _LAZY_MODULES:
             return _importlib.import_module(f"{__name__}.{name}")
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in _APPLICATIONS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        _importlib.import_module(f"{__name__}._tools.{_APPLICATIONS[name]}")
+        for loaded, path in _APPLICATIONS.items():  # a function's result may be pickled before its class is asked for
+            module = _sys.modules.get(f"{__name__}._tools.{path}")
+            if hasattr(module, loaded):
+                globals().setdefault(loaded, getattr(module, loaded))
+        _publish(__name__)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_APPLICATIONS})

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._distances.prw import prw
-from ._tools.classes import Separation, separate
+from ._tools.multiclass import Separation, separate
 from ._utils.backend import Array, asarray_like, cast, device, indices_like, is_array, namespace, to_host, widest_float
 from ._utils.extras import missing_extra
 from ._utils.frames import column_keys

@@ -93,3 +93,12 @@ def test_max_sliced_honours_projections_weights_and_a_scaler_with_pots_gradient(
 def test_max_sliced_refuses_what_it_cannot_honour(options, message):
     with pytest.raises(ValueError, match=message):
         max_sliced(X, Y, **options)
+
+
+def test_weights_in_half_precision_need_not_sum_exactly_alike(rng):
+    import torch
+
+    x, y = torch.tensor(rng.standard_normal((300, 4))).bfloat16(), torch.ones(200, 4).bfloat16()
+    a, b = (torch.full((len(cloud),), 1 / len(cloud), dtype=torch.bfloat16) for cloud in (x, y))
+    distance = prwkit.compat.max_sliced_wasserstein_distance
+    assert float(distance(x, y, a, b)) == pytest.approx(float(distance(x, y)), rel=0.02)

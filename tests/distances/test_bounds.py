@@ -79,3 +79,9 @@ def test_the_bounds_of_a_poor_subspace_hold(rng, exact, max_features, k):
     best = prwkit.prw(X, Y, k=k, max_features=max_features)
     assert poor.upper_bound >= ot_cost(X, Y, U=best.U) * (1 - 1e-12)
     assert poor._bounds.lower(poor.U) <= ot_cost(X, Y, U=poor.U) * (1 + 1e-12)
+
+
+def test_printing_a_result_computes_no_costly_bound(rng):
+    result = prwkit.prw(*prwkit.datasets.fragmented_hypercube(3000, 400), k=1)
+    assert "upper_bound" not in repr(result)
+    assert f"upper_bound={result.upper_bound:.6g}" in repr(result)

@@ -246,3 +246,15 @@ def test_advice_names_arguments_of_maximize():
     for kind, module in (("cost", "costs"), ("penalty", "penalties")):
         with pytest.raises(TypeError, match=rf"prwkit.{module}.Autograd\(function\)"):
             prwkit.maximize(X, Y, **{kind: lambda *_: 0})
+
+
+def test_a_huge_row_of_weight_zero_takes_no_part_in_maximize():
+    X, Y = prwkit.datasets.fragmented_hypercube(30, 5)
+    best = prwkit.maximize(np.r_[X, np.full((1, 5), 1e200)], Y, np.r_[np.ones(30), 0])
+    assert best.value == pytest.approx(prwkit.maximize(X, Y).value, rel=0.01)
+
+
+def test_maximize_spends_no_prw_on_the_start_for_an_unrelated_cost(monkeypatch):
+    monkeypatch.setattr(prwkit.Search, "search", lambda *_: pytest.fail("prw ran"))
+    cost = prwkit.costs.Autograd(lambda x, y, a, b: (a @ x - b @ y).square().sum())
+    assert prwkit.maximize([[0, 0], [1, 0]], [[3, 4], [4, 4]], k=1, cost=cost).value == pytest.approx(25)

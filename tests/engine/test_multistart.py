@@ -1,7 +1,6 @@
 """The driver, through public names alone."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pytest
@@ -79,7 +78,7 @@ def test_the_reason_for_an_ending_survives_storage(tmp_path, options, reason):
 
 
 def test_tuning_reaches_the_search():
-    method = prwkit.Search(tuning=prwkit.methods.Tuning(stacked_starts=8, few_points=0))
+    method = prwkit.Search(tuning=prwkit.methods.Tuning(stacked_starts=8))
     close = X, X[::-1] * [1, -1, 1, 1, 1, 1]
     counts = [len({climb.start for climb in prwkit.prw(*close, k=1, method=each).climbs}) for each in (method, "auto")]
     assert counts[0] < counts[1]
@@ -107,16 +106,6 @@ def test_a_tuning_that_cannot_run_is_refused_at_once_by_name(name, bad, good):
         prwkit.methods.Tuning(**{name: bad})
     method = prwkit.Search(tuning=prwkit.methods.Tuning(**{name: good}))
     assert prwkit.prw(X, X[::-1] * [1, -1, 1, 1, 1, 1], method=method).value > 0
-
-
-def test_a_retired_field_is_accepted_by_name_or_place_with_a_warning():
-    Tuning = prwkit.methods.Tuning
-    with pytest.warns(DeprecationWarning, match="no longer uses far_point"):
-        assert Tuning(far_point=5.0, max_starts=3).far_point == 5.0
-    with pytest.warns(DeprecationWarning, match="smoothing_per_separation, min_first_smoothing"):
-        assert Tuning(0.3, 1.5, 0.02, 0.2) == Tuning(debias_below=0.3, max_smoothing=0.2)
-    with warnings.catch_warnings(action="error"):
-        assert Tuning(0.3).kink_steps == (30, 0.5, 0.04)
 
 
 def test_steps_between_two_lengths_must_shrink():

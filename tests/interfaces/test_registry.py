@@ -1,5 +1,7 @@
 """Plugins as distributions on the path, found through their metadata."""
 
+import os
+import subprocess
 import sys
 
 import pytest
@@ -97,3 +99,14 @@ def test_a_plugin_that_is_found_under_two_spellings_is_one(tmp_path, monkeypatch
         monkeypatch.syspath_prepend(folder.parent)
     monkeypatch.setattr(_registry, "_installed", _registry._installed.__wrapped__)
     assert prwkit.get_part("retractions", "mine") == prwkit.retractions.QR()
+
+
+@pytest.mark.slow
+def test_broken_metadata_of_another_package_does_no_harm(tmp_path):
+    info = tmp_path / "bystander-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: bystander\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[console_scripts]\nno equals sign\n")
+    code = "import prwkit; prwkit.prw(*prwkit.datasets.fragmented_hypercube(), method='rgas')"
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("POT_")}
+    assert subprocess.run([sys.executable, "-c", code], env=environment | {"PYTHONPATH": str(tmp_path)}).returncode == 0

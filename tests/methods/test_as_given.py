@@ -83,7 +83,8 @@ def test_judging_a_stop_changes_neither_the_iterates_nor_their_cost(rng):
         judged, seen = run(prwkit.RGAS(reg=2, stop=stop), init=start)
         blind, expected = run(prwkit.RGAS(reg=2, stop=MaxIterations(judged.n_iter)), init=start)
         np.testing.assert_array_equal([each.U for each in seen], [each.U for each in expected])
-        assert (judged._work[1], judged._effort[1]) == (blind._work[1], judged.n_iter + 1)
+        assert judged._effort.inner_iterations == blind._effort.inner_iterations
+        assert judged._effort.evaluations == judged.n_iter + 1
 
 
 def test_a_start_keeps_its_weight_on_a_constant_column():

@@ -1,16 +1,14 @@
 """RBCD, RABCD, iRBBS and ReALM, the records of work, and the comparison of methods."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import ot
 import pytest
 from scipy.spatial.distance import cdist
-from truth import centred, displacement_moment, entropic_plan, ot_cost, random_frame, random_measures, tangent
+from truth import displacement_moment, entropic_plan, random_frame, random_measures, tangent
 
 import prwkit
 from prwkit.ascent import Adaptive, BarzilaiBorwein, Diminishing, Fixed
-from prwkit.inner import Sinkhorn, Sweeps
+from prwkit.inner import Sinkhorn
 from prwkit.stiefel import subspace_distance
 from prwkit.stopping import MaxIterations
 
@@ -53,36 +51,6 @@ def test_realm_replaces_its_reference_and_nears_exact_ot_at_a_large_reg():
     assert [climb.reg for climb in penalty.climbs] == [12, 3]
     assert len(realm.climbs) > 2
     assert penalty.value < realm.value == pytest.approx(prwkit.prw(X, Y).value, rel=0.01)
-
-
-def test_sweeps_take_a_reference_plan(backend, rng):
-    x, y, a, b = measures = centred(*random_measures(rng, d=2))
-    log_reference = rng.standard_normal((len(x), len(y)))
-    solver = Sweeps(reg=0.7, log_reference=backend(log_reference))
-    plan = solver.solve(prwkit.ProjectedClouds(*map(backend, measures)), tol=1e-11).to_dense()
-    expected = entropic_plan(cdist(x, y, "sqeuclidean") - 0.7 * log_reference, a, b, 0.7)
-    np.testing.assert_allclose(backend.host(plan), expected, atol=backend.tol)
-
-
-@pytest.mark.parametrize("count", [1, 2, 3, 6, 30])
-def test_a_count_of_iterations_is_the_count(rng, count):
-    x, y, a, b = measures = centred(*random_measures(rng, d=2))
-    kernel, v, clouds = np.exp(-cdist(x, y, "sqeuclidean") / 0.1), b, prwkit.ProjectedClouds(*measures)
-    for _ in range(count):
-        v = b / (a / (kernel @ v) @ kernel)
-    plain = Sinkhorn(reg=0.1, max_iter=count, accelerate=False).solve(clouds, tol=1e-14)
-    assert plain.marginal_error == pytest.approx(np.abs(v * (a / (kernel @ v) @ kernel) - b).sum())
-    assert plain.iterations == Sinkhorn(reg=0.1, max_iter=count).solve(clouds, tol=1e-14).iterations == count
-
-
-def test_a_sparse_kernel_gives_the_dense_answer(rng):
-    measures = centred(*random_measures(rng, 800, 700, 2))
-    clouds, solver = prwkit.ProjectedClouds(*measures), Sinkhorn(reg=0.01)
-    dense = solver.solve(clouds, tol=1e-6)
-    sparse = solver.solve(clouds, dense.warm_start + 0.01 * rng.standard_normal(700), tol=1e-4)
-    assert (isinstance(dense._matrix, np.ndarray), isinstance(sparse._matrix, np.ndarray)) == (True, False)
-    assert sparse.objective == pytest.approx(dense.objective, rel=1e-4)
-    assert np.abs(sparse.to_dense() - dense.to_dense()).sum() < 5e-3
 
 
 def test_the_records_tell_the_work_and_the_derived_settings(tmp_path):
@@ -140,30 +108,3 @@ def test_step_has_one_meaning_under_both_spellings(rule):
     assert rule(step=0.1) == rule(step_size=0.1) == rule(0.1) != rule()
     with pytest.raises(TypeError, match="Give step alone"):
         rule(step=0.1, step_size=0.2)
-
-
-def test_a_comparison_has_equal_starts_a_referee_and_a_row_for_a_failure(capsys):
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-    @dataclass(frozen=True)
-    class Broken(Fixed):
-        def step(self, *arguments):
-            raise ZeroDivisionError("oops")
-
-    methods = {"a": "ragas", "broken": prwkit.Solver(ascent=Broken()), "b": "irbbs"}
-    comparison = prwkit.compare(methods, X, Y, seeds=[3, 4])
-    rows, curves = pd.DataFrame(comparison.rows).set_index("method"), pd.DataFrame(comparison.curves)
-    assert "6/6" in capsys.readouterr().err
-    assert (rows.loc["broken", "error"] == "ZeroDivisionError: oops").all()
-    np.testing.assert_allclose(rows.loc[["a", "b"], "value"], prwkit.prw(X, Y).value, rtol=0.005)
-    assert (rows.loc["b", "inner_iterations"] > rows.loc["b", "steps"]).all()
-    starts = curves.groupby(["seed", "method"]).value.first()
-    U = next(prwkit.initializers.Random().starts(comparison._problem, 2, np.random.default_rng(3)))
-    assert starts[3, "a"] == starts[3, "b"] == pytest.approx(ot_cost(X, Y, U=U))
-    assert "broken raised in 2 of 2 runs" in repr(comparison)
-    for against in ("seconds", "inner_iterations"):
-        ax = prwkit.plot.comparison(comparison, against=against, ax=Figure().subplots())
-        assert [line.get_xdata()[-1] for line in ax.lines] == [
-            row[against] for row in comparison.rows if not row["error"]
-        ]

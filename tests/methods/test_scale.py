@@ -145,7 +145,7 @@ def test_a_dense_plan_that_cannot_fit_is_refused(monkeypatch):
 def test_time_limit_returns_the_best_so_far(monkeypatch, rng, method):
     X, Y = rng.standard_normal((2, 50, 10))
     clock = [0.0]
-    monkeypatch.setattr(prwkit.engine._monitor, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+    monkeypatch.setattr(prwkit.engine._monitor, "wall_time", lambda: clock[0])
     with pytest.warns(prwkit.ConvergenceWarning, match="time_limit=5"):
         result = prwkit.prw(X, Y, method=method, time_limit=5, callback=lambda _: clock.__setitem__(0, clock[0] + 1))
     with pytest.warns(prwkit.ConvergenceWarning):

@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import prwkit
@@ -17,6 +19,13 @@ def test_every_public_class_and_function_shows_its_source():
             member = getattr(module, name)
             if callable(member):
                 assert re.search(rf"^(class|def) {name}\b", inspect.getsource(member), re.MULTILINE)
+
+
+def test_the_import_loads_no_application_and_no_heavy_library():
+    code = "import sys, prwkit; print(*sys.modules); prwkit.diagnose; print(*sys.modules)"
+    at_first, on_use = map(str.split, subprocess.check_output([sys.executable, "-c", code], text=True).splitlines())
+    assert not {"prwkit._tools", "scipy", "numba", "ot", "polars", "joblib"} & set(at_first)
+    assert ("prwkit._tools.statistics" in on_use, "prwkit._tools.readers" in on_use) == (True, False)
 
 
 def test_the_architecture_page_lists_the_files_that_branch_on_the_array_library():

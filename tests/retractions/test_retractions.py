@@ -6,6 +6,7 @@ import scipy.linalg
 from truth import random_frame, tangent
 
 import prwkit
+from prwkit.stiefel import projection
 
 
 def skew_generator(U, xi):
@@ -44,3 +45,12 @@ def test_forms_no_square_matrix(rng, name):
     U = random_frame(rng, 300_000, 2)  # d × d would take 720 GB
     moved = prwkit.get_part("retractions", name).retract(U, tangent(U, rng.standard_normal(U.shape)))
     np.testing.assert_allclose(moved.T @ moved, np.eye(2), atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["qr", "polar", "cayley", "exp"])
+@pytest.mark.parametrize("length", [1e4, 1e8])
+def test_a_long_step_stays_on_the_manifold(rng, name, length):
+    U = np.linalg.qr(rng.standard_normal((20, 4)))[0].astype("f4")
+    xi = projection(U, np.outer(rng.standard_normal(20), rng.standard_normal(4)).astype("f4"))
+    moved = prwkit.get_part("retractions", name).retract(U, xi * np.float32(length / np.linalg.norm(xi)))
+    np.testing.assert_allclose(moved.T @ moved, np.eye(4), atol=1e-4)

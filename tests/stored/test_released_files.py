@@ -3,13 +3,16 @@
 import json
 import pickle
 import pickletools
+import runpy
 import shutil
 import typing
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import ot
+import pandas as pd
 import pytest
 import torch
 from scipy.optimize import minimize
@@ -64,14 +67,25 @@ def test_the_other_results_are_whole(old):
     for name in ("srw", "srw_sinkhorn", "srw_quantized", "wasserstein"):
         np.testing.assert_allclose(old[name].plan.sum(1), 1 / 6)
     assert (old["profile"].values[-1], old["loaded"].upper_bound) == pytest.approx((40, 25))
-    assert all(map(repr, old.values()))
+    assert (old["test"].pvalue, old["test"].statistic) == pytest.approx((0.2, 16.632306))
+    assert old["shares"].features == pytest.approx([0.6, 0, 0.4], abs=1e-3)  # the mean squared moves are 24, 0 and 16
 
 
-def test_new_pickles_name_public_paths(old):
-    things = [old[name] for name in ("solver", "parts", "result", "estimator", "srw", "wasserstein", "profile", "test")]
-    things += [prwkit.Search(initializers=["random"]), prwkit.prw(X, Y), prwkit.prw(X, Y, exact=False), prwkit.RGAS]
-    strings = {argument for _, argument, _ in pickletools.genops(pickle.dumps(things)) if isinstance(argument, str)}
+def test_new_pickles_name_public_paths(tmp_path):
+    with warnings.catch_warnings(action="ignore"):
+        runpy.run_path(str(FIXTURES / "write.py"))["write"](tmp_path)
+    stored = (tmp_path / "pickles.pkl").read_bytes()
+    sales = [pd.DataFrame({"shop": pd.Categorical(np.arange(200) % count)}) for count in (70, 90)]
+    others = pickle.dumps([prwkit.RGAS, prwkit.pairwise, prwkit.diagnose(*sales, n_permutations=9)])
+    strings = {text for each in (stored, others) for _, text, _ in pickletools.genops(each) if isinstance(text, str)}
     assert {text for text in strings if text.startswith("prwkit") and "._" in text} == set()
+
+    again = pickle.loads(stored)
+    assert again["methods"]["Search(lbfgs)"].ascent == prwkit.ascent.LBFGS()
+    assert again["cost_comparison"].curves[-1]["value"] == pytest.approx(again["cost_comparison"].rows[-1]["value"])
+    assert again["table_diagnosis"].columns[-1]["name"] == "kind"
+    for relaxed in again["srw"]:
+        assert relaxed.value == pytest.approx(np.linalg.eigvalsh(displacement_moment(X, Y, relaxed.plan))[1:].sum())
 
 
 def test_the_annotations_of_public_classes_resolve():
@@ -134,7 +148,14 @@ def test_each_releases_pickles_and_results_are_whole(release):
     for relaxed in old["srw"]:
         np.testing.assert_allclose(relaxed.plan.sum(1), 1 / 6)
     assert old["estimator"].fit(np.r_[X, Y], [0] * 6 + [1] * 6).distance_ == pytest.approx(6.248, rel=1e-3)
-    assert all(map(repr, [*old.values(), *old["methods"].values()]))
+    profile, test, warm_start, *floor = old["others"]
+    assert profile.values[-1] == pytest.approx(FULL_COST)
+    assert (0 < test.pvalue <= 1, test.U.shape[0], warm_start.U) == (True, 3, None)
+    assert [(each.value, len(each.null)) for each in floor] == [(pytest.approx(FULL_COST, rel=1e-3), 2)] * len(floor)
+    assert old["methods"]["RGAS(all)"].retraction == prwkit.retractions.Cayley()
+    assert old["methods"].get("Search()", prwkit.Search()).ascent is None
+    if "Search(lbfgs)" in old["methods"] and release != "45663f3":  # which could not tell it from the default
+        assert old["methods"]["Search(lbfgs)"].ascent == prwkit.ascent.LBFGS()
 
 
 def test_what_the_third_release_added_is_whole():
@@ -181,7 +202,8 @@ def test_what_the_fifth_release_added_is_whole():
     assert old["objective"].evaluate(np.eye(3, 2)).value == pytest.approx(ot_cost(X, Y, U=np.eye(3, 2)))
     assert prwkit.prw(X, Y, method=prwkit.Search(tuning=old["tuning"])).value == pytest.approx(FULL_COST, rel=1e-3)
     assert len(old["table_diagnosis"].feature_names) == 5
-    assert "p" in str(old["table_diagnosis"])
+    assert f"p = {old['table_diagnosis'].pvalue:.2g}" in str(old["table_diagnosis"])
+    assert [row["y_mean"] for row in old["table_diagnosis"].columns[:3]] == pytest.approx(Y.mean(axis=0))
     assert np.count_nonzero(old["few_features"].U.any(axis=1)) == 2
 
 

@@ -17,7 +17,7 @@ from prwkit.testing._suite import PLAIN_CHECKS as CHECKS
 
 SLOW_ELSEWHERE = {"sweeps", "grid"}  # off NumPy they would run on to a far higher limit
 NAMES = sorted({name for kind in CHECKS for name in prwkit.available(kind)} - SLOW_ELSEWHERE)
-UNNAMED = [prwkit.inner.RoughDivergence(), prwkit.inner.NetworkSimplex(cells=16)]
+UNNAMED = [prwkit.inner.NetworkSimplex(cells=16)]
 
 
 @testing.parametrize_with_checks([*NAMES, *UNNAMED])

@@ -15,7 +15,7 @@ from .._distances.bracket.referee import cost_at
 from .._tools.readers import Sample
 from .._tools.statistics.diagnose import Diagnosis, diagnose
 from .._tools.statistics.report import Wording, changed_cells, describe
-from .._tools.statistics.schema import Table
+from .._tools.statistics.schema import TypedColumns
 from .._utils.cells import name_key
 from .._utils.column_kinds import why_no_category
 from .._utils.frames import Cells
@@ -95,7 +95,7 @@ def _test(options: argparse.Namespace) -> None:
             save_figure(figure, options.plot)
 
 
-def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[Table, Table, list[str]]:
+def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[TypedColumns, TypedColumns, list[str]]:
     """What is tested of each sample, and the names of the columns of text that are not."""
     x, y = inputs.samples
     numeric = zip(inputs.features or (), x.points.T, y.points.T, strict=True)
@@ -117,7 +117,7 @@ def _columns(options: argparse.Namespace, inputs: Inputs) -> tuple[Table, Table,
     if not options.columns and all(name in x.header for name, _, _ in tested):
         tested.sort(key=lambda each: x.header.index(each[0]))
     names, *columns = zip(*tested, strict=True)
-    x_table, y_table = (Table(own, tuple(map(printable, names)), has_no_index=True) for own in columns)
+    x_table, y_table = (TypedColumns(own, tuple(map(printable, names)), has_no_index=True) for own in columns)
     return x_table, y_table, [*untested, *y_names.values()]
 
 

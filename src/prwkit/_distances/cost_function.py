@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,10 @@ class CostFunction(Function):
     typical: Callable[[], list[Array]]  # subspaces whose slopes give a scale to the rules that need one
     first_copies: Array | None = None  # for each row of X and then of Y, the place of the first row that equals it
     unit: float | None = None  # 1, unless the first gradient is too large or too small to square
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the subspaces themselves, since a pickle must name no private function."""
+        return vars(self) | {"typical": partial(list, self.typical())}
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> FunctionValue:
         projected = self._projected(U)

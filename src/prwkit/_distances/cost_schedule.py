@@ -22,7 +22,6 @@ from ..interfaces import Point, Progress, Stop, StoppingCriterion, StopReason
 from ..methods.search._halving import FEWEST_STARTS, plan_rounds
 from ..methods.search._parts import Parts
 from ..methods.search._tuning import Tuning
-from ..stiefel import subspace_distance
 from ..stopping import GradientNorm, MaxIterations, Stagnation
 from .cost_function import CostFunction
 from .samples import Samples
@@ -30,10 +29,8 @@ from .samples import Samples
 _CONVERGES = GradientNorm() | Stagnation(1e-4, 10)
 _LEAST_RISE = 1e-3  # of the value, for one more step of the power method
 _NEGLIGIBLE_PREDICTED_GAIN = 0.04  # of the value. The longer search gains about a fifth of what is predicted
-_SMALL_PREDICTED_GAIN = 0.01  # with less, the climb has reached the top of its basin
 _MOST_POWER_STEPS = 30
 _KEPT_SHARE = 0.7  # a sample was large enough if the next keeps this share of its value
-_SAME_BASIN = 0.1  # the sum of the squared sines of the angles between two subspaces
 
 
 def climb_by_given_rule(samples: Samples, parts: Parts, starts: list[Array], run: Run, has_limit: bool) -> Multistart:
@@ -63,7 +60,7 @@ def climb_by_default(samples: Samples, parts: Parts, starts: list[Array], run: R
             has_moved = abs(search.best.best.value - on_sample) > (1 - _KEPT_SHARE) * abs(on_sample)
 
         # A penalty's kinks form ridges, which the power method cannot follow.
-        has_stalled = not _is_spent(search.best.best, _NEGLIGIBLE_PREDICTED_GAIN)
+        has_stalled = not _is_spent(search.best.best)
         needs_more = has_moved or has_stalled or samples.is_cheap or function.penalty is not None
         if needs_more and number == exploring_sample:
             _halve(search, parts, [each for each in first_maxima if each.start != search.best.start])
@@ -81,8 +78,7 @@ def _power_stage(function: CostFunction, parts: Parts, survivors: int | None = N
 def _let_rival_climb(search: Multistart, rival: Array, run: Run) -> None:
     """The first start is the caller's, or comes from all the rows. A sample may have led away from it."""
     leader = search.best.best
-    shares_basin = subspace_distance(rival, leader.U) ** 2 < _SAME_BASIN
-    if run.interrupted or (shares_basin and _is_spent(leader, _SMALL_PREDICTED_GAIN) and rival is not run.init):
+    if run.interrupted:
         return
     if search.stage.function.evaluate(rival, leader.coupling.warm_start).value > leader.value:
         search.climb(search.stage, [rival])
@@ -102,20 +98,15 @@ class _NoLongerRising(StoppingCriterion):
     def check(self, progress: Progress) -> Stop | None:
         if progress.previous is None:
             return None
-        if progress.point.value - progress.previous.value > _LEAST_RISE * _size(progress.previous):
+        if progress.point.value - progress.previous.value > _LEAST_RISE * progress.previous._size:
             return None
         message = f"the value rose by less than {_LEAST_RISE:g} of itself in a step"
         return Stop(True, message, reason=StopReason.STAGNATION)
 
 
-def _is_spent(point: Point, share: float) -> bool:
+def _is_spent(point: Point) -> bool:
     """Whether the linearised objective predicts little gain: its maximum over all U is the nuclear norm of ∇F."""
     xp = namespace(point.U)
     gradient = point.euclidean_gradient
     predicted_gain = float(xp.sum(svdvals(gradient)) - xp.sum(gradient * point.U))
-    return predicted_gain <= share * _size(point)
-
-
-def _size(point: Point) -> float:
-    """What a rise is measured by. The slope stands in where the value is mostly a constant."""
-    return min(abs(point.value), point.scale)
+    return predicted_gain <= _NEGLIGIBLE_PREDICTED_GAIN * point._size

@@ -10,8 +10,8 @@ import numpy as np
 from .._transport.clouds import reach
 from .._transport.sparse_plan import SparsePlan
 from .._utils.backend import Array, asarray_like, indices_like, to_host
+from .._utils.weightless import has_weight, restore_weightless
 from ..interfaces import Problem
-from ..interfaces._problem import has_weight, restore_weightless
 from ..stiefel import orthonormalize
 from .bracket.plan import Plan
 

@@ -13,7 +13,7 @@ from ..initializers._lines import line_costs
 from ..interfaces import Problem
 from ..methods import Search
 from .batch.chunks import solve_in_chunks
-from .batch.lines import Effort
+from .batch.lines import Schedule
 
 _FEWEST_PAIRS = 8  # with fewer, there is no time worth saving
 MOST_POINTS = 8192  # of both clouds. With more points or entries, prw is faster on pairs that differ plainly
@@ -56,7 +56,7 @@ def best_lines(pairs: Sequence[tuple[Measure, Measure]], seed: int) -> list[Line
     lines: list[Line | None] = [None] * len(pairs)
     for (_, _, a_is_even, b_is_even), places in alike.items():
         X, Y, a, b = map(np.stack, zip(*(on_host[place] for place in places), strict=True))
-        found = solve_in_chunks(X, Y, None if a_is_even else a, None if b_is_even else b, None, Effort(), seed)
+        found = solve_in_chunks(X, Y, None if a_is_even else a, None if b_is_even else b, None, Schedule(), seed)
         for row, place in enumerate(places):
             problem = Problem.new(*on_host[place])
             if _is_trusted(problem, found.value[row], found.next_line[row]):

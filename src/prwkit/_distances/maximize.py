@@ -2,110 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 from typing import cast as assume
 
 import numpy as np
 
 from .._transport.clouds import ProjectedClouds
-from .._utils.backend import Array, asarray_like, cast, dot, indices_like, is_array, library_name, namespace
-from .._utils.memory import require_dense
+from .._utils.backend import Array, cast, indices_like, namespace
 from .._utils.modes import eager
 from .._utils.validation import Measures, check_k, check_measures, check_seed
 from .._utils.warnings import warn_unconverged
-from ..costs import Partial, Power
-from ..engine import Iterate, Run, Step
+from ..costs import Power
+from ..engine import Iterate, Run
 from ..engine._monitor import Monitor
 from ..engine._objective import FunctionObjective
-from ..engine._reductions import trimmed
-from ..initializers import Gaussian, Principal, Random
 from ..interfaces import (
     AscentRule,
     Cost,
     Initializer,
     Penalty,
-    Point,
     Problem,
     Retraction,
-    Stop,
     StoppingCriterion,
-    StopReason,
 )
 from ..interfaces._registry import resolve
 from ..methods import Search
 from ..retractions import Polar
-from ..stiefel import orthonormalize
+from .cost_endings import explained
 from .cost_function import CostFunction
 from .cost_schedule import climb_by_default, climb_by_given_rule
+from .cost_starts import CostStarts, _typical_subspaces
+from .maximum import Maximum
 from .prw import check_options, check_start
 from .samples import Samples
 from .support import GAPS, Support
 
 _STARTS = 4
-_KEPT = 0.8  # the share of each cloud behind the start that outliers cannot reach
-_SEARCH_TIME = 0.25  # of a time limit, for the start that `prw` would give
-_LEAST_MASS = 0.01  # a plan that moves less, where the objective is flat, has dropped all the mass
-_FLAT = 0.01  # a slope, as a share of the value
-_PROBE_LENGTH = 0.05
 _HUGE = 1e6  # times the largest entry of the rows that have weight
-
-
-@dataclass(frozen=True, eq=False)
-class Maximum:
-    """What `maximize` returns.
-
-    Attributes
-    ----------
-    value : float
-        The objective at U, which is `cost` less `penalty`.
-    cost : float
-        The cost at U.
-    penalty : float
-        The penalty at U, or 0 if there is none.
-    U : array, d × k
-        Orthonormal columns, as the ascent left them: they are not rotated, ordered or signed.
-    converged : bool
-        Whether the run met its test of convergence.
-    message : str
-        Why the climb to U ended.
-    history : tuple of Step
-        The early stages may be on samples of the rows, so their values can exceed `value`.
-    exact : bool
-        False if the value is an estimate from a sample, for lack of time or memory. `message` then gives its size.
-    reason : StopReason
-        The kind of ending that `message` describes.
-    """
-
-    value: float
-    cost: float
-    penalty: float
-    U: Array = field(repr=False)
-    converged: bool
-    message: str
-    history: tuple[Step, ...] = field(repr=False)
-
-    exact: bool = True
-    _plan: Any = field(default=None, repr=False)  # as the cost gave it
-    reason: StopReason = field(default=StopReason.OTHER, repr=False)
-    _effort: tuple[Any, ...] = field(default=(None, None), repr=False)  # CPU seconds and evaluations
-
-    _array_fields: ClassVar = ("U",)
-
-    @cached_property
-    def plan(self) -> Array | None:
-        """The dense n × m plan at U, or None for a cost that has no plan. Raises MemoryError if it cannot fit."""
-        if self._plan is None:
-            return None
-        if not self.exact:
-            raise ValueError("The value comes from a sample, so there is no plan for all rows. Pass exact=True.")
-        if is_array(self._plan) and library_name(self._plan) == library_name(self.U):
-            return cast(self._plan, self.U.dtype)
-        n, m = self._plan.shape
-        require_dense(n, m, 16, "A dense plan", "Take a sample of the points.")
-        return asarray_like(self._plan if is_array(self._plan) else self._plan.toarray(), self.U)
 
 
 @eager
@@ -213,7 +148,7 @@ def maximize(
     samples = Samples(whole, near, problem, k, exact, run)
     chosen = Search(ascent=ascent, retraction=retraction, initializers=initializers, stop=stop).seeded(rng)
     parts = chosen._parts
-    listed = chosen.initializers or [_Starts(whole.cost, parts.retraction, time_limit)]
+    listed = chosen.initializers or [CostStarts(whole.cost, parts.retraction, time_limit)]
     every_start = run.starts(problem, k, *assume(Sequence[Initializer], listed))
     with monitor:
         starts = [U for _, U in run.numbered(every_start, most=max(_STARTS, len(listed)))]
@@ -231,7 +166,7 @@ def maximize(
         function = samples.last()  # the callback stopped the search, so there is time for the value on all rows
         best = FunctionObjective(function, parts.retraction).evaluate(best.U)
     plan = function.plan_at(best)
-    ending = _explained(monitor.interrupted or ending, function, best, plan, rng)
+    ending = explained(monitor.interrupted or ending, function, best, plan, rng)
     if function is not whole:
         n, m = function.clouds.shape
         ending = ending.with_note(
@@ -251,7 +186,7 @@ def maximize(
         exact=function is whole,
         _plan=plan,
         reason=ending.reason,
-        _effort=tuple(monitor.effort),
+        _effort=monitor.effort,
     )
 
 
@@ -277,54 +212,3 @@ def _without_overflow(cloud: Array, weights: Array) -> Array:
     sizes = xp.max(xp.abs(cloud), axis=1)
     is_huge = sizes / _HUGE > xp.max(xp.where(weights > 0, sizes, xp.zeros_like(sizes)))
     return xp.where(is_huge[:, None], cloud[int(xp.argmax(weights)), :], cloud)
-
-
-def _typical_subspaces(problem: Problem, k: int, rng: np.random.Generator) -> list[Array]:
-    return [next(each.starts(problem, k, rng)) for each in (Gaussian(), Principal())]
-
-
-def _explained(ending: Stop, function: CostFunction, best: Point, plan: Any, rng: np.random.Generator) -> Stop:
-    """The ending, without a claim of convergence that flatness explains."""
-    if _has_given_up_all_mass(best, plan):
-        message = "the cost gives up nearly all mass, so U means nothing; raise its price for that, or rescale the data"
-        return Stop(False, message, reason=StopReason.DEGENERATE)
-    if ending.converged and best.scale == 0 and _rises_nearby(function, best, rng):
-        message = "the gradient is 0, yet the value rises nearby; try the cost with prwkit.testing.check_cost"
-        return Stop(False, message, reason=StopReason.STUCK)
-    return ending
-
-
-def _has_given_up_all_mass(best: Point, plan: Any) -> bool:
-    if plan is None or best.scale >= _FLAT * abs(best.value):
-        return False
-    mass = namespace(plan).sum(plan) if is_array(plan) else plan.sum()
-    return float(mass) < _LEAST_MASS
-
-
-def _rises_nearby(function: CostFunction, best: Point, rng: np.random.Generator) -> bool:
-    direction = asarray_like(rng.standard_normal(best.U.shape), best.U)
-    step = _PROBE_LENGTH / dot(direction, direction) ** 0.5 * direction
-    values = [function.evaluate(orthonormalize(best.U + sign * step)).value for sign in (1, -1)]
-    return bool(max(values) > best.value + 1e-9 * abs(best.value))
-
-
-@dataclass(frozen=True)
-class _Starts(Initializer):
-    cost: Cost
-    retraction: Retraction
-    time_limit: float | None
-
-    def starts(self, problem: Problem, k: int, rng: np.random.Generator) -> Iterator[Array]:
-        if isinstance(self.cost, Power | Partial):
-            yield self._of_squared_cost(problem, k, rng)
-        else:  # its maximum may have nothing to do with that of `prw`
-            yield from (next(each.starts(problem, k, rng)) for each in (Gaussian(), Principal()))
-        yield next(Gaussian().starts(trimmed(problem, _KEPT), k, rng))
-        yield from Random().starts(problem, k, rng)
-
-    def _of_squared_cost(self, problem: Problem, k: int, rng: np.random.Generator) -> Array:
-        # The points that a partial cost leaves behind must not choose its start.
-        leaves_points = isinstance(self.cost, Partial) and self.cost.mass < 1
-        moved = trimmed(problem, assume(Partial, self.cost).mass) if leaves_points else problem
-        seconds = self.time_limit and _SEARCH_TIME * self.time_limit
-        return Search(retraction=self.retraction).search(moved, k, Run.new(rng, time_limit=seconds))[0].U

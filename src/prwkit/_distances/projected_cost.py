@@ -29,9 +29,9 @@ from .._utils.memory import blocks
 from .._utils.modes import eager
 from .._utils.sorting import gather
 from .._utils.validation import Measures, as_numbers, check_measures, common_array
+from .._utils.weightless import has_weight
 from ..costs import Power
 from ..inner.exact._powers import optimal_plan
-from ..interfaces._problem import has_weight
 
 _ORTHONORMAL = 1e-3  # how far UᵀU may be from the identity: enough for float32 and for finite differences
 _LINES_PER_BLOCK = 16  # times what `blocks` allows, since a sort gains little from the processor's cache

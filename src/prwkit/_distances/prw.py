@@ -258,8 +258,7 @@ def _assemble(
         reason=stop.reason,
         history=tuple(monitor.history),
         climbs=tuple(monitor.climbs),
-        _work=(monitor.search_seconds, monitor.inner_iterations),
-        _effort=tuple(monitor.effort),
+        _effort=monitor.effort,
         feature_names=measures.feature_names,
         settings=settings,
     )

@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, cast
 
+from .._stored.states import restore_result
 from .._utils.backend import Array
 from .._utils.modes import eager
 from .._utils.settings import check_count, check_number
 from .._utils.validation import check_cloud, common_array
 from .._utils.warnings import warn_unconverged
 from ..engine import Climb, Step
+from ..engine._monitor import Effort
 from ..interfaces import StopReason
 from .bracket.bounds import Bounds
 from .bracket.plan import Plan
 from .layout import Layout
-from .pickling import plain_state, restore_state
 from .storage import read_fields, save_result
 from .tighten import fields_after_climb
 
@@ -66,8 +67,7 @@ class Result:
     settings: dict[str, Any]
     climbs: tuple[Climb, ...] = ()
     reason: StopReason = StopReason.OTHER
-    _work: tuple[float, int | None] = (0.0, None)  # the search's seconds and inner iterations
-    _effort: tuple[Any, ...] = (None, None)  # its CPU seconds and evaluations
+    _effort: Effort = Effort()
     _direction_costs: Array
     _plan: Plan
     _bounds: Bounds | None = None  # absent from a result that was loaded
@@ -183,11 +183,7 @@ class Result:
         """Write the result, atomically, to a versioned .npz file for `load_result`. This computes both bounds."""
         save_result(self, path)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return plain_state(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        restore_state(self, state)
+    __setstate__ = restore_result
 
     def __repr__(self) -> str:
         note = "" if self.exact else " (an estimate)"

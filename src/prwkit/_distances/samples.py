@@ -10,12 +10,12 @@ from .._utils.backend import Array, cast, namespace
 from .._utils.limits import COMPILED_DIMENSIONS, DENSE_PAIRS
 from .._utils.memory import require_dense
 from .._utils.validation import Measures
+from .._utils.weightless import has_weight
 from ..costs import Power
 from ..engine import Run
 from ..engine._reductions import sampled_rows
 from ..inner.exact._network_simplex import BYTES_PER_ENTRY, require_exact_fits
 from ..interfaces import Problem
-from ..interfaces._problem import has_weight
 from .bracket.evaluation import exact_is_affordable
 from .cost_function import CostFunction, defines
 

@@ -10,16 +10,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._utils.backend import Array, asarray_like, cast, eye
-from .._utils.memory import require_dense
+from .._utils.memory import TAKE_A_SAMPLE, require_dense
 from .._utils.modes import eager
 from .._utils.settings import check_count, check_number
 from .._utils.validation import check_k, check_measures
 from .._utils.warnings import warn_unconverged
+from .._utils.weightless import has_weight, restore_weightless
 from ..engine._reductions import data_span
 from ..initializers import Gaussian
 from ..inner.exact._network_simplex import BYTES_PER_ENTRY
 from ..interfaces import Coupling, DenseCoupling, InnerOTSolver, Problem, SparseCoupling
-from ..interfaces._problem import has_weight, restore_weightless
 from ..interfaces._registry import resolve
 from .bracket.relaxation import Relaxation
 from .layout import Layout
@@ -68,7 +68,7 @@ class SRWResult:
     def plan(self) -> Array:
         """The dense n × m plan behind `value`, built on first use."""
         n, m = (kept.shape[0] for kept in self._kept)
-        require_dense(n, m, 32, "The dense plan", "Take a sample of the points.")
+        require_dense(n, m, 32, "The dense plan", TAKE_A_SAMPLE)
         plan = sum(share * coupling.to_dense() for coupling, share in self._shares.items())
         plan = restore_weightless(plan, *self._kept) if self._layout is None else self._layout.whole_matrix(plan)
         return cast(plan, self._like.dtype)

@@ -18,8 +18,8 @@ from .._utils.limits import FAR_GAP
 from .._utils.memory import blocks
 from .._utils.repeats import first_equal_rows, pooled_rows
 from .._utils.validation import Measures
+from .._utils.weightless import has_weight
 from ..interfaces import Problem
-from ..interfaces._problem import has_weight
 from .layout import Layout
 
 GAPS = (FAR_GAP, 1000.0)  # a point is far at this many times the radius of the nearer ones; the second is the fallback

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
+from .._stored.states import restore_result
 from .._utils.backend import Array, asarray_like, dot
 from .._utils.modes import eager
 from .._utils.validation import check_measures
@@ -14,7 +15,6 @@ from ..inner.exact._network_simplex import require_exact_fits
 from ..interfaces import Problem
 from .bracket.evaluation import point_plan
 from .bracket.plan import Plan
-from .pickling import plain_state, restore_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,7 @@ class WassersteinResult:
         """The dense n × m optimal plan, built on first use."""
         return self._plan.to_dense(self._like)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return plain_state(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        restore_state(self, state)
+    __setstate__ = restore_result
 
 
 @eager

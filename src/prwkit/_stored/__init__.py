@@ -1,1 +1,1 @@
-"""What keeps the pickles and the caches of earlier releases opening. No algorithm needs it."""
+"""What keeps stored pickles and caches opening. It imports nothing of prwkit until a pickle asks."""

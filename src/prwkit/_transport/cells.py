@@ -1,7 +1,7 @@
 """Partitions of a cloud into compact cells, by repeatedly halving the cells that hold the most variance.
 
 Variance, not mass, decides, so outliers and the tails get cells of their own, and a tight cluster needs only one.
-The simplex has cells of its own, which are compiled and hold equally many points. These run on any device.
+These run on any device. The simplex cuts its cells by the same measure, in compiled code on the host.
 """
 
 from __future__ import annotations

@@ -21,7 +21,7 @@ def check_number(name: str, value: object, *, zero: bool = False, optional: bool
 
 
 def one_step(step_size: float | None, step: float | None) -> float | None:
-    """`step`, or its older spelling."""
+    """`step`, or the field that holds it, under whose name `dataclasses.replace` passes it."""
     if step is not None and step_size is not None:
         raise TypeError("step and step_size are one setting. Give step alone.")
     check_number("step_size", step_size, optional=True)

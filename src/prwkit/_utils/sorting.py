@@ -74,3 +74,8 @@ def _row_starts(shape: tuple[int, ...], like: Array) -> Array:
     """Where each row begins, in a flattened array of that shape."""
     starts = index_range(math.prod(shape[:-1]), like) * shape[-1]
     return namespace(like).reshape(starts, (*shape[:-1], 1))
+
+
+def best_rows(rows: Array, scores: Array, count: int) -> Array:
+    """The `count` rows of highest score, or all if they are fewer."""
+    return take_rows(rows, namespace(rows).argsort(-scores, axis=-1)[..., : min(count, scores.shape[-1])])

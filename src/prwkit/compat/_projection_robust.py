@@ -11,10 +11,10 @@ from .._utils.modes import eager
 from .._utils.settings import check_count, check_number
 from .._utils.validation import as_numbers, check_measures
 from .._utils.warnings import warn_unconverged
+from .._utils.weightless import has_weight, restore_weightless
 from ..engine import Iterate
 from ..inner import Sinkhorn
 from ..interfaces import Problem, Progress, Stop, StoppingCriterion
-from ..interfaces._problem import has_weight, restore_weightless
 from ..methods._solver import Solver
 from ..stopping import GradientNorm, MaxIterations
 

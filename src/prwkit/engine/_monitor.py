@@ -17,6 +17,15 @@ from .._utils.status import LISTENER
 from ..interfaces import Stop, StopReason
 
 
+class Effort(NamedTuple):
+    """What a search took, as `compare` reports it."""
+
+    cpu_seconds: float | None = None
+    evaluations: int | None = None  # None for a method with a loop of its own
+    seconds: float = 0.0
+    inner_iterations: int | None = None
+
+
 @dataclass(frozen=True)
 class Step:
     """One entry of `Result.history`.
@@ -63,7 +72,7 @@ class Iterate(Step):
 
     iteration: int
     U: Array
-    _effort: tuple[Any, ...] = field(default=(None, None), kw_only=True, repr=False)  # so far
+    _effort: Effort = field(default=Effort(), kw_only=True, repr=False)  # so far
 
 
 @dataclass(frozen=True)
@@ -94,15 +103,9 @@ class Climb:
     first_gradient_norm: float = field(default=math.nan, kw_only=True, compare=False, repr=False)
 
 
-class Effort(NamedTuple):
-    """What a search took, as `compare` reports it."""
-
-    cpu_seconds: float | None = None
-    evaluations: int | None = None  # None for a method with a loop of its own
-
-
 class Monitor:
     evaluations = 0  # set here, for the monitor within an objective that was pickled without them
+    _seconds_off = 0.0  # likewise
     rows: tuple[int, int] | None = None  # of the caller's clouds
 
     def __init__(
@@ -126,7 +129,6 @@ class Monitor:
         self._last = wall_time()
         self._work: int | None = None  # since the last step
         self.inner_iterations: int | None = None
-        self.search_seconds = 0.0
         self.effort = Effort()
         self._cpu_began = cpu_time()
         self.solve_seconds = 0.0  # of the last evaluation, which predicts the next
@@ -172,28 +174,25 @@ class Monitor:
         self._last = wall_time()
         self._work = None
 
-    def seconds(self) -> float:
-        """Since the call began, without the time spent in the callback."""
-        return sum(step.seconds or 0.0 for step in self.history) + wall_time() - self._last
-
     def end_search(self) -> None:
         """Stop the clocks, before the exact evaluation."""
-        self.search_seconds = self.seconds()
         self.effort = self._effort_so_far()
 
     def _effort_so_far(self) -> Effort:
-        return Effort(cpu_time() - self._cpu_began, self.evaluations or None)
+        seconds = wall_time() - self._began - self._seconds_off
+        return Effort(cpu_time() - self._cpu_began, self.evaluations or None, seconds, self.inner_iterations)
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
         """For work that is not the method's own. It counts against a time limit, and in no record."""
         counts = self._work, self.inner_iterations, self.evaluations, self.solve_seconds
-        began, cpu_began = wall_time(), cpu_time()
+        began, cpu_began, seconds_off = wall_time(), cpu_time(), self._seconds_off
         try:
             yield
         finally:
             self._work, self.inner_iterations, self.evaluations, self.solve_seconds = counts
             self._last += wall_time() - began
+            self._seconds_off = seconds_off + wall_time() - began
             self._cpu_began += cpu_time() - cpu_began
 
     def count(self, iterations: int | None) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from .._utils.backend import Array, asarray_like, at_least, cast, eye, largest, namespace, smallest, transpose
 from .._utils.linalg import eigh
 from .._utils.noise import normal_noise
-from .._utils.sorting import take_rows
+from .._utils.sorting import best_rows
 from .._utils.spectral import fix_signs, subspace_iteration, unit_rows
 
 _FIRST_STEP = 0.3  # a length on the unit sphere, which falls evenly to 0
@@ -149,7 +149,7 @@ def layers(cloud: Cloud, count: int, steps: int, seed: int) -> Array:
         slopes = xp.sin(-frequency * lines @ columns) @ weighted
         lines, velocity = _advance(lines, velocity, slopes, done=step / steps)
     heights = xp.sin(np.pi / 2 + _LAST_FREQUENCY * lines @ columns) @ weights[..., None]
-    return cast(take_rows(lines, xp.argsort(-heights[..., 0], axis=-1)[..., :count]), cloud[0].dtype)
+    return cast(best_rows(lines, heights[..., 0], count), cloud[0].dtype)
 
 
 def _advance(lines: Array, velocity: Array, slopes: Array, done: float) -> tuple[Array, Array]:

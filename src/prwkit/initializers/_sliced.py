@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils.backend import Array, asarray_like, cast, namespace
+from .._utils.backend import Array, asarray_like, cast
 from .._utils.settings import check_count
+from .._utils.sorting import best_rows
 from .._utils.spectral import unit_rows
 from ..engine._reductions import importance_sample
 from ..interfaces import Initializer, Problem
@@ -53,16 +54,10 @@ class Sliced(Initializer):
         first_lines = [
             spectrum.leading(min(quarter, spectrum.values.shape[0])).T,
             sample.independent_moment(asarray_like(rng.standard_normal((sample.d, quarter)), sample.a)).T,
-            _heaviest_points(sample.X, sample.a, x_norms, quarter),
-            _heaviest_points(sample.Y, sample.b, y_norms, quarter),
+            cast(best_rows(sample.X, sample.a * x_norms, quarter), sample.a.dtype),
+            cast(best_rows(sample.Y, sample.b * y_norms, quarter), sample.a.dtype),
         ]
         lines, costs = climb_lines(sample, unit_rows(xp.concat(first_lines)), self.steps, _EXPLORING_LENGTHS)
         leaders, _ = best_distinct(lines, costs, max(8, k))
         lines, costs = climb_lines(sample, leaders, 2 * self.steps, _REFINING_LENGTHS)
         return subspaces_of(lines, costs, k, filler=spectrum.leading(k))
-
-
-def _heaviest_points(cloud: Array, weights: Array, norms: Array, count: int) -> Array:
-    xp = namespace(cloud)
-    rows = xp.argsort(-weights * norms)[: min(count, cloud.shape[0])]
-    return cast(xp.take(cloud, rows, axis=0), weights.dtype)

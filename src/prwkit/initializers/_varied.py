@@ -18,7 +18,7 @@ import numpy as np
 from .._utils.backend import Array, cast, eye, namespace, smallest, transpose
 from .._utils.noise import normal_noise
 from .._utils.settings import check_count
-from .._utils.sorting import take_rows
+from .._utils.sorting import best_rows
 from .._utils.spectral import subspace_iteration, unit_rows
 from ..interfaces import Initializer, Problem
 from ..stiefel import orthonormalize
@@ -167,7 +167,7 @@ def _far_point_lines(clouds: Clouds, noise: Array) -> Array:
     xp = namespace(noise)
     importance = clouds.weights * xp.sum(clouds.columns * clouds.columns, axis=-2, keepdims=True)
     count = min(noise.shape[-2], importance.shape[-1])
-    return _unit_or(_best_rows(clouds.points, importance[..., 0, :], count), noise[..., :count, :])
+    return _unit_or(best_rows(clouds.points, importance[..., 0, :], count), noise[..., :count, :])
 
 
 def _unit_or(lines: Array, fallback: Array) -> Array:
@@ -201,7 +201,7 @@ def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
     t = lines @ white.columns
     bumps = xp.exp(-t * t / 2)
     negentropy = 7.4 * mean(t * bumps) ** 2 + 33.7 * (mean(bumps) - 0.5**0.5) ** 2
-    best = _best_rows(lines, negentropy[..., 0], count)
+    best = best_rows(lines, negentropy[..., 0], count)
     return _unit_or(best @ whitener, noise[..., :count, :])
 
 
@@ -232,7 +232,3 @@ def _inverse_root(covariance: Array) -> Array:
         root = root @ correction
         inverse = correction @ inverse
     return inverse / xp.sqrt(trace)
-
-
-def _best_rows(rows: Array, scores: Array, count: int) -> Array:
-    return take_rows(rows, namespace(rows).argsort(-scores, axis=-1)[..., :count])

@@ -1,14 +1,13 @@
 """The built-in inner solvers, for optimal transport between the projected clouds."""
 
 from ._smoothed import SmoothedSolver
+from .cells._quantized import Quantized
 from .entropic._debiased import Debiased
-from .entropic._divergence import RoughDivergence
 from .entropic._sinkhorn import Sinkhorn
 from .entropic._sweeps import Sweeps
 from .exact._network_simplex import NetworkSimplex
 from .exact._sorted import Sorted1D
 from .grid._grid import Grid
-from .grid._quantized import Quantized
 from .regularized._regularized import Regularized
 
 __all__ = [
@@ -17,7 +16,6 @@ __all__ = [
     "NetworkSimplex",
     "Quantized",
     "Regularized",
-    "RoughDivergence",
     "Sinkhorn",
     "SmoothedSolver",
     "Sorted1D",

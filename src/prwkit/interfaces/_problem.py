@@ -15,22 +15,18 @@ from .._utils.backend import (
     Array,
     asarray_like,
     cast,
-    device,
     dot,
-    full,
-    ignore_overflow,
     namespace,
     on_host,
-    smallest,
     transpose,
 )
+from .._utils.centring import centred
 from .._utils.limits import DENSE_PAIRS
 from .._utils.linalg import eigvalsh, qr
 from .._utils.memory import blocks
 from .._utils.spectral import subspace_iteration
 from .._utils.validation import Measures, check_measures
 
-_COMPACT_FROM = 2**23  # entries; larger clouds stay in float32 if they came in it
 _COPY_COST = 0.1  # of the cost to the second nearest point; between independent samples, few points come so near
 _COPY_WEIGHT = 0.01  # the share by which the weights of a point and its copy may differ, as when rows were dropped
 
@@ -69,25 +65,7 @@ class Problem:
 
     @classmethod
     def from_measures(cls, measures: Measures) -> Problem:
-        xp = namespace(measures.X)
-        X, a = _positive(measures.X, measures.a)
-        Y, b = _positive(measures.Y, measures.b)
-        with ignore_overflow():
-            x_mean = _mean(X, a)
-            y_mean = _mean(Y, b)
-
-        is_large = (X.shape[0] + Y.shape[0]) * X.shape[1] >= _COMPACT_FROM
-        may_be_compact = is_large and _fits_float32(X) and _fits_float32(Y)
-        for dtype in [xp.float32, a.dtype] if may_be_compact else [a.dtype]:
-            with ignore_overflow():
-                centred_x, x_rest = _centre(X, a, x_mean, dtype)
-                centred_y, y_rest = _centre(Y, b, y_mean, dtype)
-                shift = (x_mean - y_mean) + (x_rest - y_rest)
-            size = max(map(_largest_entry, (centred_x, centred_y, shift)))
-            limit = _largest_scale(centred_x)
-            if size == 0 or 1 / limit < size < limit:
-                return cls(centred_x, centred_y, a, b, shift)
-        raise ValueError(f"X and Y vary on a scale of {size:.0e}, which is too extreme to square. Rescale them.")
+        return cls(*centred(measures))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_memo"}
@@ -246,73 +224,3 @@ def precise_projection(problem: Problem, U: Array) -> ProjectedClouds:
         return problem.xp.concat([cast(cloud[rows, :], U.dtype) @ U for rows in blocks(*cloud.shape)])
 
     return ProjectedClouds(project(problem.X), project(problem.Y), problem.a, problem.b)
-
-
-def _largest_scale(like: Array) -> float:
-    """Fourth powers appear in the norm of the gradient, and must not overflow."""
-    return smallest(like) ** -0.2
-
-
-def _largest_entry(array: Array) -> float:
-    xp = namespace(array)
-    return max(abs(float(xp.min(array))), abs(float(xp.max(array))))
-
-
-def check_scale(cloud: Array, weights: Array, name: str) -> None:
-    """Refuse in advance a cloud that would be too large for any problem."""
-    points, _ = _positive(cloud, weights)
-    if namespace(points).isdtype(points.dtype, "real floating"):
-        size = _largest_entry(points)
-        if size >= _largest_scale(weights):
-            raise ValueError(f"{name} has values of {size:.0e}, which is too extreme to square. Rescale it.")
-
-
-def _fits_float32(cloud: Array) -> bool:
-    xp = namespace(cloud)
-    if xp.isdtype(cloud.dtype, "real floating"):
-        return xp.finfo(cloud.dtype).bits <= 32
-    return cloud.dtype == xp.bool or xp.iinfo(cloud.dtype).bits <= 16
-
-
-def _positive(cloud: Array, weights: Array) -> tuple[Array, Array]:
-    xp = namespace(cloud)
-    kept = has_weight(weights)
-    if xp.all(kept):
-        return cloud, weights
-    rows = xp.nonzero(kept)[0]
-    return xp.take(cloud, rows, axis=0), xp.take(weights, rows)
-
-
-def has_weight(weights: Array) -> Array:
-    """Which points take part. Weights near the underflow limit count as zero."""
-    return weights > smallest(weights) ** 0.7
-
-
-def restore_weightless(plan: Array, x_kept: Array, y_kept: Array) -> Array:
-    """A dense plan with rows and columns of zeros for the points that were left out."""
-    xp = namespace(plan)
-    for kept in (x_kept, y_kept):
-        if not xp.all(kept):
-            counted = cast(kept, xp.int64)
-            plan = xp.take(plan, (xp.cumulative_sum(counted) - 1) * counted, axis=0) * cast(kept, plan.dtype)[:, None]
-        plan = plan.T
-    return plan
-
-
-def _mean(cloud: Array, weights: Array) -> Array:
-    """Taken about a point of the cloud, so that a constant column gives exactly its constant."""
-    origin = cast(cloud[int(namespace(weights).argmax(weights)), :], weights.dtype)
-    return origin + sum(weights[rows] @ (cast(cloud[rows, :], weights.dtype) - origin) for rows in blocks(*cloud.shape))
-
-
-def _centre(cloud: Array, weights: Array, mean: Array, dtype: Any) -> tuple[Array, Array]:
-    """cloud − mean, and the rounding error of that mean, which matters when the offset is huge."""
-    centred = namespace(cloud).empty(cloud.shape, dtype=dtype, device=device(cloud))
-    rest = full(cloud.shape[1], 0.0, mean)
-    for rows in blocks(*cloud.shape):
-        block = cast(cloud[rows, :], mean.dtype) - mean
-        rest += weights[rows] @ block
-        centred[rows, :] = cast(block, dtype)
-    if dtype == mean.dtype:
-        centred -= rest
-    return centred, rest

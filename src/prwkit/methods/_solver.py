@@ -10,6 +10,7 @@ from typing import cast as assume
 
 import numpy as np
 
+from .._stored.states import restore_solver
 from .._transport.clouds import ProjectedClouds
 from .._utils.backend import Array, cast, epsilon, ignore_overflow, smallest
 from .._utils.settings import check_number
@@ -96,10 +97,7 @@ class Solver(Method):
         if self.dtype is not None:
             object.__setattr__(self, "dtype", _dtype_name(self.dtype))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Before there was a `dtype`, the published smoothing was stored as its number."""
-        is_published = "dtype" not in state and state.get("smoothing") == _PUBLISHED_SMOOTHING
-        vars(self).update(state | {"smoothing": PUBLISHED} if is_published else state)
+    __setstate__ = restore_solver
 
     def climb(
         self, problem: Problem, U: Array, run: Run, *, warm_start: Any = None, start: int = 0, stage: int = 0

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._tools.statistics.columns import ranked
+from .._tools.statistics.columns import plainness
 from .._tools.statistics.diagnose import Diagnosis
 from .._utils.backend import to_host
 from ._style import FIRST, GREY, SECOND, axes_or_new, plain, require
@@ -55,7 +55,7 @@ def diagnosis(report: Diagnosis, *, labels: Sequence[str] = ("X", "Y"), ax: Axes
     ax.legend(bars, [plain(label) for label in labels])  # given outright, or one that starts with _ would be left out
 
     side = _beside(ax)
-    shown = ranked(report.columns)[:_COLUMNS]
+    shown = sorted(report.columns, key=plainness)[:_COLUMNS]
     pvalues = np.array([row["pvalue"] for row in shown])
     side.barh(range(len(shown)), 1 - pvalues, left=pvalues, color=np.where(pvalues <= report._alpha, SECOND, GREY))
     side.axvline(report._alpha, color="black", linestyle=":", linewidth=1)

@@ -54,7 +54,7 @@ def check_inner_solver(part: InnerOTSolver | str, *, like: Array | None = None, 
 
     A solver whose `approximate` is True, such as a low-rank one, need not be optimal. Its plan must still be feasible
     and beat the independent one, and its objective and gradient must be those of that plan. One that gives no plan,
-    such as `RoughDivergence`, must have an objective near the exact cost, and a gradient near that objective's.
+    such as one between cells, must have an objective near the exact cost, and a gradient near that objective's.
 
     Parameters
     ----------

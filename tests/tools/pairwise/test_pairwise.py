@@ -1,9 +1,11 @@
 import joblib
 import numpy as np
 import pytest
+import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import prwkit
+from prwkit._tools.pairwise import matrix
 from prwkit._tools.pairwise import matrix as _pairwise
 from prwkit.retractions import QR
 
@@ -169,3 +171,20 @@ def test_the_kernels_entries_do_not_depend_on_the_other_pairs(rng, tmp_path, mon
     assert len(calls) <= 1
     np.testing.assert_array_equal(prwkit.pairwise(clouds[:3], clouds[3:], k=1, squared=True), matrix[:3, 3:])
     assert matrix[0, 5] == pytest.approx(prwkit.prw(clouds[0], clouds[5], k=1).value, rel=0.005)
+
+
+X, Y = prwkit.datasets.fragmented_hypercube(30, 3)
+
+
+@pytest.mark.slow
+def test_swapped_measures_and_bfloat16_hit_the_cache(tmp_path, monkeypatch):
+    x, y = (torch.tensor(cloud, dtype=torch.bfloat16) for cloud in (X, Y))
+    expected = prwkit.pairwise([x, y], cache=tmp_path)
+    monkeypatch.setattr(matrix, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
+    torch.testing.assert_close(prwkit.pairwise([y, x], cache=tmp_path), expected)
+
+
+def test_too_many_pairs_are_refused_before_they_are_listed(monkeypatch):
+    monkeypatch.setattr(prwkit._tools.pairwise.matrix, "memory_limit", lambda: 10**6)
+    with pytest.raises(MemoryError, match=r"4,950 pairs.* at most 500 .*references="):
+        prwkit.pairwise(np.zeros((100, 2, 2)))

@@ -9,8 +9,6 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-import prwkit
-from prwkit._cli import main
 from prwkit._tools.readers import Choice, Format, body, delimited, read_samples
 
 WRITERS = {
@@ -90,25 +88,3 @@ def test_the_columns_that_cost_the_rows_are_named(tmp_path):
     (tmp_path / "t.csv").write_text("age,cabin,deck\n" + "1.5,3,\n2.5,,8\n" * 5)
     with pytest.raises(ValueError, match="'cabin' lacks 5"):
         read(tmp_path / "t.csv", drop_missing=True)
-
-
-def test_anndata_is_refused_with_the_remedy():
-    import anndata  # not at the top, since it fails beside the stand-in for CuPy
-
-    with pytest.raises(TypeError, match=r"X\.X"):
-        prwkit.prw(anndata.AnnData(np.ones((4, 3))), np.ones((4, 3)))
-
-
-def test_a_scale_by_the_references_does_not_depend_on_the_other_samples(rng, tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name, width in (("a", 1), ("wide", 50), ("reference", 2)):
-        np.save(f"{name}.npy", width * rng.standard_normal((20, 2)))
-
-    def first_row(flag, *files):
-        assert not main(["matrix", "a.npy", *files, "--references", "reference.npy", flag])
-        out, first_row.notes = capsys.readouterr()
-        return out.splitlines()[1]
-
-    assert first_row("--scale-by-references") == first_row("--scale-by-references", "wide.npy")
-    assert first_row("--standardize") != first_row("--standardize", "wide.npy")
-    assert "--scale-by-references" in first_row.notes

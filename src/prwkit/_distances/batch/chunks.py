@@ -8,7 +8,7 @@ from ..._utils.backend import Array, ignore_overflow, namespace, on_host
 from ..._utils.threads import map_on_threads, one_blas_thread
 from ...initializers._contrasts import count_layer_lines
 from ...initializers._varied import seeks_layers
-from .lines import Effort, Solution, solve
+from .lines import Schedule, Solution, solve
 
 # Entries in a chunk's largest arrays, which hold each point's coordinates or its place on each line.
 _HOST_ENTRIES = 2**19  # they stay in the processor's cache
@@ -22,7 +22,7 @@ def solve_in_chunks(
     a: Array | None,
     b: Array | None,
     start: Array | None,
-    effort: Effort,
+    schedule: Schedule,
     seed: int,
     n_threads: int = 1,
 ) -> Solution:
@@ -30,7 +30,7 @@ def solve_in_chunks(
     xp = namespace(X)
     batch, n, d = X.shape
     n_points = n + Y.shape[1]
-    layer_lines = count_layer_lines(n, d) if effort.steps is None and seeks_layers(n, d) else 0
+    layer_lines = count_layer_lines(n, d) if schedule.steps is None and seeks_layers(n, d) else 0
     per_pair = n_points * max(_LINES, d // 4, layer_lines // 4)
     entries = _HOST_ENTRIES if on_host(X) else _DEVICE_ENTRIES
     size = max(min(entries // per_pair, math.ceil(batch / n_threads)), 1)
@@ -39,7 +39,7 @@ def solve_in_chunks(
         rows = slice(first, min(first + size, batch))
         x, y, x_weights, y_weights, line = (None if each is None else each[rows, ...] for each in (X, Y, a, b, start))
         with ignore_overflow():  # an invalid pair gives NaN in silence
-            return solve(x, y, x_weights, y_weights, line, effort, seed)
+            return solve(x, y, x_weights, y_weights, line, schedule, seed)
 
     if batch == 1 and n_threads > 1:
         with one_blas_thread():  # its idle threads would spin against those of the caller's library

@@ -24,7 +24,7 @@ from .peaks import peak_lines
 _FRESH_STARTS = 4  # beside a warm start, since the clouds may have changed
 
 
-class Effort(NamedTuple):
+class Schedule(NamedTuple):
     parts: Parts = Parts()  # they must all accept stacks
     tuning: Tuning = Tuning()
     steps: int | None = None  # from a warm start: that many solves, in place of a full search
@@ -41,7 +41,7 @@ class Solution(NamedTuple):
 
 
 def solve(
-    X: Array, Y: Array, a: Array | None, b: Array | None, start: Array | None, effort: Effort, seed: int
+    X: Array, Y: Array, a: Array | None, b: Array | None, start: Array | None, schedule: Schedule, seed: int
 ) -> Solution:
     """X is B × n × d, and Y is B × m × d, in one floating dtype. a and b are B × n and B × m, and `start` is B × d."""
     xp = namespace(X)
@@ -51,15 +51,15 @@ def solve(
     near_x, near_y = (x, y) if far is None else far.moved_in(x, y)
     centre = near_x.means if far is None else near_x.means + far.centre
     batch = centred(near_x, near_y)
-    parts = effort.parts
+    parts = schedule.parts
     if parts.inner is None and parts.ascent is None and parts.stop is None:  # the caller's may be in the data's units
         batch = batch.in_unit_scale()
 
     warm = None if start is None else unit_rows(cast(start, batch.X.dtype)[:, None, :])
-    if warm is None or effort.steps is None:
-        best = _full_search(batch, warm, effort, seed)
+    if warm is None or schedule.steps is None:
+        best = _full_search(batch, warm, schedule, seed)
     else:
-        best = _follow(batch, warm, effort.steps, parts, seed)
+        best = _follow(batch, warm, schedule.steps, parts, seed)
 
     line = cast(unit_rows(cast(best.U[..., 0], widest_float(X))), X.dtype)
     is_valid = (x_is_valid & y_is_valid)[:, None]
@@ -71,10 +71,10 @@ def solve(
     return Solution(line[:, 0, :], next_line, value[:, 0], x_slopes, y_slopes)
 
 
-def _full_search(batch: Batch, warm: Array | None, effort: Effort, seed: int) -> Point:
-    lines = varied_lines(batch, count_starts(batch, 1, effort.tuning), seed)
+def _full_search(batch: Batch, warm: Array | None, schedule: Schedule, seed: int) -> Point:
+    lines = varied_lines(batch, count_starts(batch, schedule.tuning), seed)
     starts = (lines if warm is None else batch.xp.concat([warm, lines], axis=1))[..., None]
-    *early, last = rounds_on_a_line(batch, starts.shape[1], effort.parts, effort.tuning)
+    *early, last = rounds_on_a_line(batch, starts.shape[1], schedule.parts, schedule.tuning)
     search = Multistart()
     for stage in early:
         search.climb(stage, starts if stage is early[0] else ())

@@ -11,7 +11,7 @@ from ..._transport.line import split_among_points
 from ..._transport.sparse_plan import SparsePlan
 from ..._utils.backend import Array, cast, dot, epsilon, namespace, scatter_add, to_host
 from ..._utils.memory import blocks, require_dense
-from ...interfaces._problem import has_weight
+from ..._utils.weightless import has_weight
 
 
 @dataclass(frozen=True, eq=False)

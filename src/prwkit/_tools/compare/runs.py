@@ -11,18 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._distances.maximize import Maximum, cost_function, maximize
+from ..._distances.maximize import cost_function, maximize
+from ..._distances.maximum import Maximum
 from ..._distances.prw import check_options, check_start, prw
 from ..._distances.result import Result
 from ..._distances.support import GAPS, Support
 from ..._utils.backend import Array
-from ..._utils.clock import wall_time
 from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number
 from ..._utils.validation import check_k, check_measures
 from ..._utils.warnings import mute_unconverged
 from ...costs import Power
 from ...engine import Iterate
+from ...engine._monitor import Effort
 from ...engine._run import in_turn
 from ...initializers import Random
 from ...interfaces import Cost, Method, Penalty, Problem, StoppingCriterion
@@ -251,29 +252,28 @@ class _Tracer:
     def __init__(self, init: Array) -> None:
         self._init = init
         self._kept: Trace = []
-        self._seconds = 0.0
-        self._work = 0
         self._growth = 1.0
         self._due = 1.0
 
     def __call__(self, iterate: Iterate) -> None:
-        self._seconds += iterate.seconds or 0.0
-        self._work += iterate.inner_iterations or 0
         if iterate.iteration >= self._due:
-            place = iterate.U, iterate.iteration, iterate.gradient_norm
-            self._kept.append(Waypoint(self._seconds, self._work, *place, *iterate._effort))
+            self._kept.append(_waypoint(iterate.U, iterate.iteration, iterate.gradient_norm, iterate._effort))
             self._due = self._growth * iterate.iteration
         while len(self._kept) * math.prod(self._init.shape) > _KEPT_ENTRIES and self._growth < CURVE_GROWTH:
             self._growth = min(max(1.01, self._growth**2), CURVE_GROWTH)
             self._kept = thinned(self._kept, self._growth)
 
-    def trace(self, result: Result | Maximum, seconds: float, work: int | None, first_norm: float) -> Trace:
+    def trace(self, result: Result | Maximum, first_norm: float) -> Trace:
         last_norm = result.history[-1].gradient_norm if result.history else first_norm
-        cpu_seconds, evaluations = result._effort
-        start = Waypoint(0.0, 0, self._init, 0, first_norm, 0.0, evaluations and 0)
-        end = Waypoint(seconds, work, result.U, len(result.history), last_norm, cpu_seconds, evaluations)
-        trace = [start, *self._kept, end]
-        return trace if work is not None else [each._replace(work=None) for each in trace]
+        effort = result._effort
+        start = Waypoint(0.0, 0, self._init, 0, first_norm, 0.0, effort.evaluations and 0)
+        trace = [start, *self._kept, _waypoint(result.U, len(result.history), last_norm, effort)]
+        return trace if effort.inner_iterations is not None else [each._replace(work=None) for each in trace]
+
+
+def _waypoint(U: Array, iteration: int, gradient_norm: float, effort: Effort) -> Waypoint:
+    work = effort.inner_iterations or 0
+    return Waypoint(effort.seconds, work, U, iteration, gradient_norm, effort.cpu_seconds, effort.evaluations)
 
 
 def _outcome(runner: Callable[[Array, int], _Outcome], init: Array, seed: int) -> _Outcome:
@@ -290,23 +290,20 @@ def _outcome(runner: Callable[[Array, int], _Outcome], init: Array, seed: int) -
 def _run_prw(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed: int) -> _Outcome:
     tracer = _Tracer(init)
     result = prw(*data, init=init, seed=seed, callback=tracer, **options)
-    seconds, work = result._work
     regs = [climb.reg for climb in result.climbs if climb.reg is not None]
-    row = _row(result, seconds, work, reg=regs[-1] if regs else declared_reg(options["method"]))
+    row = _row(result, reg=regs[-1] if regs else declared_reg(options["method"]))
     first_norm = result.climbs[0].first_gradient_norm if result.climbs else math.nan
-    return _Outcome(row, tracer.trace(result, seconds, work, first_norm), result, has_annealed=len(set(regs)) > 1)
+    return _Outcome(row, tracer.trace(result, first_norm), result, has_annealed=len(set(regs)) > 1)
 
 
 def _run_maximize(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed: int) -> _Outcome:
     tracer = _Tracer(init)
-    began = wall_time()
     best = maximize(*data, init=init, seed=seed, callback=tracer, **options)
-    seconds = wall_time() - began
-    return _Outcome(_row(best, seconds, work=None, reg=None), tracer.trace(best, seconds, None, math.nan), best)
+    return _Outcome(_row(best, reg=None), tracer.trace(best, math.nan), best)
 
 
-def _row(result: Result | Maximum, seconds: float, work: int | None, reg: float | None) -> dict[str, Any]:
-    cpu_seconds, evaluations = result._effort
+def _row(result: Result | Maximum, reg: float | None) -> dict[str, Any]:
+    cpu_seconds, evaluations, seconds, work = result._effort
     return {
         "value": result.value,
         "exact": result.exact,

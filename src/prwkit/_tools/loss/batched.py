@@ -10,18 +10,26 @@ import numpy as np
 import torch
 
 from ..._distances.batch.chunks import solve_in_chunks
-from ..._distances.batch.lines import Effort
+from ..._distances.batch.lines import Schedule
 from ..._utils.backend import Array, widest_float
 from ..._utils.modes import without_autocast
 from ..._utils.validation import check_seed, result_dtype
+from ...methods._warm_start import RESTART_EVERY, WarmStart
 from .autograd import chained
 from .potentials import weight_gradients
 from .solution import Solution
-from .warm_start import RESTART_EVERY, WarmStart
 
 
 def solve_as_one(
-    X: Array, Y: Array, a: Any, b: Any, start: Any, state: WarmStart, effort: Effort | None, seed: Any, in_weights: bool
+    X: Array,
+    Y: Array,
+    a: Any,
+    b: Any,
+    start: Any,
+    state: WarmStart,
+    schedule: Schedule | None,
+    seed: Any,
+    in_weights: bool,
 ) -> tuple[Solution, Array]:
     """The solution, and the next call's starts. To the compiler the search is one operation, or it would unroll it."""
     if torch.compiler.is_compiling():
@@ -29,7 +37,7 @@ def solve_as_one(
         if isinstance(state._calls, int):  # in a module or a global, each new integer would be compiled anew
             state._calls = torch.tensor(state._calls, device="cpu")
     else:
-        search = partial(_search, effort=effort or Effort())
+        search = partial(_search, schedule=schedule or Schedule())
         seed = int(seed) if isinstance(seed, Integral) else int(check_seed(seed).integers(2**32))
     if start is not None and len(start) != len(X):  # as for a data loader's last batch
         start = start[torch.arange(len(X), device=start.device) % len(start)]
@@ -72,7 +80,7 @@ def _search(
     calls: int | torch.Tensor,
     seed: int,
     in_weights: bool,
-    effort: Effort = Effort(),
+    schedule: Schedule = Schedule(),
 ) -> list[torch.Tensor]:
     """The next call's start, and then the fields of a `Solution`. `steps` is 0 for a full search."""
     dtype = result_dtype(X, Y)
@@ -81,8 +89,8 @@ def _search(
     calls = int(calls)
     restarts = calls > 0 and calls % RESTART_EVERY == 0
     seed = (seed + calls) % 2**32  # so that each call tries other starts
-    parts = effort.parts.seeded(np.random.default_rng(seed))
-    effort = effort._replace(parts=parts, steps=None if restarts else steps or None)
+    parts = schedule.parts.seeded(np.random.default_rng(seed))
+    schedule = schedule._replace(parts=parts, steps=None if restarts else steps or None)
 
     with without_autocast():
         if X.device.type == "cpu" and type(X) is torch.Tensor:
@@ -90,11 +98,11 @@ def _search(
             # Inductor drops the caller's detach().
             views = (None if each is None else np.from_dlpack(each.detach().resolve_neg()) for each in arrays)
             x, y, x_weights, y_weights, line = views
-            on_host = solve_in_chunks(x, y, x_weights, y_weights, line, effort, seed, torch.get_num_threads())
+            on_host = solve_in_chunks(x, y, x_weights, y_weights, line, schedule, seed, torch.get_num_threads())
             found = type(on_host)(*map(torch.from_numpy, on_host))
         else:
             x, y, x_weights, y_weights, line = arrays
-            found = solve_in_chunks(x, y, x_weights, y_weights, line, effort, seed)
+            found = solve_in_chunks(x, y, x_weights, y_weights, line, schedule, seed)
 
         U = found.line[..., None]
         gradients = [U.new_empty(len(U), 0), U.new_empty(len(U), 0)]

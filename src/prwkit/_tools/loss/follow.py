@@ -12,9 +12,9 @@ from ...initializers import Gaussian, Principal, Pursuit, Sliced
 from ...initializers._lines import line_costs
 from ...inner.exact._dispatch import exact_coupling, exact_solver
 from ...interfaces import Problem, SparseCoupling
+from ...methods._warm_start import RESTART_EVERY
 from ...methods._warm_steps import step_ahead, warm_steps
 from ...methods.search._parts import Parts
-from .warm_start import RESTART_EVERY
 
 _CHEAP_WIDTH = 70  # dimensions, up to which the covariances are cheap enough for every call
 _LONGEST_WAIT = 10  # calls between two starts from the covariances, at most

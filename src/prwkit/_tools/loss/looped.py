@@ -17,11 +17,11 @@ from ..._utils.backend import Array, asarray_like, cast, eye, on_host, scatter_a
 from ..._utils.threads import map_on_threads, one_blas_thread
 from ..._utils.validation import check_init, check_measures, check_seed, result_dtype
 from ...methods._named import parts_of, resolve_method
+from ...methods._warm_start import RESTART_EVERY, WarmStart
 from ...methods.search._parts import Parts
 from .follow import follow
 from .potentials import weight_gradients
 from .solution import Solution
-from .warm_start import RESTART_EVERY, WarmStart
 
 _THREADS_FROM = 100_000  # pairs of points. Smaller solves spend their time in Python, which threads cannot share
 

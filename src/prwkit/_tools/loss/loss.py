@@ -8,8 +8,8 @@ from typing import Any
 from ..._utils.backend import Array
 from ..._utils.modes import eager
 from ..._utils.validation import check_k
+from ...methods._warm_start import WarmStart
 from .solution import Solution
-from .warm_start import WarmStart
 
 
 def prw_loss(

@@ -8,8 +8,8 @@ import torch
 
 from ..._transport.clouds import ProjectedClouds, c_transform
 from ..._utils.backend import Array, running_sum, widest_float
+from ..._utils.weightless import has_weight
 from ...inner import NetworkSimplex
-from ...interfaces._problem import has_weight
 
 _FARTHEST = 1e9  # times the clouds' radius. Rows of weight 0 may lie anywhere, and their squares must stay finite
 _TIE = 64  # times the rounding error: two levels of mass this near each other are equal

@@ -20,7 +20,7 @@ import torch
 
 from ..._utils.backend import Array
 from ..._utils.forks import delay_forks
-from .warm_start import WarmStart
+from ...methods._warm_start import WarmStart
 
 _MOST_RECORDS = 1024  # of calls that still wait for their backward pass
 _SAME = 1e-3  # a relative difference of fingerprints, which allows for sums that a GPU takes in any order

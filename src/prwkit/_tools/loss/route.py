@@ -6,16 +6,16 @@ from typing import Any
 
 import torch
 
-from ..._distances.batch.lines import Effort
+from ..._distances.batch.lines import Schedule
 from ..._utils.backend import Array
+from ..._utils.centring import check_scale
 from ..._utils.validation import as_numbers, check_init, check_k, check_measures
-from ...interfaces._problem import check_scale
 from ...methods import Search, Solver
 from ...methods._named import resolve_method
+from ...methods._warm_start import WarmStart
 from .batched import solve_as_one
 from .looped import chosen_parts, solve_one_by_one, takes_steps
 from .solution import Solution
-from .warm_start import WarmStart
 
 
 def solve(
@@ -27,10 +27,10 @@ def solve(
     if is_pair:
         X, Y, a, b, start = _as_batch_of_one(X, Y, a, b, k, state)
 
-    effort = _stacked_effort(k, options)
+    schedule = _stacked_schedule(k, options)
     # The full search of one pair is that of `prw`, which is more thorough than a batch can afford.
-    if effort is not None and (not is_pair or takes_steps(state, options)):
-        found, ahead = solve_as_one(X, Y, a, b, start, state, effort, options["seed"], in_weights)
+    if schedule is not None and (not is_pair or takes_steps(state, options)):
+        found, ahead = solve_as_one(X, Y, a, b, start, state, schedule, options["seed"], in_weights)
     else:
         found, ahead = solve_one_by_one(X, Y, a, b, start, state, k, options, in_weights)
 
@@ -65,15 +65,15 @@ def _refuse(X: Array, Y: Array, a: Array | None, b: Array | None) -> None:
     check_scale(measures.Y, measures.b, "Y")
 
 
-def _stacked_effort(k: int, options: dict[str, Any]) -> Effort | None:
+def _stacked_schedule(k: int, options: dict[str, Any]) -> Schedule | None:
     """The search for a batch that climbs as one array. None if the options need one pair at a time."""
     if k != 1 or options.keys() - {"seed", "method"}:
         return None
     method = resolve_method(options.get("method", "auto"))
     if type(method) is Search and method.initializers is None:
-        effort = Effort(method._parts, method.tuning)
+        schedule = Schedule(method._parts, method.tuning)
     elif type(method) is Solver:
-        effort = Effort(chosen_parts(options))
+        schedule = Schedule(chosen_parts(options))
     else:
         return None
-    return effort if effort.parts.accept_stacks else None
+    return schedule if schedule.parts.accept_stacks else None

@@ -15,6 +15,7 @@ import numpy as np
 from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_batch, suits_batch
 from ..._distances.prw import check_options, prw
 from ..._utils.backend import Array, asarray_like, is_array, to_host
+from ..._utils.centring import check_scale
 from ..._utils.clock import time_outs
 from ..._utils.frames import column_keys, column_names
 from ..._utils.memory import memory_limit
@@ -34,7 +35,6 @@ from ..._utils.validation import (
 from ..._utils.warnings import warn, warn_unconverged
 from ..._utils.words import plural
 from ...interfaces import Method
-from ...interfaces._problem import check_scale
 from ...methods._named import resolve_method
 from ..statistics.held_out import FEWEST_ROWS, held_out_value
 from ..statistics.relabel import numbered

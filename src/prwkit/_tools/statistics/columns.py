@@ -215,5 +215,6 @@ def _rank_correlation(two_columns: np.ndarray) -> float:
     return float(np.corrcoef(rankdata(two_columns, axis=0).T)[0, 1])
 
 
-def ranked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return sorted(rows, key=lambda row: (row["pvalue"], -abs(row["effect"])))
+def plainness(row: dict[str, Any]) -> tuple[float, float]:
+    """The key that sorts the plainest change first."""
+    return row["pvalue"], -abs(row["effect"])

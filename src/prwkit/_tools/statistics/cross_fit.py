@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._distances.batch.chunks import solve_in_chunks
-from ..._distances.batch.lines import Effort
+from ..._distances.batch.lines import Schedule
 from ..._distances.many_pairs import MOST_POINTS, is_default_line_search
 from ..._distances.prw import prw
 from ..._transport.clouds import ProjectedClouds, equally_weighted
@@ -31,7 +31,7 @@ _CLEAR = 4.0  # deviations of the relabellings' costs, by which another subspace
 _SAME = 0.5  # the mean squared cosine from which the search has found that subspace itself
 _BETTER = 1.5  # times the search's excess, which it must pass. A close choice would cost more in noise than it gains
 # More starts and finer steps mostly fit the noise of the training rows.
-_SHORT_SEARCH = Tuning(stacked_starts=8, few_points=0, rounds=(2, 2, 3, 5), final_steps=5)
+_SHORT_SEARCH = Tuning(stacked_starts=8, rounds=(2, 2, 3, 5), final_steps=5)
 
 
 class Fold(NamedTuple):
@@ -121,7 +121,7 @@ def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.
         size = min(map(len, sets))
         stacks.append(pooled[np.array([rng.permutation(rows)[:size] for rows in sets])].astype(float, copy=False))
     seed = int(rng.integers(2**32))
-    found = solve_in_chunks(stacks[0], stacks[1], None, None, None, Effort(tuning=_SHORT_SEARCH), seed)
+    found = solve_in_chunks(stacks[0], stacks[1], None, None, None, Schedule(tuning=_SHORT_SEARCH), seed)
     return [line[:, None] if value > 0 else None for line, value in zip(found.line, found.value, strict=True)]
 
 

@@ -15,7 +15,7 @@ from ..._utils.modes import eager
 from ..._utils.settings import check_count, check_number
 from ..._utils.validation import check_k, check_max_features, check_seed
 from ...stiefel import orthonormalize
-from .columns import ChangedPair, ColumnComparison
+from .columns import ChangedPair, ColumnComparison, plainness
 from .encoding import Feature, RareLevels, encode
 from .equal_rows import pooled_rows
 from .interval import interval
@@ -97,7 +97,7 @@ class Diagnosis:
     def _changed_columns(self) -> list[tuple[int, dict[str, Any]]]:
         """Their places and their rows of `columns`, the plainest first."""
         changed = [(place, row) for place, row in enumerate(self.columns) if row["pvalue"] <= self._alpha]
-        return sorted(changed, key=lambda each: (each[1]["pvalue"], -abs(each[1]["effect"])))
+        return sorted(changed, key=lambda each: plainness(each[1]))
 
     @cached_property
     def _changed_pairs(self) -> list[ChangedPair]:

@@ -16,7 +16,7 @@ from ..._utils.cells import name_key
 from ..._utils.offsets import without_large_offsets
 from ..._utils.validation import Measures, check_measures, common_array
 from .equal_rows import FLOAT32_BITS, rounded_to_bits
-from .schema import Column, Table, keys_of, read_schema
+from .schema import Column, TypedColumns, keys_of, read_schema
 
 _COMMON = 5  # rows that a level needs for a column of its own
 _MOST_LEVELS = 50  # that get one. The others share one column
@@ -64,7 +64,7 @@ def encode(X: Any, Y: Any, missing: str, exclude: Any = None, categorical: Any =
     if missing == "error" and exclude is None and categorical is None and is_array(X) and is_array(Y):
         return Encoded(check_measures(X, Y), notes=notes)
     schema = read_schema(X, Y, missing, exclude, categorical)
-    if schema.is_plain and not isinstance(X, Table):
+    if schema.is_plain and not isinstance(X, TypedColumns):
         return Encoded(check_measures(X, Y), notes=notes)
 
     features: list[Feature] = []

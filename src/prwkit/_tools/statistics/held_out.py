@@ -6,9 +6,9 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from ..._utils.centring import check_scale
 from ..._utils.modes import eager
 from ..._utils.validation import check_k, check_measures, check_seed
-from ...interfaces._problem import check_scale
 from ...methods._named import resolve_method
 from .cross_fit import Fold, cross_fit
 from .equal_rows import pooled_rows, twins

@@ -36,7 +36,7 @@ _FOR_A_CELL = "Correct such cells, or drop their rows."
 _FOR_A_COLUMN = "Leave such columns out with exclude=, or pass categorical= if they are categories."
 
 
-class Table(NamedTuple):
+class TypedColumns(NamedTuple):
     """One sample, by its columns."""
 
     columns: Sequence[Cells]
@@ -115,8 +115,8 @@ def read_schema(X: Any, Y: Any, missing: str, exclude: Any, categorical: Any) ->
     return Schema(columns, len(x.columns[0].values), len(x.columns), is_plain and not notes, notes)
 
 
-def _as_table(table: Any, sample: str, unread: set[str]) -> Table:
-    if isinstance(table, Table):
+def _as_table(table: Any, sample: str, unread: set[str]) -> TypedColumns:
+    if isinstance(table, TypedColumns):
         return table
     keys = column_keys(table) or ()
     spellings = Counter(map(name_key, keys))
@@ -126,10 +126,10 @@ def _as_table(table: Any, sample: str, unread: set[str]) -> Table:
     if not columns or not len(columns[0].values):
         cloud = check_cloud(table, sample, common_array({sample: table}), finite=False)
         columns = [Cells(values) for values in to_host(cloud).T]
-    return Table(columns, column_names(table), column_keys(table), has_no_index=column_names(table) is None)
+    return TypedColumns(columns, column_names(table), column_keys(table), has_no_index=column_names(table) is None)
 
 
-def _with_shared_keys(x: Table, y: Table) -> tuple[Table, Table]:
+def _with_shared_keys(x: TypedColumns, y: TypedColumns) -> tuple[TypedColumns, TypedColumns]:
     """A table without names is matched by position. X ends with a name for each column."""
     y = y._replace(keys=y.keys and spelled_like(y.keys, x.keys or ()))
     have_names = are_names(x.keys or ()) and are_names(y.keys or ())
@@ -147,7 +147,7 @@ def keys_of(labels: Any) -> tuple[str, ...]:
     return tuple(map(as_key, labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]))
 
 
-def _named(labels: Any, argument: str, x: Table, y: Table) -> set[str]:
+def _named(labels: Any, argument: str, x: TypedColumns, y: TypedColumns) -> set[str]:
     known = dict.fromkeys([*(x.keys or ()), *(y.keys or ())])
     keys = set(spelled_like(keys_of(labels), tuple(known)))
     unknown = sorted(keys - known.keys())
@@ -159,7 +159,7 @@ def _named(labels: Any, argument: str, x: Table, y: Table) -> set[str]:
     return keys
 
 
-def _without(table: Table, unwanted: set[str]) -> Table:
+def _without(table: TypedColumns, unwanted: set[str]) -> TypedColumns:
     if table.keys is None:
         return table
     kept = [place for place, key in enumerate(table.keys) if key not in unwanted]

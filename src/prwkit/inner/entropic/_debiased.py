@@ -3,6 +3,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
+from ..._stored.states import restore_fields
 from ..._transport.clouds import ProjectedClouds
 from ..._utils.backend import Array
 from ...interfaces import Coupling, InnerOTSolver
@@ -24,6 +25,8 @@ class Debiased(InnerOTSolver):
     """
 
     inner: InnerOTSolver | str = Sinkhorn()
+
+    __setstate__ = restore_fields
 
     def __post_init__(self) -> None:
         resolve_fields(self, "inner")

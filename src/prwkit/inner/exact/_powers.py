@@ -12,7 +12,7 @@ from ..._transport.line import monotone_plan
 from ..._transport.simplex.solve import solve_exactly
 from ..._transport.sparse_plan import SparsePlan
 from ..._utils.backend import Array, dot, largest, namespace, to_host
-from ..._utils.memory import require_dense
+from ..._utils.memory import TAKE_A_SAMPLE, require_dense
 from ._network_simplex import BYTES_PER_ENTRY, NetworkSimplex, is_compiled, on_host, require_exact_fits
 from ._reduced import solve_matrix
 
@@ -59,7 +59,7 @@ def _plan_from_matrix(clouds: ProjectedClouds, p: float, mass: float, warm_start
     from scipy.spatial.distance import cdist
 
     n, m = clouds.shape
-    require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", "Take a sample of the points.")
+    require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", TAKE_A_SAMPLE)
     lengths = cdist(to_host(clouds.x), to_host(clouds.y))
     a = _with_staying_mass(clouds.a, mass)
     b = _with_staying_mass(clouds.b, mass)

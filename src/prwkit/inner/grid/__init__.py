@@ -1,1 +1,1 @@
-"""Entropic transport between the nodes of a grid, or between adaptive cells, in time linear in the points."""
+"""Entropic transport between the nodes of a grid, in time linear in the points."""

@@ -34,10 +34,10 @@ from ..._utils.backend import (
     smallest,
     to_host,
 )
-from ..._utils.memory import require_dense
+from ..._utils.memory import TAKE_A_SAMPLE, require_dense
+from ..._utils.weightless import has_weight, restore_weightless
 from ...engine._part_errors import not_the_methods_fault
 from ...interfaces import DenseCoupling, PlanRegularizer
-from ...interfaces._problem import has_weight, restore_weightless
 from ..entropic._sinkhorn import Sinkhorn, solve_from
 
 _TOL_OF_VALUE = 1e-5  # of the plan, in L¹. The value is accurate to its square
@@ -74,7 +74,7 @@ class WholePlanProblem:
 
     def __init__(self, x: Array, y: Array, a: Array, b: Array, regularizer: Any, reg: float | None) -> None:
         xp = namespace(x)
-        require_dense(x.shape[0], y.shape[0], 128, "The cost 'regularized'", "Take a sample of the points.", x)
+        require_dense(x.shape[0], y.shape[0], 128, "The cost 'regularized'", TAKE_A_SAMPLE, x)
         self.regularizer: PlanRegularizer | None = regularizer
         self.name = type(regularizer).__name__  # its repr may hold a whole graph
         self._is_kept = has_weight(a), has_weight(b)

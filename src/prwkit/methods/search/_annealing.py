@@ -30,20 +30,18 @@ def anneal(
     smoothing = tuning.max_smoothing
     if refines_init(run):  # much smoothing would carry the caller's own start out of its basin
         smoothing /= tuning.scaling_factor
-    steps = tuning.first_steps
     ahead = (U for U in peaks if _is_ahead(cost_along_axes(pair.sample, U), search))
-    stages.climb(smoothing, steps, starts=chain(_starts(pair, given, search, run, tuning), ahead))
+    stages.climb(smoothing, starts=chain(_starts(pair, given, search, run, tuning), ahead))
 
     while smoothing / tuning.scaling_factor > tuning.finest_smoothing and not run.interrupted:
         smoothing /= tuning.scaling_factor
         survivors = math.ceil(len(search.maxima) / tuning.halving_factor)
-        steps = 2 * steps if survivors > 1 else tuning.final_steps
-        stages.climb(smoothing, steps, survivors=survivors)
+        stages.climb(smoothing, survivors=survivors)
         if len(search.maxima) == 1 and _has_settled(search.best, parts, tuning):
             break
 
     if pair.sample is not pair.problem:
-        stages.climb(smoothing, tuning.final_steps, survivors=1, problem=pair.problem)
+        stages.climb(smoothing, survivors=1, problem=pair.problem)
     elif pair.k == 1 and parts.inner is None:
         exact = TransportFunction(pair.problem, Sorted1D())
         search.climb(parts.last_stage(exact, LBFGS(), tuning.exact_convergence, tuning.final_steps))
@@ -78,7 +76,6 @@ class _Stages:
     def climb(
         self,
         smoothing: float,
-        steps: int,
         *,
         starts: Iterable[Any] = (),
         survivors: int | None = None,
@@ -91,7 +88,7 @@ class _Stages:
                 _Smoothed(problem, inner),
                 LBFGS(),
                 converges=self._tuning.smooth_convergence,
-                steps=steps,
+                steps=self._tuning.final_steps,
                 is_last=survivors == 1,
                 survivors=survivors,
                 merge_distance=self._tuning.merge_distance,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, cast
 
-from prwkit.ascent import LBFGS
+from prwkit._stored.states import FORMAT, restore_search
 from prwkit.engine import Run
 from prwkit.initializers import Gaussian, Transport
 from prwkit.interfaces import (
@@ -31,7 +31,6 @@ from ._pair import Pair
 from ._parts import Parts
 from ._tuning import Tuning
 
-_UNCHOSEN = LBFGS()  # this very object tells a rule that was left out from one that was named
 START_WON = "no iterate beat the start by exact OT, so U is the start"
 _COPY_WON = "the clouds are a near copy, and no climb beat the directions in which its points have moved"
 _COLUMNS_WON = "no climb beat the columns that cost most, so U is those columns"
@@ -90,45 +89,38 @@ class Search(Method):
     """
 
     inner: InnerOTSolver | str | None = None
-    ascent: AscentRule | str | None = _UNCHOSEN
+    ascent: AscentRule | str | None = None
     retraction: Retraction | str = Polar()
     initializers: Sequence[Initializer | str] | None = None
     stop: StoppingCriterion | str | None = field(default=None, kw_only=True)
     tuning: Tuning = field(default=Tuning(), kw_only=True)
-    _names_lbfgs: bool = field(default=False, init=False, repr=False)
 
     relies_on_columns = False
 
     def __post_init__(self) -> None:
-        if self.ascent is None:
-            object.__setattr__(self, "ascent", _UNCHOSEN)
         object.__setattr__(self, "retraction", get_part("retractions", self.retraction, argument="retraction"))
         for name, kind in (("inner", "inner_solvers"), ("ascent", "ascent_rules"), ("stop", "stopping_criteria")):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, get_part(kind, getattr(self, name), argument=name))
-        if self.ascent is not _UNCHOSEN and self.ascent == _UNCHOSEN:
-            object.__setattr__(self, "_names_lbfgs", True)
         if self.initializers is not None:
             object.__setattr__(self, "initializers", _as_initializers(self.initializers))
         if not isinstance(self.tuning, Tuning):
             raise TypeError(f"tuning must be a prwkit.methods.Tuning(...); got {self.tuning!r}.")
 
     def __repr__(self) -> str:
-        """A rule that was left out prints as None, since naming `lbfgs` gives another search."""
         fields = self._parts._asdict() | {"initializers": self.initializers}
         if self.tuning != Tuning():
             fields["tuning"] = self.tuning
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if self._parts.ascent is None:
-            vars(self)["ascent"] = _UNCHOSEN
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {FORMAT: 7}
+
+    __setstate__ = restore_search
 
     @property
     def _parts(self) -> Parts:
-        is_unchosen = self.ascent == _UNCHOSEN and not self._names_lbfgs
-        parts: Any = self.inner, None if is_unchosen else self.ascent, self.retraction, self.stop
+        parts: Any = self.inner, self.ascent, self.retraction, self.stop
         return Parts(*parts)
 
     def search(self, problem: Problem, k: int, run: Run) -> list[Candidate]:

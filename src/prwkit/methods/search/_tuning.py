@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
+from prwkit._stored.states import restore_fields
 from prwkit.interfaces import StoppingCriterion
 from prwkit.stopping import GradientNorm, Stagnation
 
@@ -37,7 +38,7 @@ class Tuning:
     sample_size: int = 20_000
     """Points of each cloud. Only the last stages need more."""
     final_steps: int = 300
-    """For the last start that is left, which should converge."""
+    """The most steps of a climb that has a test of convergence."""
     exact_convergence: StoppingCriterion = GradientNorm(5e-4) | Stagnation(1e-4, 5)
     """For that start, on exact transport. It is tight, since this objective is the one that is reported."""
 
@@ -47,10 +48,6 @@ class Tuning:
     """Varied ones, beside the likeliest few. Twice as many gain little on most pairs."""
     starts_per_dimension: int = 3
     """It lowers that number in few dimensions, where there are few maxima. At least 8 starts are left."""
-    few_points: int = 600
-    """Of both clouds. On a line, fewer have more spurious maxima and are quick, so they get twice the starts."""
-    few_entries: int = 20_000
-    """Points times dimensions. Beyond this, even a few points are slow."""
     pursuit_points: int = 16
     """Of both clouds, for each dimension. With fewer, a search for shapes finds only sampling noise, and is skipped."""
     pursuit_dimensions: int = 64
@@ -102,8 +99,6 @@ class Tuning:
     """It resolves single points, so a smaller one only costs iterations."""
     min_gain: float = 0.001
     """A stage that raises the value by less than this share is the last, since the maximum has stopped moving."""
-    first_steps: int = 16
-    """For each start in the first stage: enough to rank it. Each later stage doubles them."""
     halving_factor: int = 3
     """One start in this many goes on to the next stage."""
     smooth_convergence: StoppingCriterion = GradientNorm(5e-3) | Stagnation(2e-4, 4)
@@ -112,6 +107,8 @@ class Tuning:
     """n · m, up to which dense Sinkhorn is affordable for many starts."""
     max_inner_iterations: int = 300
     """A rough gradient is worth more than a long solve, as with a few outliers."""
+
+    __setstate__ = restore_fields
 
     def __post_init__(self) -> None:
         for each in fields(self):

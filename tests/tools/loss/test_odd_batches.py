@@ -1,4 +1,4 @@
-"""Guards that every entry point shares, and bounds on its work."""
+"""Batches with far rows, invalid pairs, another size, or a narrow difference."""
 
 import threading
 
@@ -8,9 +8,7 @@ import torch
 
 import prwkit
 from prwkit._distances.batch import lines
-from prwkit._tools import classes
 from prwkit._utils.threads import map_on_threads
-from prwkit.estimator import PRWProjection
 
 
 @pytest.mark.parametrize(("far", "dtype", "weighted"), [(9999, torch.float64, True), (1e12, torch.float32, False)])
@@ -27,13 +25,6 @@ def test_the_search_for_far_rows_changes_nothing_where_it_is_skipped(monkeypatch
     skipped = prwkit.prw_loss(x, y, k=1)
     monkeypatch.setattr(lines, "may_share_rows", lambda *_: True)
     assert torch.equal(prwkit.prw_loss(x, y, k=1), skipped)
-
-
-def test_a_far_row_that_all_classes_share_only_thins_their_mass(rng):
-    labels = np.arange(90) % 3
-    rows = rng.standard_normal((90, 5)) + 2 * labels[:, None] * np.eye(5)[0]
-    near, far = (PRWProjection(2).fit(np.r_[rows, np.full((3, 5), x)], np.r_[labels, 0, 1, 2]) for x in (1e3, 1e20))
-    assert far.distance_ == pytest.approx(near.distance_, rel=0.05)
 
 
 @pytest.mark.parametrize("k", [1, 2])
@@ -67,43 +58,6 @@ def test_a_warm_step_finds_a_narrow_difference_beside_the_noise_of_wide_directio
         x[:, 0] += 4 * np.sign(x[:, 0])
         prwkit.prw_loss(torch.tensor(x), torch.tensor(y), k=1, warm_start=warm_start)
     assert abs(warm_start.U[0, 0]) > 0.9
-
-
-def test_a_huge_row_of_weight_zero_takes_no_part_in_maximize():
-    X, Y = prwkit.datasets.fragmented_hypercube(30, 5)
-    best = prwkit.maximize(np.r_[X, np.full((1, 5), 1e200)], Y, np.r_[np.ones(30), 0])
-    assert best.value == pytest.approx(prwkit.maximize(X, Y).value, rel=0.01)
-
-
-def test_maximize_spends_no_prw_on_the_start_for_an_unrelated_cost(monkeypatch):
-    monkeypatch.setattr(prwkit.Search, "search", lambda *_: pytest.fail("prw ran"))
-    cost = prwkit.costs.Autograd(lambda x, y, a, b: (a @ x - b @ y).square().sum())
-    assert prwkit.maximize([[0, 0], [1, 0]], [[3, 4], [4, 4]], k=1, cost=cost).value == pytest.approx(25)
-
-
-@pytest.mark.slow
-def test_the_work_for_many_classes_is_bounded(monkeypatch, rng):
-    solves = []
-    cost_at = classes.cost_at
-    monkeypatch.setattr(classes, "cost_at", lambda *arguments: solves.append(1) or cost_at(*arguments))
-    labels = np.arange(1000) % 100
-    rows = rng.standard_normal((1000, 4)) + labels[:, None] * np.eye(4)[0]
-    model = PRWProjection(1).fit(rows, labels)
-    assert len(solves) <= 1225
-    assert not model.exact_
-    assert model.distance_**2 == pytest.approx(100 * 101 / 6, rel=0.1)  # the mean of (i − j)²
-
-
-def test_too_many_pairs_are_refused_before_they_are_listed(monkeypatch):
-    monkeypatch.setattr(prwkit._tools.pairwise.matrix, "memory_limit", lambda: 10**6)
-    with pytest.raises(MemoryError, match=r"4,950 pairs.* at most 500 .*references="):
-        prwkit.pairwise(np.zeros((100, 2, 2)))
-
-
-def test_printing_a_result_computes_no_costly_bound(rng):
-    result = prwkit.prw(*prwkit.datasets.fragmented_hypercube(3000, 400), k=1)
-    assert "upper_bound" not in repr(result)
-    assert f"upper_bound={result.upper_bound:.6g}" in repr(result)
 
 
 def test_an_interruption_ends_the_searches_on_other_threads(rng):

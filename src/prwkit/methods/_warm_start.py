@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..._utils.backend import Array
-from ..._utils.settings import check_count
+from .._utils.backend import Array
+from .._utils.settings import check_count
 
 RESTART_EVERY = 60  # calls with `steps`, after which one also tries all the fresh starts
 

@@ -1,0 +1,1 @@
+"""Entropic transport between adaptive cells of points, in time linear in the points."""
