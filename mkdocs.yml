@@ -66,11 +66,13 @@ nav:
       - Write a plugin: plugins.md
   - Reference:
       - Glossary: glossary.md
+      - Defaults: defaults.md
       - Mathematics: mathematics.md
       - Files: files.md
       - How far to trust the test: two-sample-validation.md
       - Performance: performance.md
-      - Limits and backends: limits.md
+      - Limits: limits.md
+      - Backends and deployment: backends.md
       - The paper's experiments: paper.md
   - API:
       - api/distance.md

@@ -34,6 +34,7 @@ WITHOUT = [
     (_contrasts, "_LEANING_STEPS", 0, "two modes, wide"),
     (peaks, "_PROBES", 1, "copies"),
     (chunks, "_HOST_ENTRIES", 2**30, "shapes"),
+    (Tuning, "few_points", 0, "latents"),
 ]
 MEMORY = """
 import torch, prwkit
@@ -58,7 +59,7 @@ def batch_of(kind: str, size: int | None = None) -> tuple[torch.Tensor, torch.Te
     elif kind == "copies":  # that have moved in a plane
         Y = X + 0.003 * Y[..., :2] @ np.linalg.qr(rng.standard_normal((len(Y), d, 2)))[0].swapaxes(1, 2)
     elif kind == "one wider direction":
-        Y[..., 0] *= 1.6
+        Y[..., 0] *= 1.5
         Y = Y @ np.linalg.qr(rng.standard_normal((len(Y), d, d)))[0]
     elif "modes" in kind:
         modes, width = ([-1.68, 0, 0, 0, 0, 1.68], 0.243) if kind == "three modes" else ([-0.95, 0.95], 0.31)
@@ -129,10 +130,9 @@ def constants_table(cases: list[Any], size: int | None) -> str:
         else:
             with mock.patch.object(module, constant, value):
                 values, seconds = timed(call)
-        rows.append(
-            [f"`{constant}`", f"{value}", kind, f"{(values / usual).mean():.2%}", f"{seconds / usual_seconds:.2f}"]
-        )
-    return markdown(["constant", "changed to", "batch", "value", "time"], rows)
+        shares = f"{(values / usual).mean():.2%}, {(values / usual).min():.1%}"
+        rows.append([f"`{constant}`", f"{value}", kind, shares, f"{seconds / usual_seconds:.2f}"])
+    return markdown(["constant", "changed to", "batch", "value: mean, worst", "time"], rows)
 
 
 def threads_table(sizes: list[int]) -> str:

@@ -21,7 +21,6 @@ WITHOUT = [
     (samples, "_FIRST_SIZE", 600, "Power(1)"),
     (cost_schedule, "_LEAST_RISE", 1e-6, "Power(1)"),
     (cost_schedule, "_NEGLIGIBLE_PREDICTED_GAIN", 0.0, "Power(1)"),
-    (cost_schedule, "_KEPT_SHARE", -1e9, "Power(3), a few far rows"),
 ]
 
 
@@ -52,9 +51,6 @@ if __name__ == "__main__":
     n = 20 if parser.parse_args().quick else 1000
     cases = problems(n)
     calls = {name: partial(prwkit.maximize, X, Y, cost=cost) for name, (X, Y, cost) in cases.items()}
-    X, Y = np.random.default_rng(0).standard_normal((2, 3 * n, 12))
-    X[:30, 0] += 8
-    calls["Power(3), a few far rows"] = partial(prwkit.maximize, X, Y, cost=Power(3))
     prwkit.maximize(*fragmented_hypercube(20))  # imports are not timed
     usual = {name: timed(call, 3) for name, call in calls.items()}
 

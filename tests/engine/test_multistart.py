@@ -78,7 +78,7 @@ def test_the_reason_for_an_ending_survives_storage(tmp_path, options, reason):
 
 
 def test_tuning_reaches_the_search():
-    method = prwkit.Search(tuning=prwkit.methods.Tuning(stacked_starts=8))
+    method = prwkit.Search(tuning=prwkit.methods.Tuning(stacked_starts=8, few_points=0))
     close = X, X[::-1] * [1, -1, 1, 1, 1, 1]
     counts = [len({climb.start for climb in prwkit.prw(*close, k=1, method=each).climbs}) for each in (method, "auto")]
     assert counts[0] < counts[1]

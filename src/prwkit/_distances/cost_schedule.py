@@ -2,7 +2,7 @@
 
     on the smallest sample, climb each start by the generalised power method
     on each larger one, climb only the best in that way
-    if the value stopped rising before the gradient was spent, a sample proved too small, or there is a penalty:
+    if the value stopped rising before the gradient was spent, or there is a penalty:
         explore the starts in the rounds of the default search, which drop the worse half again and again
         finish the best by a line search
 
@@ -30,7 +30,6 @@ _CONVERGES = GradientNorm() | Stagnation(1e-4, 10)
 _LEAST_RISE = 1e-3  # of the value, for one more step of the power method
 _NEGLIGIBLE_PREDICTED_GAIN = 0.04  # of the value. The longer search gains about a fifth of what is predicted
 _MOST_POWER_STEPS = 30
-_KEPT_SHARE = 0.7  # a sample was large enough if the next keeps this share of its value
 
 
 def climb_by_given_rule(samples: Samples, parts: Parts, starts: list[Array], run: Run, has_limit: bool) -> Multistart:
@@ -52,16 +51,13 @@ def climb_by_default(samples: Samples, parts: Parts, starts: list[Array], run: R
         if number == 0:
             search.climb(_power_stage(function, parts), starts)
             first_maxima = search.maxima
-            has_moved = False
         else:
-            on_sample = search.best.best.value
             search.climb(_power_stage(function, parts, survivors=1))
             _let_rival_climb(search, starts[0], run)
-            has_moved = abs(search.best.best.value - on_sample) > (1 - _KEPT_SHARE) * abs(on_sample)
 
         # A penalty's kinks form ridges, which the power method cannot follow.
         has_stalled = not _is_spent(search.best.best)
-        needs_more = has_moved or has_stalled or samples.is_cheap or function.penalty is not None
+        needs_more = has_stalled or samples.is_cheap or function.penalty is not None
         if needs_more and number == exploring_sample:
             _halve(search, parts, [each for each in first_maxima if each.start != search.best.start])
 

@@ -72,7 +72,7 @@ def solve(
 
 
 def _full_search(batch: Batch, warm: Array | None, schedule: Schedule, seed: int) -> Point:
-    lines = varied_lines(batch, count_starts(batch, schedule.tuning), seed)
+    lines = varied_lines(batch, count_starts(batch, 1, schedule.tuning), seed)
     starts = (lines if warm is None else batch.xp.concat([warm, lines], axis=1))[..., None]
     *early, last = rounds_on_a_line(batch, starts.shape[1], schedule.parts, schedule.tuning)
     search = Multistart()

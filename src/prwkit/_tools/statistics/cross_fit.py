@@ -31,7 +31,7 @@ _CLEAR = 4.0  # deviations of the relabellings' costs, by which another subspace
 _SAME = 0.5  # the mean squared cosine from which the search has found that subspace itself
 _BETTER = 1.5  # times the search's excess, which it must pass. A close choice would cost more in noise than it gains
 # More starts and finer steps mostly fit the noise of the training rows.
-_SHORT_SEARCH = Tuning(stacked_starts=8, rounds=(2, 2, 3, 5), final_steps=5)
+_SHORT_SEARCH = Tuning(stacked_starts=8, few_points=0, rounds=(2, 2, 3, 5), final_steps=5)
 
 
 class Fold(NamedTuple):

@@ -141,12 +141,13 @@ def plan_rounds(k: int, n_starts: int, tuning: Tuning) -> Iterator[_Round]:
         rule = replace(rule, length=rule.length * rule.decay**steps)  # where this round has ended
 
 
-def count_starts(problem: Problem, tuning: Tuning) -> int:
-    return min(max(tuning.starts_per_dimension * problem.d, FEWEST_STARTS), tuning.stacked_starts)
+def count_starts(problem: Problem, k: int, tuning: Tuning) -> int:
+    count = min(max(tuning.starts_per_dimension * problem.d, FEWEST_STARTS), tuning.stacked_starts)
+    return 2 * count if k == 1 and sum(problem.shape) <= tuning.few_points else count
 
 
 def _starts(pair: Pair, given: tuple[Initializer, ...], run: Run, tuning: Tuning) -> list[Any]:
-    count = count_starts(pair.problem, tuning)
+    count = count_starts(pair.problem, pair.k, tuning)
     if given or run.initializer is not None:
         return list(islice(run.starts(pair.problem, pair.k, *given), run.n_starts or max(count, len(given))))
     return list(islice(_default_starts(pair, run, count, tuning), run.n_starts))

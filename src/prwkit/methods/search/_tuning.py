@@ -23,7 +23,7 @@ _ABOVE_ZERO = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tuning:
     """The constants of `Search`, for `Search(tuning=Tuning(max_starts=20))`. None has the data's units.
 
@@ -48,6 +48,8 @@ class Tuning:
     """Varied ones, beside the likeliest few. Twice as many gain little on most pairs."""
     starts_per_dimension: int = 3
     """It lowers that number in few dimensions, where there are few maxima. At least 8 starts are left."""
+    few_points: int = 600
+    """Of both clouds. On a line, fewer have more spurious maxima and are quick, so they get twice the starts."""
     pursuit_points: int = 16
     """Of both clouds, for each dimension. With fewer, a search for shapes finds only sampling noise, and is skipped."""
     pursuit_dimensions: int = 64
