@@ -25,7 +25,7 @@ from prwkit.methods import Tuning
 # The batch, the points and the dimensions.
 SHAPES = {"shapes": (64, 2048, 3), "latents": (64, 256, 16), "two modes": (32, 600, 12), "close": (32, 1000, 8)}
 SHAPES |= {"two modes, wide": (16, 1000, 30), "three modes": (16, 1500, 16), "copies": (32, 200, 100)}
-SHAPES |= {"one wider direction": (32, 1000, 128)}
+SHAPES |= {"one wider direction": (32, 2000, 256)}
 # A module, its constant, the value that takes its effect away, and a batch that shows it.
 WITHOUT = [
     (_varied, "_POWER_ITERATIONS", 0, "one wider direction"),

@@ -162,3 +162,11 @@ def test_the_papers_methods_take_another_entropic_solver(build, inner):
 def test_rgas_on_a_grid_takes_more_points_than_a_dense_kernel_can():
     result = prwkit.prw(*prwkit.datasets.fragmented_hypercube(150_000, 6), method=prwkit.RGAS(inner="grid"))
     assert (result.converged, result.value) == (True, pytest.approx(8, rel=0.01))
+
+
+@pytest.mark.filterwarnings("ignore::prwkit.ConvergenceWarning")
+def test_a_constant_column_does_not_change_a_seeds_random_start(rng):
+    clouds = rng.standard_normal((2, 20, 4))
+    options = {"method": prwkit.RSGAN(stop=prwkit.stopping.MaxIterations(2)), "init": "random"}
+    padded = np.pad(clouds, [(0, 0), (0, 0), (2, 0)])
+    assert prwkit.prw(*padded, **options).value == pytest.approx(prwkit.prw(*clouds, **options).value)

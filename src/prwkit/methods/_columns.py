@@ -56,7 +56,7 @@ def search_varying(method: Method, problem: Problem, k: int, run: Run) -> list[C
     It would move a caller's own start, though, so only the default does it then.
     """
     chosen = varying_columns(problem, k)
-    has_own_start = run.init is not None or run.initializer is not None
+    has_own_start = run.init is not None or relies_on_columns(run.initializer)
     if len(chosen) == problem.d or (has_own_start and not isinstance(method, Search)):
         return checked_candidates(method, problem, k, run)
     columns = Columns(problem, chosen)
