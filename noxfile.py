@@ -37,6 +37,7 @@ def groups(*names: str) -> list[str]:
 
 
 def install(session: nox.Session, *requirements: str) -> None:
+    session.env["PYTHONDONTWRITEBYTECODE"] = None  # or each process compiles all that it imports
     session.install("--no-compile", *requirements)  # most of what is installed is never imported
 
 
@@ -48,8 +49,7 @@ def install_with_plugins(session: nox.Session, *requirements: str) -> None:
 
 def pytest(session: nox.Session, *arguments: str, **variables: str) -> None:
     spread = "-n", "auto", "--maxprocesses=8", "--dist=loadgroup"
-    compile_once = {"PYTHONDONTWRITEBYTECODE": None}  # or each child process compiles all that it imports
-    environment = ONE_THREAD | compile_once | variables
+    environment = ONE_THREAD | variables
     session.run("pytest", "-q", "--require-optional", *spread, *arguments, *session.posargs, env=environment)
 
 
@@ -59,7 +59,10 @@ def tests(session: nox.Session) -> None:
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
     session.run("prwkit", "demo", silent=True)  # which compiles the simplex once, and not in each process
     pytest(session)
-    pytest(session, BRIEF, *(f"--backend={name}" for name in OTHER_BACKENDS))
+    # torch64 is left to the session `backend`, since torch32 covers its library and the others cover its dtype.
+    backends = [f"--backend={name}" for name in OTHER_BACKENDS if name != "torch64"]
+    files = [str(path) for path in sorted(ROOT.glob("tests/**/test_*.py")) if "backend" in path.read_text("utf-8")]
+    pytest(session, BRIEF, *backends, *files)
 
 
 @nox.session(default=False)
@@ -182,8 +185,7 @@ def package(session: nox.Session) -> None:
         others = (f"{plugin}/tests" for plugin in PLUGINS if Path(plugin) != TEMPLATE)
         session.run("pytest", "-q", "-p", "no:cacheprovider", *others, env=ONE_THREAD)
         with session.chdir(shutil.copytree(TEMPLATE, Path(elsewhere) / "template")):
-            without_torch = (f"tests({name})" for name in ("numpy", "strict", "cupy"))
-            session.run("python", "-m", "nox", "--no-venv", "-s", *without_torch, env=ONE_THREAD)
+            session.run("python", "-m", "nox", "--no-venv", "-s", "tests(strict)", "tests(cupy)", env=ONE_THREAD)
 
 
 @nox.session

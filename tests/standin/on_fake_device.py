@@ -38,7 +38,7 @@ def waits_of_a_step(batch):
 looped._THREADS_FROM = 0
 torch.set_num_threads(2)
 assert waits_of_a_step(1) == waits_of_a_step(6) == (3, 7)
-prwkit.prw_loss(on_device(X[:, :15]), on_device(2 * Y[:, :15]), k=2, method="auto", n_starts=1)
+prwkit.prw_loss(on_device(X[:2, :8]), on_device(9 * Y[:2, :8]), k=2, method="auto", n_starts=1)
 assert LOG.threads == {"MainThread"}, "only the caller's thread may call the device"
 
 weights = rng.random((3, 60))

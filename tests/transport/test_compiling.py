@@ -80,7 +80,9 @@ def test_workers_wait_for_the_one_that_compiles(compiles, tmp_path):
     command = [sys.executable, "-c", probe, tmp_path / "install" / "simplex.lock"]
     with code_cache.one_process_at_a_time():
         assert b"BlockingIOError" in subprocess.run(command, capture_output=True).stderr
-    assert subprocess.run(command).returncode == 0
+    compiles()
+    with code_cache.one_process_at_a_time():
+        assert subprocess.run(command).returncode == 0
 
 
 def test_compiling_is_off_the_clock(rng, monkeypatch):

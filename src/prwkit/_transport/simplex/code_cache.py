@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import hashlib
 import os
 import sys
@@ -81,9 +82,10 @@ def _cache_in(folder: str, stamp: str, function: Any) -> Any:
 
 @contextmanager
 def one_process_at_a_time() -> Iterator[None]:
-    """Of workers that start together, the first compiles, and the others load its code."""
+    """Of workers that start together on a cold cache, the first compiles, and the others load its code."""
+    is_warm = any(glob.glob(f"*{_stamp()}*.nbc", root_dir=folder) for folder in folders())
     with ExitStack() as stack:
-        if sys.platform != "win32":
+        if sys.platform != "win32" and not is_warm:
             import fcntl
 
             for folder in folders():
