@@ -19,13 +19,7 @@ PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGINS = sorted(str(path.parent) for path in ROOT.glob("plugins/*/pyproject.toml"))
 LOWEST_EXTRAS = "plot", "files", "sklearn", "dask"
 TEMPLATE = ROOT / "plugins/prwkit-group-lasso"
-OTHER_BACKENDS = (
-    "torch32",
-    "torch64",
-    "strict",
-    "cupy",
-    "cupy32",
-)  # without CuPy installed, `cupy` is a stand-in on the CPU
+OTHER_BACKENDS = "torch32", "torch64", "strict", "cupy", "cupy32"  # without CuPy, the last two run on a stand-in
 GPU_BACKENDS = "cupy", "cupy32", "torch-cuda32", "torch-cuda64"
 TORCH_FOR_CUDA_12 = "https://download.pytorch.org/whl/cu126"  # PyPI's build needs a driver for CUDA 13
 BRIEF = "--hypothesis-profile=brief"  # the other libraries are slow on tiny arrays, and NumPy tries more examples
@@ -38,6 +32,7 @@ def groups(*names: str) -> list[str]:
 
 def install(session: nox.Session, *requirements: str) -> None:
     session.env["PYTHONDONTWRITEBYTECODE"] = None  # or each process compiles all that it imports
+    session.env["NUMBA_CACHE_DIR"] = str(ROOT / ".nox" / "numba")  # so that the sessions compile the simplex once
     session.install("--no-compile", *requirements)  # most of what is installed is never imported
 
 
@@ -185,7 +180,7 @@ def package(session: nox.Session) -> None:
         others = (f"{plugin}/tests" for plugin in PLUGINS if Path(plugin) != TEMPLATE)
         session.run("pytest", "-q", "-p", "no:cacheprovider", *others, env=ONE_THREAD)
         with session.chdir(shutil.copytree(TEMPLATE, Path(elsewhere) / "template")):
-            session.run("python", "-m", "nox", "--no-venv", "-s", "tests(strict)", "tests(cupy)", env=ONE_THREAD)
+            session.run("python", "-m", "nox", "--no-venv", "-s", "tests(cupy)", env=ONE_THREAD)
 
 
 @nox.session

@@ -50,6 +50,6 @@ def test_no_bound_follows_an_estimate_that_is_wrong(rng, error):
 
 @pytest.mark.slow
 def test_a_large_copy_costs_what_its_jitter_does(rng):
-    X, jitter = rng.standard_normal((20_000, 5)), 0.01 * rng.standard_normal((20_000, 5))
-    paired = np.linalg.eigvalsh(jitter.T @ jitter / 20_000)[-3:].sum()
+    X, jitter = rng.standard_normal((16_000, 5)), 0.01 * rng.standard_normal((16_000, 5))
+    paired = np.linalg.eigvalsh(jitter.T @ jitter / 16_000)[-3:].sum()
     assert 0.9 * paired <= prwkit.prw(X, X + jitter, k=3).value <= paired

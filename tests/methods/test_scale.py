@@ -104,7 +104,7 @@ BASES = {
 @pytest.mark.slow
 def test_hard_shapes_under_a_known_optimal_map(rng, base, k):
     """A map that is increasing in each of the first k coordinates, and keeps the others, is optimal."""
-    X = BASES[base](rng)
+    X = BASES[base](rng)[: N if k == 2 else N // 2]  # which at k = 3 is still too many for an exact value
     Y = X.copy()
     Y[:, :k] += 0.5 * X[:, :k] + 2 * np.tanh(X[:, :k])
     result = prwkit.prw(X, rng.permutation(Y), k=k)

@@ -188,3 +188,8 @@ def test_the_command_takes_categorical_and_names_every_gap(rng, tmp_path, capsys
     assert "--missing" not in capsys.readouterr().err
     assert not main(["test", "a.csv", "b.csv", "--drop-missing", "--categorical", "version"])
     assert ": version = '1.10'" in capsys.readouterr().out
+
+
+def test_answers_that_are_joined_by_a_comma_are_levels(rng):
+    X, Y = (pd.DataFrame({"answers": rng.choice(["1", "2", "1,3"], 60)}) for _ in range(2))
+    assert prwkit.diagnose(X, Y, n_permutations=9).columns[0]["level"] is not None

@@ -44,9 +44,8 @@ def solve_one_by_one(
         # Each pair's transport runs on the host, so the whole batch goes there, and the device is waited for once.
         x, y, a, b, start = (None if each is None else each.detach().cpu() for each in (X, Y, a, b, start))
         found, starts = solve_one_by_one(x, y, a, b, start, state, k, options, in_weights)
-        return Solution(*(asarray_like(each, X, each.dtype) for each in found)), asarray_like(
-            starts, X, widest_float(X)
-        )
+        solution = Solution(*(asarray_like(each, X, each.dtype) for each in found))
+        return solution, asarray_like(starts, X, widest_float(X))
     batch, n, _ = X.shape
 
     def solve(i: int) -> tuple[Solution, Array]:

@@ -77,9 +77,8 @@ def begin(warm_start: WarmStart | None, seed: Any, inputs: Sequence[Any], k: int
             _records.extend(waiting)
         state = warm_start or WarmStart()
         seed = np.random.default_rng() if seed is None else seed
-        _records.append(
-            Record(key, fingerprint, copy.copy(state), copy.deepcopy(seed), torch.autograd._get_sequence_nr())
-        )
+        number = torch.autograd._get_sequence_nr()
+        _records.append(Record(key, fingerprint, copy.copy(state), copy.deepcopy(seed), number))
         return Call(state, seed, _records[-1])
 
 

@@ -26,7 +26,7 @@ from ..._utils.cells import (
 )
 from ..._utils.column_kinds import Kind, kind_of, why_no_category
 from ..._utils.frames import Cells, as_key, column_keys, column_names, frame_columns
-from ..._utils.numbers import evident_mark, has_two_readings, to_number
+from ..._utils.numbers import has_two_readings, to_number
 from ..._utils.validation import align_columns, check_cloud, common_array
 from ..._utils.warnings import warn
 from ..._utils.words import listing
@@ -238,10 +238,9 @@ def _wider_levels(levels: set[float]) -> dict[float, float]:
 
 
 def _numbers(spellings: list[str], flags: bool) -> dict[str, float]:
-    """Those that are numbers, as they would be in a file. With no mark in evidence, 1,234 is none."""
-    mark = evident_mark(map(str.strip, spellings))
-    clear = (cell for cell in spellings if mark or "," not in cell or not has_two_readings(cell.strip()))
-    numbers = {cell: to_number(cell.strip(), mark or ".") for cell in clear}
+    """Those that are numbers with a decimal point. 1,3 may be two answers, and 1,234 has two readings."""
+    clear = (cell for cell in spellings if "," not in cell or not has_two_readings(cell.strip()))
+    numbers = {cell: to_number(cell.strip(), ".") for cell in clear}
     if flags:
         numbers |= {cell: FLAGS[cell.strip().lower()] for cell in spellings if cell.strip().lower() in FLAGS}
     return {cell: number for cell, number in numbers.items() if not math.isnan(number)}
