@@ -1,45 +1,19 @@
 """Rules that leave the manifold or reject steps, and the gradient that a run reports."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import ot
 import pytest
+from contestants import Landing, X, Y, compare, landing_step
 from truth import entropic_plan
 
 import prwkit
 from prwkit.stiefel import projection
-
-X, Y = prwkit.datasets.fragmented_hypercube(40, 8)
-
-
-def landing_step(U, gradient, step):
-    """It needs no retraction: it leaves the manifold, and is drawn back over time."""
-    gram = U.T @ U
-    return U + step * (gradient @ gram - U @ (gradient.T @ U)) - 0.1 * U @ (gram - np.eye(len(gram)))
 
 
 class LandingRule(prwkit.AscentRule):
     def step(self, objective, point, state):
         U = landing_step(point.U, point.euclidean_gradient, objective.default_step)
         return objective.evaluate(U, point.coupling.warm_start), None
-
-
-@dataclass(frozen=True)
-class Landing(prwkit.Method):
-    reg: float | None = None
-
-    def search(self, problem, k, run):
-        U = next(run.starts(problem, k))
-        for _ in range(30):
-            coupling = prwkit.inner.Sinkhorn(reg=self.reg).solve(problem.project(U), tol=1e-3)
-            U = landing_step(U, 2 * problem.pull_back(U, *coupling.displacements()), 0.5 / problem.top_variance)
-            run.record(U, coupling.objective)
-        yield prwkit.Candidate(U, prwkit.Stop(True, "done"))
-
-
-def compare(methods, **options):
-    return prwkit.compare(methods, X, Y, **{"seeds": range(2), "progress": False} | options)
 
 
 def test_an_iterate_off_the_manifold_is_judged_by_its_span():

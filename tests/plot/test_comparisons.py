@@ -2,20 +2,10 @@
 
 import numpy as np
 import pytest
+from contestants import Raises, compare
 from matplotlib.figure import Figure
 
 import prwkit
-
-X, Y = prwkit.datasets.fragmented_hypercube(40, 8)
-
-
-class Raises(prwkit.Method):
-    def search(self, problem, k, run):
-        raise ZeroDivisionError
-
-
-def compare(methods, **options):
-    return prwkit.compare(methods, X, Y, **{"seeds": range(2), "progress": False} | options)
 
 
 @pytest.mark.parametrize("y", ["gap", "gradient_norm"])
