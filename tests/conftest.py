@@ -6,7 +6,6 @@ os.environ["POT_BACKEND_DISABLE_JAX"] = "1"  # or POT would load JAX in every pr
 os.environ["MPLBACKEND"] = "agg"
 
 import numpy as np
-import ot  # noqa: F401  # with all its backends, before `light_children` hides one
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
@@ -59,14 +58,6 @@ class SkipsOptional:
 
 def pytest_configure(config):
     config.pluginmanager.register(SkipsOptional())
-
-
-@pytest.fixture(scope="session", autouse=True)
-def light_children():
-    """Child processes start seconds sooner if POT does not load PyTorch."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("POT_BACKEND_DISABLE_PYTORCH", "1")
-        yield
 
 
 @pytest.fixture

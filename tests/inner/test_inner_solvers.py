@@ -6,7 +6,6 @@ from truth import centred, entropic_objective, entropic_plan, ot_cost, random_me
 from prwkit import DenseCoupling, ProjectedClouds
 from prwkit._utils.backend import _standard_scatter_add
 from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D
-from prwkit.inner.exact import _pricing, _shortlist
 
 
 def clouds_on(backend, measures):
@@ -98,41 +97,21 @@ def test_exact_solvers_match_pot(backend, rng, solver, k):
     assert solver.solve(clouds_on(backend, measures)).objective == pytest.approx(ot_cost(*measures), rel=backend.tol)
 
 
-@pytest.mark.parametrize("k", [2, 8])
+@pytest.mark.parametrize(("n", "k"), [(420, 2), (420, 8), (90, 8)])
 @pytest.mark.parametrize("hint", ["none", "useless"])
 @pytest.mark.parametrize("ties", [False, True])
-def test_the_shortlist_never_changes_the_value(rng, k, hint, ties):
-    x, y, a, b = random_measures(rng, 420, 380, k)
+def test_a_hint_never_changes_the_value(rng, n, k, hint, ties):
+    x, y, a, b = random_measures(rng, n, 380, k)
     measures = (np.round(x), np.round(y), a, b) if ties else (x, y, a, b)
     potential = None if hint == "none" else 100 * rng.standard_normal(380)
     coupling = NetworkSimplex().solve(ProjectedClouds(*measures), potential)
     assert coupling.objective == pytest.approx(ot_cost(*measures), rel=1e-9)
 
 
-@pytest.mark.parametrize("m", [57, 130, 1001])
-@pytest.mark.parametrize("is_sorted", [False, True])
-def test_pricing_lists_the_cheapest_arcs_of_each_row_and_few_others(rng, m, is_sorted):
-    x, y, g = rng.standard_normal((90, 2)), rng.standard_normal((m, 2)), rng.random(m)
-    y = y[np.argsort(y[:, 0])] if is_sorted else y
-    reduced = np.sum((x[:, None] - y) ** 2, axis=2) - g
-    found = _pricing.cheapest_arcs(x, y, g, 14)
-    is_listed = np.zeros(reduced.shape, bool)
-    is_listed[found.rows, found.columns] = True
-    assert np.take_along_axis(is_listed, reduced.argsort(axis=1)[:, :14], axis=1).all()
-    assert is_listed.sum() < 20 * len(x)
-    np.testing.assert_allclose(found.lowest, reduced.min(axis=1), atol=1e-12)
-
-
-def test_a_failed_shortlist_falls_back_on_all_arcs(rng, monkeypatch):
-    monkeypatch.setattr(_shortlist, "_SHORTLIST_ROUNDS", 1)
-    measures = random_measures(rng, 420, 380, 2)
-    coupling = NetworkSimplex().solve(ProjectedClouds(*measures), 100 * rng.standard_normal(380))
-    assert coupling.objective == pytest.approx(ot_cost(*measures), rel=1e-9)
-
-
 @pytest.mark.parametrize("n", [40, 400])
-def test_small_costs_are_resolved_beside_huge_ones(rng, n):
-    x, y, weights = rng.standard_normal((n, 2)), rng.standard_normal((n, 2)), np.full(n, 1 / n)
+@pytest.mark.parametrize("k", [2, 8])
+def test_small_costs_are_resolved_beside_huge_ones(rng, n, k):
+    x, y, weights = rng.standard_normal((n, k)), rng.standard_normal((n, k)), np.full(n, 1 / n)
     x[0] = y[0] = 1e8
     expected = ot_cost(x[1:], y[1:]) * (n - 1) / n
     assert NetworkSimplex().solve(ProjectedClouds(x, y, weights, weights)).objective == pytest.approx(

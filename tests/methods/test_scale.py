@@ -1,8 +1,5 @@
 """Large clouds: estimates, memory, hard shapes, and stopping."""
 
-import signal
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -153,31 +150,6 @@ def test_time_limit_returns_the_best_so_far(monkeypatch, rng, method):
     assert (result.n_iter, start.n_iter, result.converged) == (5, 0, False)
     assert start.value <= result.value == pytest.approx(ot_cost(X, Y, U=result.U))
     assert start.value < result.value or len(result.climbs) > 5  # five entries are under one step of a stack
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-@pytest.mark.slow
-def test_ctrl_c_does_not_wait_for_pots_simplex():
-    """The simplex is replaced by a call that, like it, cannot be interrupted. Here it never returns."""
-    code = """if True:
-        import signal, time, ot, prwkit
-        def deaf(*args, **kwargs):
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            print("solving", flush=True)
-            time.sleep(3600)
-        ot.emd = deaf
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        prwkit.wasserstein(*prwkit.datasets.fragmented_hypercube(2000, 50))
-    """
-    with subprocess.Popen(
-        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as child:
-        try:
-            assert child.stdout.readline() == "solving\n"
-            child.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in child.communicate(timeout=120)[1]
-        finally:
-            child.kill()
 
 
 @pytest.mark.slow

@@ -82,7 +82,7 @@ def test_against_pot_the_plan_is_optimal_and_its_potential_proves_it(kind, n, m,
 @given(
     n=st.integers(1, 300),
     m=st.integers(1, 300),
-    k=st.integers(2, 5),
+    k=st.integers(2, 7),
     spread=st.sampled_from([0, 2]),
     p=st.sampled_from([1, 1.01, 1.5, 2, 3]),
 )
@@ -99,11 +99,11 @@ def test_against_pot_any_power_is_exact_and_its_potential_proves_it(kind, n, m, 
         assert a @ (cost - g).min(axis=1) + b @ g == pytest.approx(value, rel=1e-6, abs=0)
 
 
-@given(p=st.sampled_from([1, 3, 40]), gap=st.sampled_from([1e3, 1e9]), n=st.integers(5, 400))
-def test_against_pot_no_power_loses_small_costs_beside_a_far_cluster(p, gap, n):
+@given(p=st.sampled_from([1, 3, 40]), gap=st.sampled_from([1e3, 1e9]), n=st.integers(5, 400), k=st.sampled_from([2, 7]))
+def test_against_pot_no_power_loses_small_costs_beside_a_far_cluster(p, gap, n, k):
     """Each cluster moves as a whole, so by Jensen's inequality no plan costs less than that shift."""
-    x = np.random.default_rng(n).standard_normal((n, 2)) + gap * (np.arange(n) % 2)[:, None]
-    found = prwkit.costs.Power(p).evaluate(x, x[::-1] + np.array([0.3, 0.4]), ot.unif(n), ot.unif(n))[0]
+    x = np.random.default_rng(n).standard_normal((n, k)) + gap * (np.arange(n) % 2)[:, None]
+    found = prwkit.costs.Power(p).evaluate(x, x[::-1] + np.r_[0.3, 0.4, np.zeros(k - 2)], ot.unif(n), ot.unif(n))[0]
     assert found ** (1 / p) == pytest.approx(0.5, rel=1e-5)
 
 
@@ -280,12 +280,13 @@ def test_few_against_many_is_exact_by_default(rng):
 
 
 @pytest.mark.slow
-def test_the_default_call_does_not_import_pot():
+def test_no_solve_imports_pot():
     code = """if True:
         import sys, numpy as np, prwkit
         X, Y = np.random.default_rng(0).standard_normal((2, 120, 40))
         for k, other in [(2, Y), (5, Y + 1), (3, X + Y / 100)]:
             prwkit.prw(X, other, k=k)
+        prwkit.wasserstein(X, Y), prwkit.maximize(X, Y, cost="partial")
         assert "ot" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", code], check=True)

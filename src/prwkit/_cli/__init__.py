@@ -58,9 +58,6 @@ def _one_line(error: Exception) -> str:
 
 
 def run() -> NoReturn:
-    # POT imports every array library that it finds, which takes seconds. Files give NumPy arrays only.
-    for library in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
-        os.environ.setdefault(f"POT_BACKEND_DISABLE_{library}", "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(main())

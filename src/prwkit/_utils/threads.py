@@ -37,11 +37,6 @@ def _forget_other_threads() -> None:
 in_forked_children(_forget_other_threads)
 
 
-def interruptibly(call: Callable[[], Any], is_daemon: bool = True) -> Any:
-    """Run code that is deaf to Ctrl-C in a thread, so that Ctrl-C returns at once. The thread finishes on its own."""
-    return share_among_threads([call], lambda: None, is_daemon=is_daemon)[0]
-
-
 def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threads: int) -> list[Any]:
     """The function of each item, with one BLAS thread for each, since more would compete with these."""
     if n_threads <= 1 or len(items) <= 1:
@@ -54,7 +49,6 @@ def share_among_threads(
     tasks: Sequence[Callable[[], Any]],
     watch: Callable[[], None] | None,
     n_threads: int | None = None,
-    is_daemon: bool = False,
 ) -> list[Any]:
     """What each task returns. By default there are as many threads as are allowed, and none outlives its tasks.
 
@@ -80,7 +74,7 @@ def share_among_threads(
             cancelled.set()
 
     n_threads = min(n_threads or allowed_threads(), len(tasks)) if len(tasks) > 1 else 1
-    threads = [threading.Thread(target=work_beside, daemon=is_daemon) for _ in range(n_threads - (watch is None))]
+    threads = [threading.Thread(target=work_beside) for _ in range(n_threads - (watch is None))]
     try:
         for thread in threads:
             thread.start()

@@ -6,8 +6,9 @@ pricing.py     the search among all n · m arcs for those that could enter
 multiscale.py  the algorithm, from one cell a side down to the points
 solve.py       what surrounds it in Python: warm starts, threads, Ctrl-C, and a second solve where rounding asks for one
 aligned.py     coordinates in which the squared cost is quick to solve
+matrix.py      how a solve begins where a matrix of costs takes the place of the points
 compiler.py    how Numba is called
 code_cache.py  where the compiled code is kept
 
-Only `solve` may be imported from outside, since the others import Numba.
+Only `solve` and `matrix` may be imported from outside, since most of the others import Numba.
 """

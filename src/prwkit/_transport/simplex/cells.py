@@ -136,7 +136,7 @@ def cells_at(nodes: Nodes, order: np.ndarray, born: np.ndarray, level: int) -> C
     count -= 1
 
     k = nodes.points.shape[1]
-    means = Nodes(np.zeros((count, k)), np.zeros(count), n_rows, nodes.power, nodes.cap)
+    means = Nodes(np.zeros((count, k)), np.zeros(count), n_rows, nodes.power, nodes.cap, nodes.costs)
     cells = Cells(means, np.zeros(count + 1, Index), starts[: count + 1])
     for cell in range(count):
         low, high = starts[cell], starts[cell + 1]

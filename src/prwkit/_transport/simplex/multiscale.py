@@ -8,7 +8,7 @@
             price all other arcs, list the cheap ones, and pivot again
     at the last level, go on pricing until no arc is cheap: the potential then proves the plan, by duality
 
-The basis of a nearby problem can take the place of all the coarse levels.
+The basis of a nearby problem can take the place of all the coarse levels. A matrix of costs has none either.
 
 B. Schmitzer. A sparse multiscale algorithm for dense optimal transport. J. Math. Imaging Vis. 56, 2016.
 """
@@ -19,13 +19,19 @@ import numpy as np
 
 from .cells import Cells, arcs_of_children, cells_at, cut_into_cells, first_children, halved
 from .compiler import compiled, entry_point, inlined, loop
-from .pricing import cheapest_listed, costs_of, with_cheap_arcs
+from .pricing import cheapest_listed, costs_of, with_cheap_arcs, with_cheap_entries
 from .tree import COLUMN, ROW, Basis, Index, Nodes, Signed, Tree, basis_of, optimise, renew_potential, spanning_tree
 
 CANCELLED, LEVEL, ROUND = 0, 1, 2  # the entries of `signals`, which another thread may read and write
 _GAP = 1e-11  # of the cost: an arc whose reduced cost is not below minus this cannot save enough to count
 _MOST_ARCS = 64  # for each node. A longer list is cut down to the cheapest, so that memory stays linear
 _GROWTH = 2.0  # of the cells, from one level with pivots to the next. The last may grow by only its root
+
+
+SIGNATURE = (
+    "(f8[:, ::1], f8[::1], i8, f8, f8, f8[:, ::1], i8, i8, f8, u4[:, ::1], f8[::1], i8[::1], "
+    "u4[:, ::1], f8[::1], f8[::1], f8[:, ::1])"
+)
 
 
 @entry_point
@@ -35,6 +41,7 @@ def transport(
     n_rows: int,
     power: float,
     cap: float,
+    costs: np.ndarray,
     n_cells: int,
     max_rounds: int,
     least_gain: float,
@@ -51,13 +58,16 @@ def transport(
 
     It fills in the arcs and flows of the basis, and at each point its cell's potential and mean move. It returns the
     number of arcs, their cost, the rounding error of the potential, and whether the potential proves the plan.
+    With a matrix of `costs`, `n_cells` is 1, and `potential` holds a guess, by which the first arcs are listed.
     Numba would run Python code to return an array, and a Ctrl-C that arrived there would become a SystemError.
     """
-    nodes = Nodes(points, mass, n_rows, power, cap)
+    nodes = Nodes(points, mass, n_rows, power, cap, costs)
     order, born = np.zeros(len(mass), Index), np.zeros(len(mass) + 1, Index)
     row_depth = cut_into_cells(nodes, Signed(0), n_rows, n_cells, order, born)
     column_depth = cut_into_cells(nodes, n_rows, len(mass), n_cells, order, born)
     depth = row_depth if row_depth > column_depth else column_depth
+    for place in range(len(born) if len(costs) else 0):  # each point is a cell, in the order of the matrix
+        born[place] = 0
     finest = cells_at(nodes, order, born, depth)
     in_turn = np.zeros(len(finest.nodes.mass), Index)
     for cell in range(len(in_turn)):
@@ -83,7 +93,7 @@ def transport(
         tree = spanning_tree(cells.nodes, basis)
         # A coarse plan need not be optimal, so one round of pricing is enough for it.
         rounds = max_rounds if level == depth else 1
-        listed, is_proven = _generate_columns(tree, cells, listed, rounds, least_gain, signals)
+        listed, is_proven = _generate_columns(tree, cells, listed, potential, rounds, least_gain, signals)
         basis = basis_of(tree)
         cost, rounding = renew_potential(tree, cells.nodes)
         if level < depth:
@@ -96,7 +106,13 @@ def transport(
 
 @inlined
 def _generate_columns(
-    tree: Tree, cells: Cells, listed: np.ndarray, max_rounds: int, least_gain: float, signals: np.ndarray
+    tree: Tree,
+    cells: Cells,
+    listed: np.ndarray,
+    guess: np.ndarray,
+    max_rounds: int,
+    least_gain: float,
+    signals: np.ndarray,
 ) -> tuple[np.ndarray, bool]:
     """Pivot on the listed arcs, and list more. Returns the list, and whether pricing has found no cheap arc."""
     nodes = cells.nodes
@@ -109,12 +125,15 @@ def _generate_columns(
         if number > 1 and abs(last_cost - cost) < least_gain * cost:
             break
         tolerance = _GAP * cost + rounding
-        if number > 0:
-            n_listed = len(listed)
-            listed = with_cheap_arcs(tree, cells, listed, 2 * tolerance, signals)  # so that each is sure to enter
-            is_proven = len(listed) == n_listed
-            if is_proven:
-                break
+        n_listed = len(listed)
+        clearly = 2 * tolerance  # so that each new arc is sure to enter
+        if len(nodes.costs):
+            listed = with_cheap_entries(tree, nodes, listed, tree.potential if number else guess, clearly, signals)
+        elif number > 0:
+            listed = with_cheap_arcs(tree, cells, listed, clearly, signals)
+        is_proven = number > 0 and len(listed) == n_listed
+        if is_proven:
+            break
         costs = costs_of(nodes, listed)
         optimise(tree, listed, costs, tolerance, signals)
         if len(listed) > _MOST_ARCS * len(nodes.mass):

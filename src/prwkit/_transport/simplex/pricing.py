@@ -21,7 +21,7 @@ import numpy as np
 
 from .cells import NEVER, Cells
 from .compiler import compiled, step
-from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Signed, Tree, cost_from_square, cost_of
+from .tree import COLUMN, HUGE, ROUNDING, ROW, Index, Nodes, Signed, Tree, cost_from_square, cost_of, pivot
 
 _INHERITED = 4  # arcs of each node that stay listed for the next level. With too few, its first pivots go astray
 _ADDED = 6  # arcs of each row, in one round of pricing
@@ -101,9 +101,7 @@ def with_cheap_arcs(
     spans = column_boxes.spans
     leaves = _by_axis(nodes.points, duals, spans, Signed(column_leaf))
 
-    longer = np.zeros((len(arcs) + n * _ADDED, 2), Index)
-    for arc in range(len(arcs)):
-        longer[arc, ROW], longer[arc, COLUMN] = arcs[arc, ROW], arcs[arc, COLUMN]
+    longer = _with_room(arcs, n * _ADDED)
     n_listed = len(arcs)
 
     line = np.zeros(leaves.shape[2])
@@ -135,6 +133,47 @@ def with_cheap_arcs(
                 longer[n_listed, ROW], longer[n_listed, COLUMN] = row, partners[row - low, rank]
                 n_listed += partners[row - low, rank] > 0
     return longer[:n_listed]
+
+
+@compiled
+def with_cheap_entries(
+    tree: Tree, nodes: Nodes, arcs: np.ndarray, potential: np.ndarray, tolerance: float, is_cancelled: np.ndarray
+) -> np.ndarray:
+    """Likewise for a matrix of costs, which has no boxes, and under any potential. A heavy row lists more arcs.
+
+    Each row's cheapest arc enters at once. Otherwise all rows would list the same few columns.
+    """
+    n, m = nodes.costs.shape
+    longer = _with_room(arcs, n * _ADDED + 2 * m + 1)
+    n_listed = len(arcs)
+    line, best, partners = np.zeros(m), np.zeros(_ADDED + 2 * m + 1), np.zeros(_ADDED + 2 * m + 1, Index)
+    paths = np.zeros((2, n + m), Index)
+    at_columns = potential[n:]
+    for row in range(n):
+        if is_cancelled[0]:
+            break
+        costs = nodes.costs[row]
+        for j in range(np.uint64(m)):
+            line[j] = costs[j] - at_columns[j] + 2 * ROUNDING * abs(at_columns[j])
+        count = _ADDED + Signed(2 * m * nodes.mass[row])
+        for rank in range(count):
+            best[rank], partners[rank] = -potential[row] - 2 * ROUNDING * abs(potential[row]) - tolerance, 0
+        _keep_lowest(nodes, potential, Signed(row), line, Signed(n), best[:count], partners[:count])
+        for rank in range(count):
+            longer[n_listed, ROW], longer[n_listed, COLUMN] = row, partners[rank]
+            n_listed += partners[rank] > 0
+        column = partners[0]
+        if column and costs[column - n] + tree.potential[row] - tree.potential[column] < -tolerance:
+            pivot(tree, Index(row), column, costs[column - n], paths)
+    return longer[:n_listed]
+
+
+@compiled
+def _with_room(arcs: np.ndarray, room: int) -> np.ndarray:
+    longer = np.zeros((len(arcs) + room, 2), Index)
+    for arc in range(len(arcs)):
+        longer[arc, ROW], longer[arc, COLUMN] = arcs[arc, ROW], arcs[arc, COLUMN]
+    return longer
 
 
 @compiled

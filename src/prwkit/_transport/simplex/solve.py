@@ -13,13 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._utils.backend import ignore_overflow
 from ..._utils.clock import cpu_time, wall_time
 from ..._utils.forks import delay_forks
+from ..._utils.limits import COMPILED_DIMENSIONS
 from ..._utils.status import report
-from ..._utils.threads import interruptibly, share_among_threads
+from ..._utils.threads import share_among_threads
 from ..clouds import ProjectedClouds
 from ..sparse_plan import SparsePlan
 from .aligned import Aligned
+from .matrix import rough_potential, staircase
 
 _WARM_UP_TO = 0.5  # times the spacing of the points. After a longer move, the coarse levels give a better start
 _MAX_ROUNDS = 10_000  # of pricing. A solve takes fewer than ten, so this only keeps a fault from hanging
@@ -29,7 +32,7 @@ _CAP = 300.0  # times the cost of the dearest arc in use
 _UNDERFLOW = 1e-200  # of the cost of the cap. A plan that costs less may have lost its arcs' costs to underflow
 _SLOW_FROM = 10_000  # nodes times dimensions. From here a solve can outlast a user's patience for Ctrl-C
 _NO_BASIS = np.zeros((0, 2), np.uint32), np.zeros(0)
-
+_NO_MATRIX = np.zeros((0, 0))
 _compiling = threading.RLock()
 delay_forks(_compiling)
 
@@ -77,15 +80,21 @@ def solve_exactly(clouds: ProjectedClouds, warm_starts: Sequence[Any], power: fl
         aligned = Aligned(clouds)
         nodes = _Nodes(aligned.clouds, power)
     tasks = [partial(_proven, nodes, points, basis) for points, basis in zip(nodes.points, bases, strict=True)]
-    solved = _on_threads(tasks, clouds, sum(clouds.shape))
+    solved = _on_threads(tasks, clouds, sum(clouds.shape) * clouds.k)
 
-    at_y = nodes.split(np.stack([each.potential for each in solved]))[1] * (-1 if nodes.is_swapped else 1)
-    potentials = at_y if aligned is None else aligned.potential(at_y)
+    potentials = nodes.at_y(solved) if aligned is None else aligned.potential(nodes.at_y(solved))
     potentials -= (potentials @ clouds.b)[:, None]
-    return [
-        Exact(nodes.plan(each), potential, WarmBasis(each.arcs, each.flow, points, nodes.mass), nodes.unit(each))
-        for each, potential, points in zip(solved, potentials, given, strict=True)
-    ]
+    return list(map(nodes.exact, solved, potentials, given))
+
+
+def solve_matrix(squares: np.ndarray, a: np.ndarray, b: np.ndarray, warm_start: Any, power: float = 2) -> Exact:
+    """Likewise for one problem, from its squared distances. A potential at the columns serves as a warm start too."""
+    no_points = ProjectedClouds(np.zeros((1, len(a), 1)), np.zeros((1, len(b), 1)), a, b)
+    nodes = _MatrixNodes(no_points, power, squares, warm_start if isinstance(warm_start, np.ndarray) else None)
+    (basis,), (points,) = _near_bases([warm_start], nodes), nodes.points
+    (solved,) = _on_threads([partial(_proven, nodes, points, basis)], no_points, COMPILED_DIMENSIONS * len(points))
+    (potential,) = nodes.at_y([solved])
+    return nodes.exact(solved, potential - potential @ b, points)
 
 
 def solve_between_cells(clouds: ProjectedClouds, n_cells: int, warm_starts: Sequence[Any]) -> Rough:
@@ -96,7 +105,7 @@ def solve_between_cells(clouds: ProjectedClouds, n_cells: int, warm_starts: Sequ
     rounds = _MAX_ROUNDS if are_points else int(clouds.k > 2)  # in the plane, the inherited arcs do as well for cells
     solve = partial(nodes.solve, n_cells=n_cells, max_rounds=rounds, least_gain=_ROUGH_GAIN)
     tasks = [partial(solve, points, basis) for points, basis in zip(nodes.points, bases, strict=True)]
-    solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells))
+    solved = _on_threads(tasks, clouds, min(sum(clouds.shape), 2 * n_cells) * clouds.k)
     return Rough(
         np.array([each.cost for each in solved]),
         nodes.split(nodes.mass[:, None] * np.stack([each.moves for each in solved])),
@@ -141,11 +150,14 @@ class _Nodes:
         cap: float = math.inf,
     ) -> _Solved:
         n_cells = min(int(n_cells or self.n_rows), self.n_rows)
-        problem = points, self.mass, self.n_rows, self.power, cap
-        arcs, flow, potential, moves = outputs = _room_for(points)
-        effort = n_cells, max_rounds, least_gain
-        n_arcs, cost, rounding, is_proven = _compiled()(*problem, *effort, *basis, signals, *outputs)
-        return _Solved(arcs[:n_arcs], flow[:n_arcs], cost, rounding, is_proven, potential, moves, cap)
+        problem = points, self.mass, self.n_rows, self.power, cap, _NO_MATRIX
+        return _transport(*problem, n_cells, max_rounds, least_gain, *basis, signals, np.zeros(len(points)))
+
+    def squares(self, points: np.ndarray, arcs: np.ndarray) -> np.ndarray:
+        return np.sum((points[arcs[:, 0]] - points[arcs[:, 1]]) ** 2, axis=1)
+
+    def largest_square(self, points: np.ndarray) -> float:
+        return float(np.sum(np.ptp(points, axis=0) ** 2))
 
     def unit(self, solved: _Solved) -> float:
         return 1.0 if self.power == 2 else math.sqrt(solved.cap)
@@ -157,11 +169,42 @@ class _Nodes:
         flow = np.where(solved.flow > lighter - rounding, lighter, solved.flow)
         return np.where(flow > rounding, flow, 0.0)
 
-    def plan(self, solved: _Solved) -> SparsePlan:
+    def at_y(self, solved: list[_Solved]) -> np.ndarray:
+        return self.split(np.stack([each.potential for each in solved]))[1] * (-1 if self.is_swapped else 1)
+
+    def exact(self, solved: _Solved, potential: np.ndarray, points: np.ndarray) -> Exact:
         flow = self.carried(solved)
         rows, columns = solved.arcs[flow > 0].T.astype(np.int64, order="C")
         columns -= self.n_rows
-        return SparsePlan(*((columns, rows) if self.is_swapped else (rows, columns)), flow[flow > 0])
+        plan = SparsePlan(*((columns, rows) if self.is_swapped else (rows, columns)), flow[flow > 0])
+        return Exact(plan, potential, WarmBasis(solved.arcs, solved.flow, points, self.mass), self.unit(solved))
+
+
+class _MatrixNodes(_Nodes):
+    """Nodes that are known by their squared distances alone."""
+
+    def __init__(self, no_points: ProjectedClouds, power: float, squares: np.ndarray, hint: np.ndarray | None) -> None:
+        super().__init__(no_points, power)
+        if not np.isfinite(squares.max()):
+            raise FloatingPointError("Exact transport needs points whose squares are finite.")
+        self._squares = np.ascontiguousarray(squares.T if self.is_swapped else squares)
+        self._hint = np.min(squares - hint, axis=1) if self.is_swapped and hint is not None else hint
+
+    def solve(self, points: np.ndarray, basis: Any, signals: np.ndarray, *, cap: float = math.inf, **_: Any) -> _Solved:
+        a, b = np.split(self.mass, [self.n_rows])
+        costs = self._squares if cap == math.inf else np.minimum(self._squares, cap)
+        costs = costs if self.power == 2 else (costs / cap) ** (self.power / 2)
+        with ignore_overflow():
+            g = rough_potential(costs, a, b, self._hint)
+            basis = staircase(costs, a, b, g) if basis is _NO_BASIS else basis
+        guess = np.r_[np.full(len(a), -1e300), g]  # so that each row lists its cheapest arcs, whatever they cost
+        return _transport(points, self.mass, len(a), 2.0, cap, costs, 1, _MAX_ROUNDS, 0.0, *basis, signals, guess)
+
+    def squares(self, points: np.ndarray, arcs: np.ndarray) -> np.ndarray:
+        return self._squares[arcs[:, 0], arcs[:, 1] - self.n_rows]
+
+    def largest_square(self, points: np.ndarray) -> float:
+        return float(self._squares.max())
 
 
 def _near_bases(warm_starts: Sequence[Any], nodes: _Nodes) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -186,15 +229,11 @@ def _proven(nodes: _Nodes, points: np.ndarray, basis: tuple[np.ndarray, np.ndarr
     Caps are squared lengths. For other powers than 2 the first is the clouds' diameter, so that no cost overflows.
     """
 
-    def squares_of(solved: _Solved) -> tuple[np.ndarray, np.ndarray]:
-        """Of the arcs of the basis, and their flows."""
-        return np.sum((points[solved.arcs[:, 0]] - points[solved.arcs[:, 1]]) ** 2, axis=1), nodes.carried(solved)
-
-    first_cap = math.inf if nodes.power == 2 else float(np.sum(np.ptp(points, axis=0) ** 2)) or 1.0
+    first_cap = math.inf if nodes.power == 2 else nodes.largest_square(points) or 1.0
     solved = nodes.solve(points, basis, signals, cap=first_cap)
     margin = _CAP
     while solved.is_proven:
-        squares, flow = squares_of(solved)
+        squares, flow = nodes.squares(points, solved.arcs), nodes.carried(solved)
         cost = flow @ (np.minimum(squares, solved.cap) / nodes.unit(solved) ** 2) ** (nodes.power / 2)
         has_underflowed = nodes.power != 2 and cost < _UNDERFLOW
         if solved.rounding <= _RESOLVED * cost and not has_underflowed:
@@ -204,41 +243,39 @@ def _proven(nodes: _Nodes, points: np.ndarray, basis: tuple[np.ndarray, np.ndarr
         if not 0 < cap < longest / 2 ** (2 / nodes.power):
             return solved
         sharper = nodes.solve(points, (solved.arcs, solved.flow), signals, cap=cap)
-        squares, flow = squares_of(sharper)
-        if squares[flow > 0].max() < cap:
+        if nodes.squares(points, sharper.arcs)[nodes.carried(sharper) > 0].max() < cap:
             solved = sharper
         else:
             margin *= _CAP
     raise RuntimeError("The network simplex did not end. Please report the clouds that cause this.")
 
 
-def _room_for(points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The arrays that `transport` fills."""
-    n = len(points)
-    return np.zeros((n - 1, 2), np.uint32), np.zeros(n - 1), np.zeros(n), np.zeros(points.shape)
+def _transport(*arguments: Any) -> _Solved:
+    """`transport`, with room for what it fills in."""
+    *given, potential = arguments
+    points, cap = given[0], given[4]
+    arcs, flow, moves = np.zeros((len(points) - 1, 2), np.uint32), np.zeros(len(points) - 1), np.zeros(points.shape)
+    n_arcs, cost, rounding, is_proven = _compiled()(*given, arcs, flow, potential, moves)
+    return _Solved(arcs[:n_arcs], flow[:n_arcs], cost, rounding, is_proven, potential, moves, cap)
 
 
 @cache
 def _compiled() -> Callable[..., Any]:
     """Numba works in a thread of its own, since its compiler can swallow a Ctrl-C."""
-    return interruptibly(_compile, is_daemon=False)
+    return share_among_threads([_compile], watch=lambda: None)[0]
 
 
 def _compile() -> Callable[..., Any]:
     with _compiling, wall_time.stopped(), cpu_time.stopped():
         from .code_cache import one_process_at_a_time
-        from .multiscale import transport
+        from .multiscale import SIGNATURE, transport
 
-        points = np.zeros((2, 1))
-        problem = points, np.ones(2), 1, 2.0, math.inf
         with one_process_at_a_time():
-            transport(*problem, 1, 1, 0.0, *_NO_BASIS, np.zeros(3, np.int64), *_room_for(points))
+            transport.compile(SIGNATURE)
     return transport
 
 
-def _on_threads(
-    tasks: Sequence[Callable[[np.ndarray], _Solved]], clouds: ProjectedClouds, n_nodes: int
-) -> list[_Solved]:
+def _on_threads(tasks: Sequence[Callable[[np.ndarray], _Solved]], clouds: ProjectedClouds, size: int) -> list[_Solved]:
     """This thread takes its share of short solves. Beside long ones it stays free to show progress and take Ctrl-C."""
     _compiled()
     from .multiscale import CANCELLED, LEVEL, ROUND
@@ -249,7 +286,7 @@ def _on_threads(
         n, m = clouds.shape
         report(f"exact transport of {n:,} × {m:,} points, level {signals[LEVEL]}, round {signals[ROUND]}")
 
-    is_slow = n_nodes * clouds.k >= _SLOW_FROM
+    is_slow = size >= _SLOW_FROM
     try:
         return share_among_threads([partial(task, signals) for task in tasks], report_progress if is_slow else None)
     finally:

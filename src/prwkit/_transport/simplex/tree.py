@@ -21,9 +21,8 @@ import numpy as np
 from .compiler import compiled, loop, step
 
 Index = np.uint32  # unsigned, so that Numba adds no test for a negative index
-Signed: Any = (
-    np.int64
-)  # Numba compiles a function anew for each type of integer, and for each literal, that it is given
+# Numba compiles a function anew for each type of integer, and for each literal, that it is given.
+Signed: Any = np.int64
 ROW, COLUMN = 0, 1  # the two ends of an arc
 HUGE = 1e300
 ROUNDING = 1e-13  # the error of a potential, as a share of its size. It is a sum along a path of the tree
@@ -38,6 +37,7 @@ class Nodes(NamedTuple):
     n_rows: int
     power: float  # of the distance
     cap: float  # no arc costs more than one of this squared length. For a power other than 2, that cost is 1
+    costs: np.ndarray  # n × m, or empty. If it is there, it takes the place of the points, the power and the cap
 
 
 class Basis(NamedTuple):
@@ -61,6 +61,9 @@ class Tree(NamedTuple):
 @step
 def cost_of(nodes: Nodes, first: int, second: int) -> float:
     """By differences, so that a small cost stays accurate far from the origin."""
+    if len(nodes.costs):
+        row, column = (first, second) if first < second else (second, first)
+        return nodes.costs[row, column - nodes.n_rows]
     total = 0.0
     for axis in range(nodes.points.shape[1]):
         gap = nodes.points[first, axis] - nodes.points[second, axis]
@@ -178,7 +181,7 @@ def optimise(tree: Tree, arcs: np.ndarray, costs: np.ndarray, tolerance: float, 
         if entering < 0:
             n_quiet += end - first
         else:
-            _pivot(tree, arcs[entering, ROW], arcs[entering, COLUMN], costs[entering], paths)
+            pivot(tree, arcs[entering, ROW], arcs[entering, COLUMN], costs[entering], paths)
             pivots_left -= 1
             n_quiet = 0
         first = end % len(arcs)
@@ -200,7 +203,7 @@ def _cheapest(
 
 
 @step
-def _pivot(tree: Tree, row: Index, column: Index, cost: float, paths: np.ndarray) -> None:
+def pivot(tree: Tree, row: Index, column: Index, cost: float, paths: np.ndarray) -> None:
     """Bring an arc into the tree. The subtree below the leaving arc is hung from it. `paths` is room to work in."""
     reduced = cost + tree.potential[row] - tree.potential[column]
     n_from_row, n_from_column = _find_cycle(tree, row, column, paths)

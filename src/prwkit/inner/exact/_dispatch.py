@@ -30,7 +30,7 @@ def exact_coupling(clouds: ProjectedClouds, potential: Array | None = None) -> S
 
 
 def exact_in_linear_memory(clouds: ProjectedClouds) -> SparseCoupling:
-    """Likewise, at any size. In many dimensions, large clouds take several times as long as by POT."""
+    """Likewise, at any size. In many dimensions, large clouds take several times as long as on a matrix."""
     n, m = clouds.shape
     if n * m <= DENSE_PAIRS or clouds.k == 1:
         return exact_coupling(clouds)

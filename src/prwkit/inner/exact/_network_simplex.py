@@ -7,30 +7,28 @@ from typing import Any
 import numpy as np
 
 from ..._transport.clouds import ProjectedClouds, one_of
-from ..._transport.simplex.solve import Exact, Rough, solve_between_cells, solve_exactly
+from ..._transport.simplex.matrix import squared_distances
+from ..._transport.simplex.solve import Exact, Rough, solve_between_cells, solve_exactly, solve_matrix
 from ..._utils.backend import Array, asarray_like, cast, is_array, to_host
 from ..._utils.limits import COMPILED_DIMENSIONS, COMPILED_POINTS
 from ..._utils.memory import TAKE_A_SAMPLE, memory_limit, require_dense
 from ..._utils.settings import check_count
 from ...interfaces import InnerOTSolver, SparseCoupling
 from ...interfaces._coupling import PlanlessCoupling, StackedCoupling
-from ._shortlist import solve_in_many_dimensions
 
-BYTES_PER_ENTRY = 48  # costs, plan and arcs, should the shortlist fail
+BYTES_PER_ENTRY = 32  # the squares, their transpose, the costs and a kernel
 _BYTES_PER_POINT = 1500  # of the compiled simplex, with its list of arcs at its longest
-_SMALL_DIMENSIONS = 32  # up to which the compiled simplex also takes small clouds. Importing POT would cost more
-_SMALL_WORK = 150_000_000  # n · m · k, for such clouds
 
 
 @dataclass(frozen=True)
 class NetworkSimplex(InnerOTSolver):
     """`network_simplex`: exact OT by the network simplex. This is the one solver that moves data to the host.
 
-    In up to five dimensions it is compiled, goes from coarse cells to points, and needs memory that is linear in the
-    points. The problems of a stack are then solved on threads. Large clouds of more dimensions go to POT's simplex.
+    In up to five dimensions it goes from coarse cells to points, and needs memory that is linear in the
+    points. The problems of a stack are then solved on threads. In more dimensions it works on the n × m matrix.
 
     The warm start is the last basis, which is used if the points have moved little. A potential at the points y is
-    accepted too, and helps POT's simplex. Neither changes the value.
+    accepted too, and helps on the matrix. Neither changes the value.
 
     Parameters
     ----------
@@ -70,23 +68,18 @@ class NetworkSimplex(InnerOTSolver):
             return _planless(clouds, solve_between_cells(on_host(clouds), self.cells, warm_starts))
 
         require_exact_fits(*clouds.shape, clouds.k)
-        solved = _solve(on_host(clouds), warm_starts)
+        host = on_host(clouds)
+        if clouds.k <= COMPILED_DIMENSIONS:
+            solved = solve_exactly(host, warm_starts)
+        else:
+            hints = (to_host(each).astype(float) if is_array(each) else each for each in warm_starts)
+            solved = [
+                solve_matrix(squared_distances(x, y), host.a, host.b, each)
+                for x, y, each in zip(host.x, host.y, hints, strict=True)
+            ]
         if clouds.x.ndim == 2:
             return sparse_coupling(clouds, solved[0])
         return StackedCoupling(clouds, [sparse_coupling(one_of(clouds, i), each) for i, each in enumerate(solved)])
-
-
-def is_compiled(n: int, m: int, k: int) -> bool:
-    """benchmarks/exact.py shows where each solver wins."""
-    return k <= COMPILED_DIMENSIONS or (k <= _SMALL_DIMENSIONS and n * m * k <= _SMALL_WORK)
-
-
-def _solve(stack: ProjectedClouds, warm_starts: list[Any]) -> list[Exact]:
-    if is_compiled(*stack.shape, stack.k):
-        return solve_exactly(stack, warm_starts)
-    hints = (np.array(to_host(each), float) if is_array(each) else None for each in warm_starts)
-    plans = [solve_in_many_dimensions(one_of(stack, i), hint) for i, hint in enumerate(hints)]
-    return [Exact(plan.arcs, plan.g, warm_start=plan.g) for plan in plans]
 
 
 def on_host(clouds: ProjectedClouds) -> ProjectedClouds:
@@ -112,7 +105,7 @@ def _planless(clouds: ProjectedClouds, solved: Rough) -> PlanlessCoupling:
 
 
 def require_exact_fits(n: int, m: int, k: int, instead: str = TAKE_A_SAMPLE) -> None:
-    if not is_compiled(n, m, k):
+    if k > COMPILED_DIMENSIONS:
         require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", instead)
     elif n + m > 100_000:  # fewer fit anywhere
         most = min(COMPILED_POINTS, memory_limit() // _BYTES_PER_POINT)
