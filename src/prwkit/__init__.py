@@ -173,8 +173,7 @@ class WarmStart(_WarmStart):
     """
 
 
-for _module in ("", ".ascent", ".initializers", ".inner", ".methods", ".retractions", ".stopping"):
-    _publish(__name__ + _module)
+_publish(__name__, *(each.__name__ for each in (ascent, initializers, inner, methods, retractions, stopping)))
 _sys.meta_path.append(_OldPaths())
 
 # The applications load on first use, and so do the modules that need an extra.

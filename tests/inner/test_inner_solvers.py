@@ -4,7 +4,6 @@ from scipy.spatial.distance import cdist
 from truth import centred, entropic_objective, entropic_plan, ot_cost, random_measures
 
 from prwkit import DenseCoupling, ProjectedClouds
-from prwkit._utils.backend import _standard_scatter_add
 from prwkit.inner import Grid, NetworkSimplex, Quantized, Regularized, Sinkhorn, Sorted1D
 
 
@@ -133,11 +132,3 @@ def test_rounding_mends_the_marginals_and_moves_little(backend, rng):
     np.testing.assert_allclose(plan.sum(0), b, rtol=backend.tol)
     error = np.abs(rough.sum(1) - a).sum() + np.abs(rough.sum(0) - b).sum()
     assert np.abs(plan - rough).sum() <= 2 * error  # Lemma 7 of Altschuler, Weed and Rigollet
-
-
-def test_standard_scatter_add_keeps_small_bins(rng):
-    index, values = rng.integers(1, 9, 100), rng.standard_normal((100, 3))
-    values[index == 1] *= 1e20
-    expected = np.zeros((11, 3))
-    np.add.at(expected, index, values)
-    np.testing.assert_allclose(_standard_scatter_add(index, values, 11), expected, rtol=1e-12)

@@ -20,7 +20,6 @@ from scipy.spatial.distance import cdist
 from truth import displacement_moment, ot_cost
 
 import prwkit
-from prwkit._tools.pairwise import matrix as _pairwise
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 X = np.array([[0.0, 0, 0], [1, 0, 2], [0, 3, 1], [2, 2, 0], [4, 1, 1], [3, 5, 2]])
@@ -125,9 +124,11 @@ def test_old_pairs_are_searched_again_and_the_default_keeps_a_higher_value(relea
     assert {path: path.read_bytes() for path in before} == before
 
     shutil.copytree(FIXTURES / release / "pairs", tmp_path / "lower")
-    monkeypatch.setattr(_pairwise, "prw", lambda *_, **__: SimpleNamespace(value=49.0, exact=True, converged=True))
+    monkeypatch.setattr(
+        "prwkit._distances.many_pairs.prw", lambda *_, **__: SimpleNamespace(value=49.0, exact=True, converged=True)
+    )
     assert distance("lower") == 7
-    monkeypatch.setattr(_pairwise, "prw", None)
+    monkeypatch.setattr("prwkit._distances.many_pairs.prw", None)
     assert (distance("lower"), distance("higher", method=prwkit.Search())) == (7, 10)
 
 

@@ -69,7 +69,7 @@ def test_a_zipped_install_is_known_by_all_its_files(tmp_path, monkeypatch):
             for path in Path(solve.__file__).parent.glob("*.py"):
                 archive.writestr(f"simplex/{path.name}", path.read_text() + edit * (path.name == "tree.py"))
         monkeypatch.setattr(code_cache, "files", lambda _: zipfile.Path(tmp_path / "prwkit.zip", "simplex/"))
-        return code_cache._stamp()
+        return code_cache._stamp.__wrapped__()
 
     assert code_cache._stamp() == stamp("") != stamp("# the next release")
 

@@ -16,9 +16,9 @@ from .._tools.readers import Sample
 from .._tools.statistics.diagnose import Diagnosis, diagnose
 from .._tools.statistics.report import Wording, changed_cells, describe
 from .._tools.statistics.schema import TypedColumns
-from .._utils.cells import name_key
 from .._utils.column_kinds import why_no_category
 from .._utils.frames import Cells
+from .._utils.tables import name_key
 from .._utils.words import listing, printable
 from ..interfaces import Problem
 from .dependence import add_dependence, check_dependence, dependence_options

@@ -69,7 +69,7 @@ def _distance(options: argparse.Namespace) -> None:
 
 def _word_shares(result: Result, first: Document, second: Document) -> list[tuple[str, float]]:
     """The coordinates of word vectors mean nothing to a reader, so each move's cost is split between its two words."""
-    sources, targets, mass = result._plan.representatives()
+    sources, targets, mass = result._plan.between_points()
     costs = mass * np.sum((first.vectors[sources] @ result.U - second.vectors[targets] @ result.U) ** 2, axis=1)
     words, which = np.unique([*np.array(first.words)[sources], *np.array(second.words)[targets]], return_inverse=True)
     shares = np.bincount(which, np.tile(costs, 2)) / (2 * costs.sum() or 1.0)

@@ -15,7 +15,7 @@ from typing import Any
 
 from .._tools.readers import Choice, Format, Sample, read_samples
 from .._tools.readers.documents import Document, count_words, read_documents
-from .._utils.cells import is_missing
+from .._utils.tables import is_missing
 from .._utils.words import listing, printable
 from .method import add_method, chosen_method
 from .scales import dominance_notes, standardized

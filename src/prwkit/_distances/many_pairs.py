@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..interfaces import Problem
 from ..methods import Search
 from .batch.chunks import solve_in_chunks
 from .batch.lines import Schedule
+from .prw import prw
 
 _FEWEST_PAIRS = 8  # with fewer, there is no time worth saving
 MOST_POINTS = 8192  # of both clouds. With more points or entries, prw is faster on pairs that differ plainly
@@ -25,9 +26,21 @@ PAIRS_PER_TASK = 32
 Measure = tuple[Array, Array]  # a checked cloud, and weights that sum to 1
 
 
-class Line(NamedTuple):
+class Solved(NamedTuple):
     value: float
-    U: np.ndarray
+    exact: bool = True
+    converged: bool = True
+
+
+def solve_pairs(pairs: Sequence[tuple[Measure, Measure]], options: dict[str, Any], as_batch: bool) -> Iterator[Solved]:
+    """`options` are those of `prw`. It searches the pairs that the batch leaves to it."""
+    values = _batch_values(pairs, options["seed"]) if as_batch else [None] * len(pairs)
+    for ((X, a), (Y, b)), value in zip(pairs, values, strict=True):
+        if value is None:
+            result = prw(X, Y, a, b, **options)
+            yield Solved(result.value, result.exact, result.converged)
+        else:
+            yield Solved(value)
 
 
 def suits_batch(options: dict[str, Any], n_pairs: int) -> bool:
@@ -45,32 +58,23 @@ def fits_batch(n: int, m: int, d: int) -> bool:
     return d > 1 and n + m <= MOST_POINTS and (n + m) * d <= _MOST_ENTRIES
 
 
-def best_lines(pairs: Sequence[tuple[Measure, Measure]], seed: int) -> list[Line | None]:
-    """Each pair's best line, or None where `prw` must find it. No result depends on the other pairs."""
+def _batch_values(pairs: Sequence[tuple[Measure, Measure]], seed: int) -> list[float | None]:
+    """The cost on each pair's best line, or None where `prw` must find it. No result depends on the other pairs."""
     on_host = [tuple(to_host(array).astype(float) for array in (X, Y, a, b)) for (X, a), (Y, b) in pairs]
     alike = defaultdict(list)
     for place, (X, Y, a, b) in enumerate(on_host):
         if fits_batch(len(X), *Y.shape):
             alike[X.shape, Y.shape, _is_even(a), _is_even(b)].append(place)
 
-    lines: list[Line | None] = [None] * len(pairs)
+    values: list[float | None] = [None] * len(pairs)
     for (_, _, a_is_even, b_is_even), places in alike.items():
         X, Y, a, b = map(np.stack, zip(*(on_host[place] for place in places), strict=True))
-        found = solve_in_chunks(X, Y, None if a_is_even else a, None if b_is_even else b, None, Schedule(), seed)
+        found = solve_in_chunks((X, Y, None if a_is_even else a, None if b_is_even else b, None), Schedule(), seed)
         for row, place in enumerate(places):
             problem = Problem.new(*on_host[place])
             if _is_trusted(problem, found.value[row], found.next_line[row]):
-                lines[place] = Line(float(found.value[row]), found.line[row][:, None])
-    return lines
-
-
-def best_lines_between(pairs: Sequence[tuple[Array, Array]], seed: int) -> list[Line | None]:
-    """`best_lines`, for clouds of equal weights."""
-
-    def measure(cloud: Array) -> Measure:
-        return cloud, np.full(cloud.shape[0], 1 / cloud.shape[0])
-
-    return best_lines([(measure(X), measure(Y)) for X, Y in pairs], seed)
+                values[place] = float(found.value[row])
+    return values
 
 
 def _is_even(weights: np.ndarray) -> bool:

@@ -10,8 +10,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from .._transport.clouds import ProjectedClouds, c_transform
+from .._transport.clouds import ProjectedClouds, extended_potentials
 from .._transport.line import stacked_monotone_plan
+from .._transport.sparse_plan import SparsePlan
 from .._utils.backend import (
     Array,
     asarray_like,
@@ -151,16 +152,12 @@ def _cost(clouds: ProjectedClouds, p: float) -> Array:
     rows, columns = (xp.nonzero(has_weight(each))[0] for each in (a, b))
     kept = ProjectedClouds(xp.take(x, rows, axis=0), xp.take(y, columns, axis=0), xp.take(a, rows), xp.take(b, columns))
     plan = optimal_plan(kept, p, 1.0, None)
-    entries = plan.entries._replace(
-        rows=xp.take(rows, plan.entries.rows), columns=xp.take(columns, plan.entries.columns)
-    )
+    entries = SparsePlan(xp.take(rows, plan.entries.rows), xp.take(columns, plan.entries.columns), plan.entries.mass)
     cost = xp.sum(entries.mass * _powers(entries.displacements(clouds.x, clouds.y), p))
     if not (_needs_gradient(clouds.a) or _needs_gradient(clouds.b)):
         return cost
 
-    # The c-transforms extend the potentials to the points of weight 0.
-    f = c_transform(x, kept.y, (plan.unit or 1.0) ** p * asarray_like(plan.potential, y), p)
-    g = c_transform(y, kept.x, xp.take(f, rows), p)
+    f, g = extended_potentials(x, y, kept, (plan.unit or 1.0) ** p * asarray_like(plan.potential, y), p)
     return cost + f @ (clouds.a - a) + g @ (clouds.b - b)
 
 

@@ -156,7 +156,15 @@ def prw(
     with monitor, naming("method", method), naming("init", init), _advising_an_estimate():
         run = Run(rng, start, initializer, n_starts, monitor)
         support, winner, evaluation = _solve(measures, chosen.seeded(rng), k, run, exact, max_features)
-    result = _assemble(measures, support, winner, evaluation, monitor, settings)
+    bounds = Bounds(support.problem, evaluation, k, max_features)
+    result = Result(
+        **subspace_fields(bounds, support.layout, winner.U, measures.dtype, monitor.interrupted or winner.stop),
+        history=tuple(monitor.history),
+        climbs=tuple(monitor.climbs),
+        feature_names=measures.feature_names,
+        settings=settings,
+        _effort=monitor.effort,
+    )
     require_resolved(measures, support.problem, result.value)
     if not result.converged:
         warn_unconverged(f"prw did not converge: {result.message}.")
@@ -239,26 +247,3 @@ def _any_subspace(measures: Measures, k: int) -> Array:
 def _best(problem: Problem, candidates: list[Candidate], exact: bool) -> tuple[Candidate, Evaluation]:
     place, verdict = best_of(problem, [each.U for each in candidates], exact, [each.potential for each in candidates])
     return candidates[place], verdict.evaluation
-
-
-def _assemble(
-    measures: Measures,
-    support: Support,
-    winner: Candidate,
-    evaluation: Evaluation,
-    monitor: Monitor,
-    settings: dict[str, Any],
-) -> Result:
-    bounds = Bounds(support.problem, evaluation, settings["k"], settings["max_features"])
-    stop = monitor.interrupted or winner.stop
-    return Result(
-        **subspace_fields(bounds, support.layout, winner.U, measures.dtype),
-        converged=stop.converged,
-        message=stop.message,
-        reason=stop.reason,
-        history=tuple(monitor.history),
-        climbs=tuple(monitor.climbs),
-        _effort=monitor.effort,
-        feature_names=measures.feature_names,
-        settings=settings,
-    )

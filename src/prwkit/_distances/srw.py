@@ -142,8 +142,7 @@ def srw(
     problem = support.problem
     if solver is None and k < problem.d and min(problem.shape) > 1:
         require_dense(*problem.shape, BYTES_PER_ENTRY, "srw", "Pass inner='quantized'.")
-    if problem.d > sum(problem.shape):
-        problem = data_span(problem).problem
+    problem = data_span(problem).problem
     relaxation = Relaxation(problem, k, _start(problem, k), solver)
     converged = relaxation.close(tol, max_iter)
     if not converged:

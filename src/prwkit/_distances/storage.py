@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._stored.saved_results import HISTORY_COLUMNS, completed
 from .._utils.backend import Array, asarray_like, indices_like, namespace, to_host, widest_float
 from .._utils.files import atomic_write
 from .._version import __version__
@@ -44,7 +45,9 @@ def save_result(result: Any, path: str | os.PathLike[str]) -> None:
         "record": np.str_(json.dumps(record, default=float)),
         "U": to_host(result.U),
         "direction_costs": to_host(result._direction_costs),
-        "history": np.array([dataclasses.astuple(step) for step in result.history], dtype=float).reshape(-1, 7),
+        "history": np.array([dataclasses.astuple(step) for step in result.history], dtype=float).reshape(
+            -1, HISTORY_COLUMNS
+        ),
         **{f"plan_{name}": to_host(getattr(result._plan, name)) for name in _PLAN_FIELDS},
     }
     with atomic_write(path) as file:
@@ -78,34 +81,29 @@ def _fields(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
             return indices_like(array, like)
         return asarray_like(array, like, namespace(like).float32 if array.dtype == np.float32 else widest_float(like))
 
-    record = json.loads(str(arrays["record"]))
+    record, history = completed(json.loads(str(arrays["record"])), arrays["history"])
     return dict(
         **{name: record[name] for name in ("value", "exact", "converged", "message", "settings")},
-        reason=StopReason.__members__.get(record.get("reason"), StopReason.OTHER),
+        reason=StopReason.__members__.get(record["reason"], StopReason.OTHER),
         U=restore(arrays["U"]),
-        history=tuple(_step(*row) for row in arrays["history"].tolist()),
+        history=tuple(_step(*row) for row in history.tolist()),
         climbs=tuple(
             Climb(**climb, first_gradient_norm=math.nan if norm is None else norm)
-            for climb, norm in itertools.zip_longest(record.get("climbs", ()), record.get("first_gradient_norms", ()))
+            for climb, norm in itertools.zip_longest(record["climbs"], record["first_gradient_norms"])
         ),
         feature_names=None if record["feature_names"] is None else tuple(record["feature_names"]),
         _direction_costs=restore(arrays["direction_costs"]),
         _plan=Plan(*(restore(arrays[f"plan_{name}"]) for name in _PLAN_FIELDS)),
         _known_bound=record["upper_bound"],
-        _known_lower=record.get("lower_bound", 0.0),  # version 1 has none
+        _known_lower=record["lower_bound"],
     )
 
 
 def _step(start: float, stage: float, value: float, gradient_norm: float, *records: float) -> Step:
-    """Version 1 has no records. NaN stands for one that is not known."""
-    known = [None if math.isnan(each) else each for each in records]
-    seconds, iterations, error = known or (None, None, None)
-    return Step(
-        int(start),
-        int(stage),
-        value,
-        gradient_norm,
-        seconds=seconds,
-        inner_iterations=None if iterations is None else int(iterations),
-        marginal_error=error,
-    )
+    seconds, work, error = (None if math.isnan(each) else each for each in records)
+    known: dict[str, Any] = {
+        "seconds": seconds,
+        "inner_iterations": None if work is None else int(work),
+        "marginal_error": error,
+    }
+    return Step(int(start), int(stage), value, gradient_norm, **known)

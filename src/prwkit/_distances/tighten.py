@@ -11,6 +11,7 @@ from .._utils.backend import Array, cast
 from .._utils.spectral import descending_eigh, fix_signs
 from ..engine import Run
 from ..engine._monitor import Monitor
+from ..interfaces import Stop
 from ..methods import Search
 from ..methods._columns import search_varying
 from .bracket.bounds import Bounds
@@ -22,8 +23,8 @@ _HIGHER = 1 + 1e-9  # times the value; less is rounding
 _CLIMBED = "tighten reached this value, from the leading directions of the relaxation"
 
 
-def subspace_fields(bounds: Bounds, layout: Layout, U: Array, dtype: Any) -> dict[str, Any]:
-    """The fields of a `Result` that follow from U, at which `bounds` has the evaluation."""
+def subspace_fields(bounds: Bounds, layout: Layout, U: Array, dtype: Any, stop: Stop) -> dict[str, Any]:
+    """The fields of a `Result` that follow from U, at which `bounds` has the evaluation, and from its ending."""
     problem, evaluation = bounds.problem, bounds.evaluation
     problem._memo.clear()  # the result keeps the problem, and has no use for this
     shift = problem.shift @ U
@@ -32,6 +33,9 @@ def subspace_fields(bounds: Bounds, layout: Layout, U: Array, dtype: Any) -> dic
         "value": evaluation.cost + problem.shift_cost(U),
         "exact": evaluation.coupling is not None,
         "U": cast(fix_signs(U @ rotation), dtype),
+        "converged": stop.converged,
+        "message": stop.message,
+        "reason": stop.reason,
         "_direction_costs": costs,
         "_plan": layout.whole_plan(evaluation.plan),
         "_bounds": bounds,
@@ -58,10 +62,7 @@ def fields_after_climb(result: Any, start: Array) -> dict[str, Any]:
     stop = found[places[best]].stop.with_note(_CLIMBED)
     number = 1 + max((each.start for each in (*result.climbs, *result.history)), default=-1)
     higher = replace(bounds, evaluation=verdict.evaluation)
-    return subspace_fields(higher, layout, subspaces[places[best]], result.U.dtype) | {
-        "converged": stop.converged,
-        "message": stop.message,
-        "reason": stop.reason,
+    return subspace_fields(higher, layout, subspaces[places[best]], result.U.dtype, stop) | {
         "history": (*result.history, *(replace(each, start=number) for each in monitor.history)),
         "climbs": (*result.climbs, *(replace(each, start=number) for each in monitor.climbs)),
     }

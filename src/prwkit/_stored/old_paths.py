@@ -7,80 +7,40 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-# A module that is gone, and where its classes are now. "" stands for the top level.
-_MODULES = {
-    "_base": "",
-    "_base._warnings": "",
-    "_bench": "",
-    "_bench._compare": "",
+# The modules that are gone, whose classes are all names of `prwkit` itself.
+_NOW_PUBLIC = """
+    _base _base._warnings _bench _bench._compare _bracket _clouds _core _core._interfaces _core._method
+    _core._open_objective _core._part _core._problem _core._run _core._stop _coupling _distances._profile
+    _distances._result _distances._shares _distances._srw _distances._wasserstein _documents _engine
+    _engine._function _interfaces _loss _loss._loss _loss._warm_start _methods _numerics _numerics._clouds _pairwise
+    _problem _profile _prw _readers _readers._documents _registry _result _shares _solver _srw _statistics
+    _statistics._diagnose _statistics._noise_floor _statistics._two_sample _storage _two_sample _warnings
+    _wasserstein inner._balance inner.grid._balance methods._search
+"""
+# And the others, with where their classes are now.
+_MODULES = dict.fromkeys(_NOW_PUBLIC.split(), "") | {
     "_bench._comparison": "_tools.compare.comparison",
     "_bounds": "_distances.bracket.bounds",
-    "_bracket": "",
     "_bracket._bounds": "_distances.bracket.bounds",
     "_bracket._evaluation": "_distances.bracket.evaluation",
     "_bracket._plan": "_distances.bracket.plan",
-    "_clouds": "",
-    "_core": "",
     "_core._coupling": "interfaces._coupling",
-    "_core._interfaces": "",
-    "_core._method": "",
     "_core._monitor": "engine._monitor",
-    "_core._open_objective": "",
-    "_core._part": "",
-    "_core._problem": "",
-    "_core._run": "",
-    "_core._stop": "",
-    "_coupling": "",
     "_distances._cost_schedule": "_distances.cost_schedule",
     "_distances._maximize": "_distances.maximize",
-    "_distances._profile": "",
-    "_distances._result": "",
-    "_distances._shares": "",
-    "_distances._srw": "",
-    "_distances._wasserstein": "",
-    "_documents": "",
-    "_engine": "",
     "_engine._cost_function": "_distances.cost_function",
-    "_engine._function": "",
     "_engine._loop": "engine._loop",
     "_engine._multistart": "engine._multistart",
     "_engine._objective": "engine._objective",
     "_engine._stacks": "engine._stacks",
     "_evaluation": "_distances.bracket.evaluation",
-    "_interfaces": "",
-    "_loss": "",
-    "_loss._loss": "",
-    "_loss._warm_start": "",
-    "_methods": "",
     "_monitor": "engine._monitor",
-    "_numerics": "",
     "_numerics._bures": "_transport.bures",
     "_numerics._cells": "_transport.cells",
-    "_numerics._clouds": "",
     "_numerics._scaling": "_transport.scaling",
     "_numerics._sparse_plan": "_transport.sparse_plan",
-    "_pairwise": "",
     "_plan": "_distances.bracket.plan",
-    "_problem": "",
-    "_profile": "",
-    "_prw": "",
-    "_readers": "",
-    "_readers._documents": "",
-    "_registry": "",
-    "_result": "",
-    "_shares": "",
-    "_solver": "",
-    "_srw": "",
-    "_statistics": "",
-    "_statistics._diagnose": "",
     "_statistics._encoding": "_tools.statistics.encoding",
-    "_statistics._noise_floor": "",
-    "_statistics._two_sample": "",
-    "_storage": "",
-    "_two_sample": "",
-    "_warnings": "",
-    "_wasserstein": "",
-    "inner._balance": "",
     "inner._cells": "_transport.cells",
     "inner._debiased": "inner.entropic._debiased",
     "inner._grid": "inner.grid._grid",
@@ -93,11 +53,9 @@ _MODULES = {
     "inner._sorted": "inner",
     "inner._sweeps": "inner",
     "inner.entropic._divergence": "_stored.old_paths",
-    "inner.grid._balance": "",
     "inner.grid._cells": "_transport.cells",
     "inner.grid._quantized": "inner.cells._quantized",
     "inner._quantized": "inner.cells._quantized",
-    "methods._search": "",
 }
 # The classes that have another name now, or are not with the rest of their old module.
 RENAMED = {

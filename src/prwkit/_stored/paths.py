@@ -41,24 +41,27 @@ PIECES = {
     "power plan": "inner.exact._powers:PowerPlan",
     "rare levels": "_tools.statistics.encoding:RareLevels",
     "scaled coupling": "inner.entropic._sinkhorn:ScaledCoupling",
+    "shared objective": "_tools.compare.objectives:SharedObjective",
     "sparse plan": "_transport.sparse_plan:SparsePlan",
     "split": "_transport.cells:Split",
     "stacked coupling": "interfaces._coupling:StackedCoupling",
     "warm basis": "_transport.simplex.solve:WarmBasis",
+    "waypoint": "_tools.compare.comparison:Waypoint",
 }
 
 
-def publish(module_name: str) -> None:
-    """For the public names of a module, and for the pieces, as far as they are loaded."""
-    module = sys.modules[module_name]
-    for name in set(module.__all__) & vars(module).keys():
-        member = getattr(module, name)
-        if not callable(member) or "._" not in member.__module__:
-            continue
-        if not isinstance(member, type):
-            member.__module__ = module_name
-        elif not issubclass(member, BaseException):
-            copyreg.pickle(member, partial(_reduce, module_name, name))
+def publish(*modules: str) -> None:
+    """For the public names of these modules, and for the pieces, as far as they are loaded."""
+    for module_name in modules:
+        names = vars(sys.modules[module_name])
+        for name in names.keys() & names["__all__"]:
+            member = names[name]
+            if not callable(member) or "._" not in member.__module__:
+                continue
+            if not isinstance(member, type):
+                member.__module__ = module_name
+            elif not issubclass(member, BaseException):
+                copyreg.pickle(member, partial(_reduce, module_name, name))
     for tag, path in PIECES.items():
         if f"prwkit.{path.partition(':')[0]}" in sys.modules:
             copyreg.pickle(piece(tag), partial(_reduce, "prwkit", tag))

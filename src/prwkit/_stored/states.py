@@ -11,6 +11,7 @@ from typing import Any
 from .paths import piece
 
 FORMAT = "pickle format"  # a key that the state of a `Search` has from format 7 on
+_OLD_PUBLISHED_SMOOTHING = 0.08  # as those releases stored it, whatever it is today
 
 
 def restore_result(result: Any, state: dict[str, Any]) -> None:
@@ -42,5 +43,12 @@ def restore_search(search: Any, state: dict[str, Any]) -> None:
 
 def restore_solver(solver: Any, state: dict[str, Any]) -> None:
     """Up to format 6, which had no `dtype`, the published smoothing was stored as its number."""
-    is_published = "dtype" not in state and state.get("smoothing") == 0.08
+    is_published = "dtype" not in state and state.get("smoothing") == _OLD_PUBLISHED_SMOOTHING
     vars(solver).update(state | {"smoothing": "published"} if is_published else state)
+
+
+def restore_comparison(comparison: Any, state: dict[str, Any]) -> None:
+    """Up to format 6 it held plain tuples, at first of three fields for a waypoint, and at first no results."""
+    traces = [[piece("waypoint")(*each) for each in trace] for trace in state["_traces"]]
+    shared = state.get("_shared") and piece("shared objective")(*state["_shared"])
+    vars(comparison).update({"results": [None] * len(traces)} | state | {"_traces": traces, "_shared": shared})

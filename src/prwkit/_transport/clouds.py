@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._utils.backend import Array, at_least, full, inner, namespace, read
+from .._utils.backend import Array, at_least, inner, namespace, read
 from .._utils.memory import TAKE_A_SAMPLE, blocks, require_dense
 
 _DEFAULT_REG = 0.02
@@ -114,14 +114,13 @@ def one_of(stack: ProjectedClouds, place: int) -> ProjectedClouds:
     return ProjectedClouds(stack.x[place, ...], stack.y[place, ...], a, b)
 
 
-def equally_weighted(x: Array, y: Array) -> ProjectedClouds:
-    n = x.shape[0]
-    m = y.shape[0]
-    return ProjectedClouds(x, y, full(n, 1 / n, x), full(m, 1 / m, y))
+def extended_potentials(x: Array, y: Array, solved: ProjectedClouds, g: Array, p: float = 2) -> tuple[Array, Array]:
+    """f and g at all the points x and y, from the g of a solve between some of them."""
+    return _c_transform(x, solved.y, g, p), _c_transform(y, solved.x, _c_transform(solved.x, solved.y, g, p), p)
 
 
-def c_transform(x: Array, y: Array, g: Array, p: float = 2) -> Array:
-    """At each point of x, the least |x − yⱼ|ᵖ − gⱼ. It extends a potential to points that took no part in a solve."""
+def _c_transform(x: Array, y: Array, g: Array, p: float) -> Array:
+    """At each point of x, the least |x − yⱼ|ᵖ − gⱼ."""
     xp = namespace(x)
     lowest = []
     for rows in blocks(x.shape[0], y.shape[0]):

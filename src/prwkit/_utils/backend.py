@@ -148,9 +148,7 @@ def at_most(array: Array, ceiling: float) -> Array:
 
 def dot(first: Array, second: Array) -> float:
     """The Euclidean inner product of two arrays of one shape."""
-    if isinstance(first, np.ndarray):
-        return float(np.vdot(first, second))
-    return float(namespace(first).sum(first * second))
+    return float(inner(first, second))
 
 
 def inner(first: Array, second: Array) -> Array:
@@ -215,43 +213,18 @@ def running_sum(array: Array) -> Array:
 
 def scatter_add(index: Array, values: Array, size: int) -> Array:
     """Sum the entries or rows of `values` into `size` bins: out[index[i]] += values[i]."""
-    xp = namespace(values)
     shape = (size, *values.shape[1:])
     if compat.is_torch_array(values):
         return values.new_zeros(shape).index_add_(0, index, values)
-    is_cupy = compat.is_cupy_array(values)
-    if is_cupy and hasattr(xp.add, "at"):  # bincount would wait for the device
-        sums = xp.zeros(shape, dtype=values.dtype)
-        xp.add.at(sums, index, values)
+    if compat.is_cupy_array(values):  # bincount would wait for the device
+        sums = namespace(values).zeros(shape, dtype=values.dtype)
+        namespace(values).add.at(sums, index, values)
         return sums
-    if not (is_cupy or isinstance(values, np.ndarray)):
-        return _standard_scatter_add(index, values, size)
+    if not isinstance(values, np.ndarray):  # the standard has no such function
+        return asarray_like(scatter_add(to_host(index), to_host(values), size), values)
     if values.ndim == 1:
-        return cast(xp.bincount(index, weights=values, minlength=size), values.dtype)
-    return xp.stack([scatter_add(index, values[:, j], size) for j in range(values.shape[1])], axis=1)
-
-
-def _standard_scatter_add(index: Array, values: Array, size: int) -> Array:
-    """Sort, then add within runs by doubling. Differences of a running sum would lose the small bins."""
-    xp = namespace(values)
-    order = xp.argsort(index)
-    index = xp.take(index, order)
-    sums = xp.take(values, order, axis=0)
-    per_row = (-1,) + (1,) * (values.ndim - 1)
-    stride = 1
-    while stride < index.shape[0]:
-        same_bin = index[stride:] == index[:-stride]
-        if not xp.any(same_bin):
-            break
-        carried = xp.where(xp.reshape(same_bin, per_row), sums[:-stride, ...], xp.zeros_like(sums[stride:, ...]))
-        sums = xp.concat([sums[:stride, ...], sums[stride:, ...] + carried])
-        stride *= 2
-
-    # The last entry of each run now holds its total.
-    bins = xp.arange(size, dtype=index.dtype, device=device(index))
-    last = at_least(xp.searchsorted(index, bins, side="right") - 1, 0)
-    totals = xp.take(sums, last, axis=0)
-    return xp.where(xp.reshape(xp.take(index, last) == bins, per_row), totals, xp.zeros_like(totals))
+        return cast(np.bincount(index, weights=values, minlength=size), values.dtype)
+    return np.stack([scatter_add(index, column, size) for column in values.T], axis=1)
 
 
 def ignore_overflow() -> np.errstate:

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from .warnings import PluginError
@@ -23,17 +23,17 @@ def on_cluster(
     backend: Any, work: Callable[..., Any], shared: Sequence[Any], tasks: Sequence[Any], n_jobs: int | None
 ) -> Generator[Any, None, None]:
     """All that can finish does so before a task that kills its workers is reported."""
-    with ExitStack() as stack:
-        # Within a task, this frees the worker's thread for the tasks that it waits for. It is taken back on errors too.
-        seceded = backend.retrieval_context()
-        seceded.__enter__()
-        stack.callback(seceded.__exit__, None, None, None)
+    # Within a task, this frees the worker's thread for the tasks that it waits for. `with` would not undo it on errors.
+    seceded = backend.retrieval_context()
+    seceded.__enter__()
+    try:
         lost = yield from _run(backend, work, shared, tasks, n_jobs)
         if len(lost) > 1:  # some may only have shared a worker with the task that killed it
-            suspects = lost
-            lost = []
+            suspects, lost = lost, []
             for task in suspects:
                 lost += yield from _run(backend, work, shared, [task], n_jobs)
+    finally:
+        seceded.__exit__(None, None, None)
     if lost:
         raise RuntimeError(
             f"Every Dask worker that took {lost[0].name} died. Give them more memory, or try it with prw."
@@ -46,7 +46,7 @@ def _run(
     """Yields the results, and returns the tasks that Dask gave up on."""
     from distributed import KilledWorker
 
-    submitter = _Submitter(backend, work, shared)
+    sent: dict[int, Any] = {}  # the future of each piece of shared data
     patience = max(_PATIENCE, backend.wait_for_workers_timeout or 0)
     waiting = deque(tasks)
     running: dict[Any, Any] = {}  # the task of each future
@@ -65,7 +65,7 @@ def _run(
             most_running = n_jobs if n_jobs and n_jobs > 0 else threads + 1
             while waiting and len(running) < most_running:
                 task = waiting.popleft()
-                future = submitter.submit(task)
+                future = _submit(backend, work, task, shared, sent)
                 future.add_done_callback(lambda _: has_news.set())
                 running[future] = task
 
@@ -79,33 +79,21 @@ def _run(
                 except KilledWorker:
                     lost.append(task)
     finally:
-        for future in (*running, *submitter.sent.values()):
+        for future in (*running, *sent.values()):
             future.release()
     return lost
 
 
-class _Submitter:
-    """Submits tasks with the options that the caller gave to `joblib.parallel_config`, such as `resources`."""
+def _submit(backend: Any, work: Callable[..., Any], task: Any, shared: Sequence[Any], sent: dict[int, Any]) -> Any:
+    """With the options that the caller gave to `joblib.parallel_config`, such as `resources`."""
+    from cloudpickle import dumps
 
-    def __init__(self, backend: Any, work: Callable[..., Any], shared: Sequence[Any]) -> None:
-        self._client = backend.client
-        self._work = work
-        self._shared = shared
-        self._options = backend.submit_kwargs | {"pure": False}
-        self.sent: dict[int, Any] = {}  # the future of each piece of shared data
-
-    def submit(self, task: Any) -> Any:
-        import cloudpickle
-
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # Data travels once, as a task's result. Unlike scattered data, that outlives its worker.
-            for place in set(task.needs) - self.sent.keys():
-                self.sent[place] = self._client.submit(
-                    pickle.loads, cloudpickle.dumps(self._shared[place]), **self._options
-                )
-            parcel = cloudpickle.dumps((self._work, task.arguments))
-            return self._client.submit(_open, parcel, *(self.sent[place] for place in task.needs), **self._options)
+    submit = partial(backend.client.submit, **backend.submit_kwargs | {"pure": False})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # Data travels once, as a task's result. Unlike scattered data, that outlives its worker.
+        sent |= {place: submit(pickle.loads, dumps(shared[place])) for place in set(task.needs) - sent.keys()}
+        return submit(_open, dumps((work, task.arguments)), *(sent[place] for place in task.needs))
 
 
 def _open(parcel: bytes, *needs: Any) -> Any:

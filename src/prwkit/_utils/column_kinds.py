@@ -10,8 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from .cells import is_missing
 from .numbers import is_number
+from .tables import is_missing
 
 _STRAY_SHARE = 0.1  # of a column's cells: so many may be of another kind than the rest, by accident
 _TYPICAL_COUNT = 10  # rows that share a typical row's level; with fewer, the text may name rows and not kinds of rows

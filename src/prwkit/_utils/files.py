@@ -44,7 +44,8 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Raise the OSError that `atomic_write` would, as far as that can be known in advance."""
     old = _status(path)
-    _require_permission(Path(path), old)
+    if old is not None and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     if old is None or stat.S_ISREG(old.st_mode):
         draft = _draft_beside(Path(os.path.realpath(path)))
         draft.touch(exist_ok=False)
@@ -56,11 +57,6 @@ def _status(path: str | os.PathLike[str]) -> os.stat_result | None:
         return os.stat(path)
     except FileNotFoundError:
         return None
-
-
-def _require_permission(path: Path, old: os.stat_result | None) -> None:
-    if old is not None and not os.access(path, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
 
 
 def _draft_beside(target: Path) -> Path:

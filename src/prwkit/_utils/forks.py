@@ -43,6 +43,7 @@ class _Gate:
 
 
 _gate = _Gate()
+at_fork: Callable[..., None] = getattr(os, "register_at_fork", lambda **_: None)  # Windows cannot fork
 
 
 @contextmanager
@@ -63,15 +64,9 @@ def let_forks_pass() -> None:
         _gate.pause()
 
 
-def in_forked_children(renew: Callable[[], None]) -> None:
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=renew)
-
-
 def delay_forks(lock: Any) -> None:
     """Have a fork wait until no other thread holds the lock, for work that a child could not take up half done."""
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
+    at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
 
 
 def _renew_cached_properties() -> None:
@@ -83,7 +78,6 @@ def _renew_cached_properties() -> None:
             vars(member)["lock"] = threading.RLock()
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_gate.close, after_in_parent=_gate.open, after_in_child=lambda: _Gate.__init__(_gate))
+at_fork(before=_gate.close, after_in_parent=_gate.open, after_in_child=lambda: _Gate.__init__(_gate))
 if sys.version_info < (3, 12):
-    in_forked_children(_renew_cached_properties)
+    at_fork(after_in_child=_renew_cached_properties)

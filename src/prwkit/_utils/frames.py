@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .backend import is_array
-from .cells import is_an_id, may_be_named_an_id
 from .numbers import EXACT_INTEGERS
+from .tables import is_an_id, may_be_named_an_id
 
 _STEPS = 1e6  # of rounding, which a column of larger integers must span for the rounding not to matter
 

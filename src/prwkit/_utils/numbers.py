@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import is_missing
+from .tables import is_missing
 
 EXACT_INTEGERS = 2**53  # in float64
 _NUMBER = re.compile(

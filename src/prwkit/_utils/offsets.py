@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .cells import name_key
 from .frames import as_frame, as_key
 from .numbers import EXACT_INTEGERS
+from .tables import name_key
 
 
 def without_large_offsets(tables: list[Any]) -> tuple[list[Any], dict[str, int]]:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
-from .forks import in_forked_children, let_forks_pass
+from .forks import at_fork, let_forks_pass
 
 _WATCH_EVERY = 0.1  # seconds
 
@@ -29,12 +29,7 @@ _limits = _Limits()
 _this_thread = threading.local()
 
 
-def _forget_other_threads() -> None:
-    global _limits
-    _limits = _Limits()
-
-
-in_forked_children(_forget_other_threads)
+at_fork(after_in_child=lambda: globals().update(_limits=_Limits()))  # the child has none of the other threads
 
 
 def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threads: int) -> list[Any]:

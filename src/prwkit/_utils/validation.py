@@ -25,12 +25,12 @@ from .backend import (
     unsupported,
     widest_float,
 )
-from .cells import are_names, spelled_like
 from .frames import column_keys, column_names, frame_values, refuse_rounding
 from .linalg import q_factor, svdvals
 from .memory import blocks
 from .offsets import without_large_offsets
 from .settings import check_count
+from .tables import are_names, spelled_like
 from .words import listing
 
 
@@ -151,18 +151,13 @@ def as_numbers(value: Any, name: str, like: Array) -> Array:
 def _from_python(value: Any, name: str) -> np.ndarray:
     try:
         array = np.asarray(value)
-        if array.dtype == object:
-            return np.asarray(_missing_as_nan(value), dtype=np.float64)
+        if array.dtype == object:  # pandas marks gaps with an object of its own, which NumPy cannot convert
+            return np.asarray(value.astype("float64") if hasattr(value, "isna") else value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must hold only numbers, in rows of equal length ({error}). Drop or encode the other columns."
         ) from None
     return array
-
-
-def _missing_as_nan(value: Any) -> Any:
-    """pandas marks gaps with an object of its own, which NumPy cannot convert."""
-    return value.astype("float64") if hasattr(value, "isna") else value
 
 
 def check_cloud(cloud: Any, name: str, like: Array, finite: bool = True) -> Array:
@@ -216,19 +211,14 @@ def check_weights(weights: Any, name: str, cloud: Array, cloud_name: str) -> Arr
     is_bad = ~(xp.isfinite(array) & (array >= 0))
     if xp.any(is_bad):
         row = int(xp.nonzero(is_bad)[0][0])
-        what = _describe_bad_weight(float(array[row]))
+        bad = float(array[row])
+        what = "NaN" if math.isnan(bad) else "infinity" if math.isinf(bad) else f"a negative weight, {bad:g},"
         raise ValueError(f"{name} has {what} in row {row} (counting from 0). Weights must be finite and at least 0.")
     largest = float(xp.max(array))
     if largest == 0:
         raise ValueError(f"{name} is all zero. Give at least one row of {cloud_name} a positive weight.")
     array = array / largest  # so that the sum cannot overflow
     return array / xp.sum(array)
-
-
-def _describe_bad_weight(value: float) -> str:
-    if math.isnan(value):
-        return "NaN"
-    return "infinity" if math.isinf(value) else f"a negative weight, {value:g},"
 
 
 def check_k(k: Any, d: int) -> int:

@@ -20,11 +20,7 @@ def _tall_blocks(cloud: Array) -> list[slice]:
     return list(blocks(cloud.shape[0], min(cloud.shape[1], 512)))
 
 
-def sparse_moment(problem: Problem, coupling: SparseCoupling) -> Array:
-    return plan_moment(problem, SparsePlan(coupling.rows, coupling.columns, coupling.mass))
-
-
-def plan_moment(problem: Problem, plan: SparsePlan) -> Array:
+def plan_moment(problem: Problem, plan: SparsePlan | SparseCoupling) -> Array:
     """V = Σ πᵢⱼ (xᵢ − yⱼ)(xᵢ − yⱼ)ᵀ for a sparse plan, by differences, so that a small V stays accurate."""
     xp = problem.xp
     wide = problem.a.dtype
@@ -56,5 +52,5 @@ def operator_moment(problem: Problem, apply: Callable[[Array], Array], independe
 def coupling_moment(problem: Problem, coupling: Coupling, independent: Array) -> Array:
     """V for any coupling of the problem's points."""
     if isinstance(coupling, SparseCoupling):
-        return sparse_moment(problem, coupling)
+        return plan_moment(problem, coupling)
     return operator_moment(problem, coupling.apply, independent)

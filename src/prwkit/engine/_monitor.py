@@ -119,8 +119,6 @@ class Monitor:
             raise TypeError(f"callback must be a function of one argument, or None; got {callback!r}.")
         self.history: list[Step] = []
         self.climbs: list[Climb] = []
-        self.start = 0
-        self.stage = 0
         self.unit = 1.0  # of the values that are recorded, in the data's units
         self._callback = callback
         self._progress = progress
@@ -148,22 +146,22 @@ class Monitor:
             LISTENER.reset(self._listening)
             self._bar.close()
 
-    def label(self, start: int, stage: int) -> None:
-        """Say which start and stage the next steps belong to."""
-        self.start = start
-        self.stage = stage
-
-    def record(self, U: Callable[[], Array], value: float, gradient_norm: float, error: float | None = None) -> None:
+    def record(
+        self,
+        start: int,
+        stage: int,
+        U: Callable[[], Array],
+        value: float,
+        gradient_norm: float,
+        error: float | None = None,
+    ) -> None:
         """`U` gives the subspace in the data's coordinates, which only a callback needs."""
-        fields = self.start, self.stage, self.unit * value, self.unit * gradient_norm
-        records: dict[str, Any] = {
-            "seconds": wall_time() - self._last,
-            "inner_iterations": self._work,
-            "marginal_error": error,
-        }
+        fields = start, stage, self.unit * value, self.unit * gradient_norm
+        seconds = wall_time() - self._last
+        records: dict[str, Any] = {"seconds": seconds, "inner_iterations": self._work, "marginal_error": error}
         self.history.append(Step(*fields, **records))
         if self._bar is not None:
-            self._bar.set_postfix(start=self.start, stage=self.stage, value=f"{self.unit * value:.6g}", refresh=False)
+            self._bar.set_postfix(start=start, stage=stage, value=f"{self.unit * value:.6g}", refresh=False)
             self._bar.update()
         if self._callback is not None:
             effort = self._effort_so_far()

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from .._utils.backend import to_host
 from ..interfaces import AscentRule, Point, Stop
@@ -25,28 +24,28 @@ class Recorder:
     def begin(self, objective: FunctionObjective, rule: AscentRule, point: Point) -> None:
         if self.run is None:
             return
-        monitor = self.run._monitor
-        monitor.unit = objective.function._unit
+        self.run._monitor.unit = objective.function._unit
         step_size = rule.step_size_at_start(objective, point)
-        numbers = zip(self.starts, _listed(point.value, point), _listed(point.gradient_norm, point), strict=True)
-        for start, value, norm in numbers:
-            climb = Climb(start, self.stage, value, objective.reg, step_size, first_gradient_norm=norm)
-            monitor.climbs.append(climb)
+        self.run._monitor.climbs += [
+            Climb(start, self.stage, value, objective.reg, step_size, first_gradient_norm=norm)
+            for start, value, norm in self._each_start(point)
+        ]
 
     def step(self, point: Point) -> None:
         if self.run is None:
             return
-        monitor = self.run._monitor
-        numbers = zip(self.starts, _listed(point.value, point), _listed(point.gradient_norm, point), strict=True)
-        for place, (start, value, gradient_norm) in enumerate(numbers):
+        for place, (start, value, norm) in enumerate(self._each_start(point)):
             if place == 0 or not self.run.interrupted:
                 U = on_manifold(point).U if point.U.ndim == 2 else on_manifold(point).U[place, ...]
-                monitor.label(start, self.stage)
-                monitor.record(partial(self.run._lift, U), value, gradient_norm, point.coupling.marginal_error)
+                self.run._monitor.record(
+                    start, self.stage, partial(self.run._lift, U), value, norm, point.coupling.marginal_error
+                )
+
+    def _each_start(self, point: Point) -> Iterator[tuple[int, float, float]]:
+        """Its number, its value and the norm of its gradient."""
+        numbers = point.value, point.gradient_norm
+        values, norms = ([each] if point.U.ndim == 2 else to_host(each).tolist() for each in numbers)
+        return zip(self.starts, values, norms, strict=True)
 
     def interruption(self) -> Stop | None:
         return None if self.run is None else self.run.interrupted
-
-
-def _listed(numbers: Any, point: Point) -> list[float]:
-    return [numbers] if point.U.ndim == 2 else to_host(numbers).tolist()

@@ -24,16 +24,14 @@ class Span:
     lift: Callable[[Array], Array]
 
 
-def whole_space(problem: Problem) -> Span:
-    return Span(problem, lambda U: U, lambda U: U)
-
-
 def data_span(problem: Problem) -> Span:
-    """For d > n + m. The basis stays implicit, so the cost is one Gram matrix."""
+    """The basis stays implicit, so the cost is one Gram matrix. Unless d > n + m, the problem stays as it is."""
     xp = problem.xp
     n, m = problem.shape
+    whole_space = Span(problem, lambda U: U, lambda U: U)
+    if problem.d <= n + m:
+        return whole_space
     clouds = problem.unprojected()
-
     # The shift is scaled to the size of the points, so that neither hides the other in the Gram matrix.
     stretch = 1.0
     if clouds.spread:
@@ -43,7 +41,7 @@ def data_span(problem: Problem) -> Span:
     values, vectors = eigh(points @ points.T)
     rank = int(xp.count_nonzero(values > 10 * epsilon(values) * values[-1]))
     if rank == 0:
-        return whole_space(problem)
+        return whole_space
 
     # With points = L Σ Rᵀ, the basis is R = pointsᵀ L Σ⁻¹, and the coordinates in it are L Σ.
     singular_values = values[-rank:] ** 0.5

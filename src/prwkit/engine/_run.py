@@ -14,7 +14,7 @@ from .._utils.validation import check_seed
 from ..interfaces import Initializer, Problem, Stop
 from ._monitor import Iterate, Monitor, Step
 from ._part_errors import checked_starts, not_the_methods_fault
-from ._reductions import data_span, importance_sample, whole_space
+from ._reductions import data_span, importance_sample
 
 _SPAN_UP_TO = 2048  # points; beyond, their Gram matrix costs more than it saves
 
@@ -101,12 +101,11 @@ class Run:
         check_count("start", start, least=0)
         check_count("stage", stage, least=0)
         check_count("inner_iterations", inner_iterations, least=0, optional=True)
-        self._monitor.label(start, stage)
         self._monitor.count(None if inner_iterations is None else int(inner_iterations))
         norm = np.nan if gradient_norm is None else float(gradient_norm)
         value = float(value)
         with not_the_methods_fault():
-            self._monitor.record(lambda: self._lift(U), value, norm)
+            self._monitor.record(start, stage, lambda: self._lift(U), value, norm)
 
     def starts(self, problem: Problem, k: int, *initializers: Initializer) -> Iterator[Array]:
         """Checked, orthonormal starts: first the caller's, then one from each of `initializers` in turn."""
@@ -139,12 +138,10 @@ class Run:
         Nothing is lost by it. The problem stays as it is unless that span has fewer than d dimensions and more than k,
         or if the caller gave an initializer, which may rely on the data's columns.
         """
-        span = whole_space(problem)
         has_few_points = sum(problem.shape) <= min(problem.d - 2, _SPAN_UP_TO)
-        if has_few_points and k < problem.d and self.initializer is None:
-            smaller = data_span(problem)
-            if smaller.problem.d > k:
-                span = smaller
+        span = data_span(problem) if has_few_points and k < problem.d and self.initializer is None else None
+        if span is None or span.problem.d <= k:
+            return problem, self, lambda U: U
         return span.problem, self.within(span.restrict, span.lift), span.lift
 
     def sample(self, problem: Problem, size: int) -> Problem:

@@ -6,9 +6,12 @@ no values are computed, which is why they do not run in the loop of `ascend`.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from .._utils.backend import Array, asarray_like, at_least, cast, eye, largest, namespace, smallest, transpose
+from .._utils.backend import Array, asarray_like, at_least, cast, eye, namespace, smallest, transpose
 from .._utils.linalg import eigh
 from .._utils.noise import normal_noise
 from .._utils.sorting import best_rows
@@ -21,7 +24,7 @@ _LAST_FREQUENCY = 3.5  # it resolves three modes
 _LAYER_LINES = 180  # times n / d². Only one line in 200 finds three modes among 30 directions, at n = 3,000
 _LEANING_STEPS = 4  # with them, five to twenty times as many lines find two modes among 30 to 64 directions
 _MOST_ENTRIES = 4_000_000  # lines times points
-_FLAT = 1e-9  # of the largest variance: directions below it are not blown up by whitening
+_RIDGE = 1e-4  # of the mean variance, so that flat directions are not blown up by whitening
 
 Cloud = tuple[Array, Array]  # white points, and their weights
 
@@ -48,15 +51,22 @@ def default_lines(n: int, d: int) -> int:
     return 2 * min(max(d // 8, n // 250, 2), 8)
 
 
-def unit_variance(values: Array, vectors: Array) -> Array:
-    """Eigenvectors, each divided by its deviation."""
-    return vectors / at_least(values, _FLAT * max(largest(values), 0.0) or 1.0) ** 0.5
+def inverse_root(covariance: Array) -> Array:
+    """Up to rounding, (covariance + ridge)^(−½), by the Newton-Schulz iteration.
 
-
-def whitener(moment: Array, *, symmetric: bool) -> Array:
-    values, vectors = eigh(moment)
-    scaled = unit_variance(values, fix_signs(vectors))
-    return scaled @ fix_signs(vectors).T if symmetric else scaled
+    A factorisation would check its input, and so read from the device.
+    """
+    xp = namespace(covariance)
+    d = covariance.shape[-1]
+    identity = eye(d, covariance)
+    trace = xp.sum(covariance * identity, axis=(-2, -1), keepdims=True) + smallest(covariance) ** 0.5
+    root = covariance / trace + _RIDGE / d * identity
+    inverse = identity
+    for _ in range(math.ceil(math.log(d / _RIDGE, 2.25)) + 3):  # a small eigenvalue grows by 2.25 in each step
+        correction = 1.5 * identity - 0.5 * (inverse @ root)
+        root = root @ correction
+        inverse = correction @ inverse
+    return inverse / xp.sqrt(trace)
 
 
 def pursue(
@@ -94,11 +104,7 @@ def pursue(
 
     lines = cast(xp.concat([_first_lines(moment, signs, rng) for moment in moments]), xp.float32)
     uphill = asarray_like(np.tile(signs, (len(moments), 1)), lines)
-    velocity = 0.0
-    for step in range(steps):
-        lines, velocity = _advance(lines, velocity, uphill * slopes_at(lines), done=step / steps)
-
-    lines = cast(lines, moments[0].dtype)
+    lines = cast(_climb(lines, lambda lines, _: uphill * slopes_at(lines), steps), moments[0].dtype)
     if beside is not None:
         lines = _at_right_angles(lines, beside)
     return [lines[group * group_size : (group + 1) * group_size, :] for group in range(len(moments))]
@@ -122,10 +128,7 @@ def modes(cloud: Cloud, lines: Array, steps: int) -> Array:
     spread = xp.sqrt(xp.mean(xp.sum(excess * excess, axis=-1, keepdims=True), axis=-2, keepdims=True))
     lean = identity - excess / at_least(2 * spread, smallest(spread) ** 0.5)
     lines = subspace_iteration(lambda each: each @ lean, lines, _LEANING_STEPS, unit_rows)
-    velocity = 0.0
-    for step in range(steps):
-        lines, velocity = _advance(lines, velocity, -_log_cosh_slope(lines @ columns) @ weighted, done=step / steps)
-    return lines
+    return _climb(lines, lambda lines, _: -_log_cosh_slope(lines @ columns) @ weighted, steps)
 
 
 def count_layer_lines(n: int, d: int) -> int:
@@ -144,18 +147,21 @@ def layers(cloud: Cloud, count: int, steps: int, seed: int) -> Array:
     columns, weighted = transpose(points), weights[..., None] * points
 
     lines = unit_rows(normal_noise(max(count_layer_lines(n, d), count), d, seed, points))
-    velocity = 0.0
-    for step, frequency in enumerate(np.linspace(_FIRST_FREQUENCY, _LAST_FREQUENCY, steps).tolist()):
-        slopes = xp.sin(-frequency * lines @ columns) @ weighted
-        lines, velocity = _advance(lines, velocity, slopes, done=step / steps)
+    frequencies = np.linspace(_FIRST_FREQUENCY, _LAST_FREQUENCY, steps).tolist()
+    lines = _climb(lines, lambda lines, step: xp.sin(-frequencies[step] * lines @ columns) @ weighted, steps)
     heights = xp.sin(np.pi / 2 + _LAST_FREQUENCY * lines @ columns) @ weights[..., None]
     return cast(best_rows(lines, heights[..., 0], count), cloud[0].dtype)
 
 
-def _advance(lines: Array, velocity: Array, slopes: Array, done: float) -> tuple[Array, Array]:
-    along = namespace(lines).sum(slopes * lines, axis=-1, keepdims=True)
-    velocity = _MOMENTUM * velocity + unit_rows(slopes - along * lines)
-    return unit_rows(lines + _FIRST_STEP * (1 - done) * velocity), velocity
+def _climb(lines: Array, slopes_at: Callable[[Array, int], Array], steps: int) -> Array:
+    """`slopes_at` takes the lines and the number of the step."""
+    velocity = 0.0
+    for step in range(steps):
+        slopes = slopes_at(lines, step)
+        along = namespace(lines).sum(slopes * lines, axis=-1, keepdims=True)
+        velocity = _MOMENTUM * velocity + unit_rows(slopes - along * lines)
+        lines = unit_rows(lines + _FIRST_STEP * (1 - step / steps) * velocity)
+    return lines
 
 
 def _first_lines(moment: Array, signs: np.ndarray, rng: np.random.Generator) -> Array:

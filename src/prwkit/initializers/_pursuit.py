@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils.backend import Array, cast, dot
+from .._utils.backend import Array, at_least, cast, dot, largest
 from .._utils.settings import check_count
 from .._utils.spectral import unit_rows
 from ..engine._moments import covariance
 from ..engine._reductions import importance_sample
 from ..interfaces import Initializer, Problem
-from ._contrasts import default_lines, layers, pursue, unit_variance, whitener
+from ._contrasts import default_lines, inverse_root, layers, pursue
 from ._lines import best_distinct, climb_lines, rough_costs, subspaces_of
 from ._spectra import Summary, summarise
 
 _FURTHER_STARTS = 2
+_FLAT = 1e-9  # of the largest variance: directions below it are not blown up by whitening
 _POLISHING_LENGTHS = (0.2, 0.05)  # of the first and the last step
 _STANDS_OUT = 4.0  # times the median line's cost of shape: such a line may have partners, as in a ring
 _LEAST_POINTS = 16  # of both clouds, for each dimension. With fewer, only the widest dimensions are searched
@@ -93,12 +94,13 @@ class _WhitePair:
         self.sample = importance_sample(problem, max(_POINTS_PER_DIMENSION * self.d, 4000), rng)
 
         # After one whitening of both together, each cloud's own is near the identity, so their lines are comparable.
-        self._common = unit_variance(summary.principal.values, summary.principal.vectors)[:, : self.d]
+        variances, axes = summary.principal.values, summary.principal.vectors
+        self._common = (axes / at_least(variances, _FLAT * largest(variances) or 1.0) ** 0.5)[:, : self.d]
         self._clouds = []
         self._whiteners = []
         for points, weights in ((self.sample.X, self.sample.a), (self.sample.Y, self.sample.b)):
             points = cast(points, weights.dtype) @ self._common
-            self._whiteners.append(whitener(covariance(points, weights), symmetric=True))
+            self._whiteners.append(inverse_root(covariance(points, weights)))
             self._clouds.append((points @ self._whiteners[-1], weights))
 
     def pursue(self, count: int, steps: int, rng: np.random.Generator, beside: Array | None = None) -> Array:

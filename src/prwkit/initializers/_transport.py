@@ -7,7 +7,7 @@ import numpy as np
 
 from .._transport.copies import plan_to_copies
 from .._utils.backend import Array, full
-from ..engine._moments import sparse_moment
+from ..engine._moments import plan_moment
 from ..engine._reductions import importance_sample
 from ..inner.exact._dispatch import exact_coupling
 from ..interfaces import Initializer, Problem
@@ -30,7 +30,7 @@ class Transport(Initializer):
             return summarise(_moves_to_copies(problem), k).principal.starts(k, rng)
         summary = summarise(problem, k)
         sample = importance_sample(summary.problem, _PLAN_POINTS, rng)
-        return Spectrum(sparse_moment(sample, exact_coupling(sample.unprojected())), summary.basis).starts(k, rng)
+        return Spectrum(plan_moment(sample, exact_coupling(sample.unprojected())), summary.basis).starts(k, rng)
 
 
 def _moves_to_copies(problem: Problem) -> Problem:

@@ -1,6 +1,6 @@
 """Many cheap starts of several kinds. They need only matrix products, so a batch of pairs gets them without a read.
 
-That is why it whitens and seeks shapes in its own way. `Pursuit` finds fainter shapes, but it factorises matrices and
+So it seeks shapes by two of the contrasts of `Pursuit` alone. That finds fainter ones, but it factorises matrices and
 takes one pair at a time.
 
 Lines are the rows of an S × d array, or of a B × S × d array for a batch.
@@ -8,21 +8,20 @@ Lines are the rows of an S × d array, or of a B × S × d array for a batch.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.backend import Array, cast, eye, namespace, smallest, transpose
+from .._utils.backend import Array, cast, namespace, transpose
 from .._utils.noise import normal_noise
 from .._utils.settings import check_count
 from .._utils.sorting import best_rows
 from .._utils.spectral import subspace_iteration, unit_rows
 from ..interfaces import Initializer, Problem
 from ..stiefel import orthonormalize
-from ._contrasts import Cloud, layers, modes
+from ._contrasts import Cloud, inverse_root, layers, modes
 
 _POWER_ITERATIONS = 6  # few, so that the lines stay different from each other
 _PURSUIT_LINES = 2  # for each dimension: a line's chance of finding a shape falls as the dimension grows
@@ -36,7 +35,6 @@ _SKETCH_SIZES = 4, 32  # between these, an eighth of the dimensions
 _SKETCH_ITERATIONS = 2  # with more, the sketch's lines all turn to the same few directions
 _RELATIVE_ITERATIONS = 16  # they are cheap, since the matrix is as small as the sketch
 _POINTS_FOR_MOMENTS = 8  # of both clouds, for each dimension. From here, plain differences are not mostly noise
-_RIDGE = 1e-4  # of the mean variance, so that flat directions are not blown up by whitening
 
 
 @dataclass(frozen=True)
@@ -103,12 +101,16 @@ def varied_lines(problem: Problem, count: int, seed: int, *, k: int = 1) -> Arra
     for clouds in _sides(problem):
         n = clouds.points.shape[-2]
         found.append(_far_point_lines(clouds, _noise(problem, k * max(count // 16, 1), next(seeds))))
-        if n >= _POINTS_PER_DIMENSION * d:
-            n_tried = min(_PURSUIT_LINES * d, _MOST_PURSUIT_LINES)
-            n_kept = k * (count // 8)
-            found.append(_shape_lines(clouds, _noise(problem, max(n_tried, n_kept, 2), next(seeds)), n_kept))
+        if n < _POINTS_PER_DIMENSION * d:
+            continue
+        whitener = inverse_root((clouds.weights * clouds.columns) @ clouds.points)
+        white = Clouds(clouds.points @ whitener, whitener @ clouds.columns, clouds.weights)
+        n_kept = k * (count // 8)
+        noise = _noise(problem, max(min(_PURSUIT_LINES * d, _MOST_PURSUIT_LINES), n_kept, 2), next(seeds))
+        found.append(_unit_or(_shape_lines(white, noise, n_kept) @ whitener, noise[..., :n_kept, :]))
         if problem.X.ndim > 2 and seeks_layers(n, d):
-            found.append(_layer_lines(clouds, k * max(count // 16, 1), next(seeds)))
+            layered = layers(white.as_cloud, k * max(count // 16, 1), _LAYER_STEPS, next(seeds))
+            found.append(unit_rows(layered @ whitener))
 
     # One product with the covariances takes a random line out of the directions in which nothing varies.
     random = _noise(problem, k * count - sum(each.shape[-2] for each in found), next(seeds))
@@ -151,7 +153,7 @@ def relative_lines(problem: Problem, count: int, seed: int) -> Array:
 
     x_covariance, y_covariance = map(covariance, _sides(problem))
     shift = xp.reshape(cast(problem.shift, sketch.dtype), sketch[..., :1, :].shape) @ transpose(sketch)
-    whitener = _inverse_root(x_covariance + y_covariance + transpose(shift) @ shift)
+    whitener = inverse_root(x_covariance + y_covariance + transpose(shift) @ shift)
     difference = whitener @ (x_covariance - y_covariance) @ whitener
     noise = normal_noise(count - 1, size, seed + 1, sketch)
     axes = subspace_iteration(lambda lines: lines @ difference, noise, _RELATIVE_ITERATIONS, normalise=unit_rows)
@@ -177,14 +179,13 @@ def _unit_or(lines: Array, fallback: Array) -> Array:
     return xp.where(xp.sum(lines * lines, axis=-1, keepdims=True) > 0.99, lines, fallback)
 
 
-def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
+def _shape_lines(white: Clouds, noise: Array, count: int) -> Array:
     """The `count` least Gaussian lines that are found from `noise`.
 
     Most of them seek modes. An eighth seek skewness, by the fixed-point iteration of FastICA (Hyvärinen 1999),
     u ← E[z (uᵀz)²], for the whitened points z.
     """
     xp = namespace(noise)
-    white, whitener = _whitened(clouds)
 
     def mean(values: Array) -> Array:
         return xp.sum(white.weights * values, axis=-1, keepdims=True)
@@ -201,34 +202,4 @@ def _shape_lines(clouds: Clouds, noise: Array, count: int) -> Array:
     t = lines @ white.columns
     bumps = xp.exp(-t * t / 2)
     negentropy = 7.4 * mean(t * bumps) ** 2 + 33.7 * (mean(bumps) - 0.5**0.5) ** 2
-    best = best_rows(lines, negentropy[..., 0], count)
-    return _unit_or(best @ whitener, noise[..., :count, :])
-
-
-def _layer_lines(clouds: Clouds, count: int, seed: int) -> Array:
-    """Across modes that keep a Gaussian's moments, as `Pursuit` finds them."""
-    white, whitener = _whitened(clouds)
-    return unit_rows(layers(white.as_cloud, count, _LAYER_STEPS, seed) @ whitener)
-
-
-def _whitened(clouds: Clouds) -> tuple[Clouds, Array]:
-    whitener = _inverse_root((clouds.weights * clouds.columns) @ clouds.points)
-    return Clouds(clouds.points @ whitener, whitener @ clouds.columns, clouds.weights), whitener
-
-
-def _inverse_root(covariance: Array) -> Array:
-    """Up to rounding, (covariance + ridge)^(−½), by the Newton-Schulz iteration.
-
-    A factorisation would check its input, and so read from the device.
-    """
-    xp = namespace(covariance)
-    d = covariance.shape[-1]
-    identity = eye(d, covariance)
-    trace = xp.sum(covariance * identity, axis=(-2, -1), keepdims=True) + smallest(covariance) ** 0.5
-    root = covariance / trace + _RIDGE / d * identity
-    inverse = identity
-    for _ in range(math.ceil(math.log(d / _RIDGE, 2.25)) + 3):  # a small eigenvalue grows by 2.25 in each step
-        correction = 1.5 * identity - 0.5 * (inverse @ root)
-        root = root @ correction
-        inverse = correction @ inverse
-    return inverse / xp.sqrt(trace)
+    return best_rows(lines, negentropy[..., 0], count)

@@ -47,6 +47,7 @@ class Coupling(ABC):
 
     iterations: int | None = None
     marginal_error: float | None = None
+    _potential: Array | None = None
 
     def __init_subclass__(cls) -> None:
         # A parent's shortcut to the displacements would ignore a plan that a subclass redefines.
@@ -114,7 +115,7 @@ class Coupling(ABC):
 
     def potential(self) -> Array | None:
         """The dual potential at the points y, if the solver has one. It speeds up the final exact solve."""
-        return None
+        return self._potential
 
     def to_dense(self) -> Array:
         """The n × m matrix."""
@@ -228,8 +229,6 @@ class SparseCoupling(Coupling):
         The dual potential at the points y. It is also the `warm_start`.
     """
 
-    _potential: Array | None = None
-
     def __init__(
         self, clouds: ProjectedClouds, rows: Array, columns: Array, mass: Array, potential: Array | None = None
     ) -> None:
@@ -258,9 +257,6 @@ class SparseCoupling(Coupling):
         weighted = self.mass[:, None] * self.moves
         return scatter_add(self.rows, weighted, n), -scatter_add(self.columns, weighted, m)
 
-    def potential(self) -> Array | None:
-        return self._potential
-
 
 class PlanlessCoupling(Coupling):
     """What an ascent needs of a solve, without the plan: for a stack of solves, or a function that has no plan."""
@@ -286,9 +282,6 @@ class PlanlessCoupling(Coupling):
 
     def displacements(self) -> tuple[Array, Array]:
         return self._displacements or super().displacements()
-
-    def potential(self) -> Array | None:
-        return self._potential
 
 
 class StackedCoupling(PlanlessCoupling):

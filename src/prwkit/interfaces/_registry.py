@@ -5,9 +5,8 @@ from __future__ import annotations
 import difflib
 import inspect
 import re
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -58,12 +57,12 @@ _registered: dict[tuple[str, str], Entry] = {}
 def _installed(kind: str) -> tuple[Entry, ...]:
     return tuple(
         Entry(point.name, f"{point.dist.name} {point.dist.version}" if point.dist else "?", point.value, point.load)
-        for point in _entry_points()
+        for point in entry_points()
         if point.group == f"prwkit.{kind}"
     )
 
 
-def _entry_points() -> Iterator[Any]:
+def entry_points() -> Iterator[Any]:
     """One package at a time, since `importlib.metadata.entry_points` fails for all if one has broken metadata."""
     from importlib.metadata import distributions
 
@@ -80,23 +79,6 @@ def _entry_points() -> Iterator[Any]:
         except (TypeError, ValueError, KeyError, OSError) as error:
             if text:
                 warn(f"The entry points of {distribution.name} cannot be read ({error!r}). Repair or uninstall it.")
-
-
-def is_installed(package: str) -> bool:
-    return "-packages" in (getattr(sys.modules.get(package), "__file__", None) or "")
-
-
-@cache
-def package_versions(package: str) -> list[str]:
-    """All that says which release of a top-level package is in use. A user's own script has none."""
-    from importlib.metadata import packages_distributions, version
-
-    found = {str(getattr(sys.modules.get(package), "__version__", ""))}
-    found |= {each.dist.version for each in _entry_points() if each.dist and each.module.split(".")[0] == package}
-    if found == {""} and is_installed(package):  # this search takes seconds
-        with suppress(TypeError, ValueError, KeyError, OSError, ImportError):  # any package's metadata may be broken
-            found |= set(map(version, packages_distributions().get(package, ())))
-    return sorted(found)
 
 
 def entries(kind: str) -> list[Entry]:

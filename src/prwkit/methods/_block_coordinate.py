@@ -12,7 +12,7 @@ from ..ascent import Adaptive, BarzilaiBorwein, Fixed
 from ..engine import Ascent, Run
 from ..initializers import Gaussian, Principal
 from ..inner import Sweeps
-from ..interfaces import Candidate, Method, Problem, Retraction, StoppingCriterion
+from ..interfaces import AscentRule, Candidate, Method, Problem, Retraction, StoppingCriterion
 from ..interfaces._registry import resolve_fields
 from ..retractions import QR, Polar
 from ..stopping import MaxIterations, Stationary
@@ -48,6 +48,10 @@ class CarriedPotentials(Method):
         for start, U in run.numbered(run.starts(problem, k, Gaussian(), Principal())):
             ascent = self._climb(as_given, U, run, start, reg)
             yield Candidate(ascent.U, ascent.stop)
+
+    def _after_one_sweep(self, problem: Problem, reg: float, rule: AscentRule, limit: int) -> Solver:
+        inner = Sweeps(reg=reg, max_iter=1, rows_first=False)
+        return Solver(inner=inner, ascent=rule, retraction=self.retraction, stop=self._stop(problem, limit))
 
     def _marginal_tol(self, problem: Problem) -> float:
         return self.tol * max(largest(problem.a), largest(problem.b))
@@ -86,13 +90,7 @@ class RBCD(CarriedPotentials):
     relies_on_columns = False
 
     def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
-        solver = Solver(
-            inner=Sweeps(reg=reg, max_iter=1, rows_first=False),
-            ascent=Fixed(self.step),
-            retraction=self.retraction,
-            stop=self._stop(problem, limit=5000),
-        )
-        return solver.climb(problem, U, run, start=start)
+        return self._after_one_sweep(problem, reg, Fixed(self.step), limit=5000).climb(problem, U, run, start=start)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,13 +115,9 @@ class RABCD(CarriedPotentials):
     relies_on_columns = False
 
     def _climb(self, problem: Problem, U: Array, run: Run, start: int, reg: float) -> Ascent:
-        solver = Solver(
-            inner=Sweeps(reg=reg, max_iter=1, rows_first=False),
-            ascent=Adaptive(self.step),
-            retraction=self.retraction,
-            stop=self._stop(problem, limit=20_000),
+        return self._after_one_sweep(problem, reg, Adaptive(self.step), limit=20_000).climb(
+            problem, U, run, start=start
         )
-        return solver.climb(problem, U, run, start=start)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -70,7 +70,7 @@ def clouds(
     ax = axes_or_new(ax)
     rng = np.random.default_rng(0)
 
-    sources, targets, mass = plan.representatives()
+    sources, targets, mass = plan.between_points()
     drawn = _sample(mass, max_moves, rng)
     ends = _project(measures.X, sources[drawn], U, level=1.0), _project(measures.Y, targets[drawn], U, level=0.0)
     widths = 0.7 * np.sqrt(mass[drawn] / mass.max()).clip(0.3)

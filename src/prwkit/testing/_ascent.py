@@ -12,7 +12,7 @@ from ..ascent import Fixed
 from ..engine import TransportFunction
 from ..engine._objective import FunctionObjective
 from ..inner import Sinkhorn
-from ..interfaces import AscentRule, Objective, Point, Problem, Progress, Stop, StoppingCriterion
+from ..interfaces import AscentRule, Point, Problem, Progress, Stop, StoppingCriterion
 from ..retractions import Polar
 from ..stiefel import orthonormalize, projection
 from ._bench import Bench
@@ -21,17 +21,15 @@ from ._stacks import check_stacked_ascent_rule, check_stacked_criterion
 _STEPS = 2000
 
 
-class _WatchedObjective(Objective):
+class _WatchedObjective(FunctionObjective):
     def __init__(self, bench: Bench) -> None:
         Y = bench.rng.standard_normal((12, 5)) * [2.0, 1.5, 0.6, 0.4, 0.2]
         Y -= Y.mean(axis=0)
         arrays = np.zeros((1, 5)), Y, np.ones(1), np.full(12, 1 / 12), np.zeros(5)
         self._bench = bench
-        self._objective = FunctionObjective(
-            TransportFunction(Problem(*map(bench.array, arrays)), Sinkhorn(reg=1)), Polar()
-        )
+        super().__init__(TransportFunction(Problem(*map(bench.array, arrays)), Sinkhorn(reg=1)), Polar())
         self.optimum = float(np.linalg.eigvalsh(Y.T @ Y / 12)[-2:].sum())
-        self.start = self._objective.evaluate(bench.array(orthonormalize(np.eye(5, 2, -2) + 0.4 * np.eye(5, 2))))
+        self.start = super().evaluate(bench.array(orthonormalize(np.eye(5, 2, -2) + 0.4 * np.eye(5, 2))))
         self.visited = [self.start]
 
     def move(self, point: Point, xi: Array, **options: Any) -> Point:
@@ -40,31 +38,12 @@ class _WatchedObjective(Objective):
         step = bench.host(xi, U.shape, "steps")
         tol = 100 * bench.tol * (1 + np.linalg.norm(step))
         bench.require_close(projection(U, step), step, tol, "must move along tangent vectors; see stiefel.projection")
-        self.visited.append(self._objective.move(point, xi, **options))
+        self.visited.append(super().move(point, xi, **options))
         return self.visited[-1]
 
     def evaluate(self, U: Array, warm_start: Any = None, tol: float | None = None) -> Point:
-        self.visited.append(self._objective.evaluate(U, warm_start, tol))
+        self.visited.append(super().evaluate(U, warm_start, tol))
         return self.visited[-1]
-
-    def transport(self, point: Point, xi: Array, vector: Array) -> Array:
-        return self._objective.transport(point, xi, vector)
-
-    @property
-    def problem(self) -> Problem | None:
-        return self._objective.problem
-
-    @property
-    def reg(self) -> float | None:
-        return self._objective.reg
-
-    @property
-    def max_cost(self) -> float:
-        return self._objective.max_cost
-
-    @property
-    def default_step(self) -> float:
-        return self._objective.default_step
 
 
 def check_ascent_rule(part: AscentRule | str, *, like: Array | None = None) -> None:

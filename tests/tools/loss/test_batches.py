@@ -22,7 +22,7 @@ def clouds(rng):
 def test_the_kernel_gives_the_exact_cost_of_as_good_a_line_as_prw(backend, rng, clouds, m, weighted):
     X, Y = clouds[0], clouds[1][:, :m]
     a = rng.integers(0, 4, (3, 30)) if weighted else [None] * 3
-    found = solve_in_chunks(backend(X), backend(Y), backend(a) if weighted else None, None, None, Schedule(), 0)
+    found = solve_in_chunks((backend(X), backend(Y), backend(a) if weighted else None, None, None), Schedule(), 0)
     for x, y, weights, value, line in zip(X, Y, a, backend.host(found.value), to_host(found.line), strict=True):
         assert value == pytest.approx(ot_cost(x, y, weights, U=line[:, None]), rel=max(backend.tol, 1e-7))
         assert value >= 0.995 * prwkit.prw(x, y, weights, k=1, n_starts=3).value

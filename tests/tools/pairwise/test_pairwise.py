@@ -5,8 +5,6 @@ import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import prwkit
-from prwkit._tools.pairwise import matrix
-from prwkit._tools.pairwise import matrix as _pairwise
 from prwkit.retractions import QR
 
 
@@ -79,7 +77,7 @@ def test_each_pair_has_one_thread_and_the_limit_is_lifted(clouds):
     ],
 )
 def test_a_bad_measure_is_named_before_any_work(clouds, monkeypatch, bad, message):
-    monkeypatch.setattr(_pairwise, "prw", lambda *args, **kwargs: pytest.fail("work began"))
+    monkeypatch.setattr("prwkit._distances.many_pairs.prw", lambda *args, **kwargs: pytest.fail("work began"))
     with pytest.raises(ValueError, match=message):
         prwkit.pairwise([*clouds, bad])
 
@@ -102,7 +100,7 @@ def count_solves(monkeypatch, interrupt_at=None):
         calls.append(None)
         return prwkit.prw(*args, **kwargs)
 
-    monkeypatch.setattr(_pairwise, "prw", counted)
+    monkeypatch.setattr("prwkit._distances.many_pairs.prw", counted)
     return calls
 
 
@@ -180,7 +178,9 @@ X, Y = prwkit.datasets.fragmented_hypercube(30, 3)
 def test_swapped_measures_and_bfloat16_hit_the_cache(tmp_path, monkeypatch):
     x, y = (torch.tensor(cloud, dtype=torch.bfloat16) for cloud in (X, Y))
     expected = prwkit.pairwise([x, y], cache=tmp_path)
-    monkeypatch.setattr(matrix, "prw", lambda *args, **kwargs: pytest.fail("the pair was solved again"))
+    monkeypatch.setattr(
+        "prwkit._distances.many_pairs.prw", lambda *args, **kwargs: pytest.fail("the pair was solved again")
+    )
     torch.testing.assert_close(prwkit.pairwise([y, x], cache=tmp_path), expected)
 
 

@@ -8,9 +8,8 @@ import pytest
 
 import prwkit
 from prwkit._tools.pairwise import matrix
-from prwkit._tools.pairwise.keys import settings_key
+from prwkit._tools.pairwise.keys import _package_versions, settings_key
 from prwkit._utils.clock import time_outs
-from prwkit.interfaces._registry import package_versions
 
 CELL = """
 import functools, threading
@@ -46,7 +45,7 @@ def run_cell(tmp_path, monkeypatch):
         module, helpers = ModuleType(name), ModuleType("helpers")
         monkeypatch.setitem(sys.modules, name, module)
         module.helpers = helpers
-        package_versions.cache_clear()
+        _package_versions.cache_clear()
         exec(HELPERS.replace(old, new), vars(helpers))
         exec(CELL.replace(old, new), vars(module))
         X = np.random.default_rng(0).standard_normal((9, 2))

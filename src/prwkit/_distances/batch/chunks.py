@@ -16,17 +16,9 @@ _DEVICE_ENTRIES = 2**23  # a device needs large arrays to be busy
 _LINES = 16  # about those of each pair
 
 
-def solve_in_chunks(
-    X: Array,
-    Y: Array,
-    a: Array | None,
-    b: Array | None,
-    start: Array | None,
-    schedule: Schedule,
-    seed: int,
-    n_threads: int = 1,
-) -> Solution:
+def solve_in_chunks(arrays: tuple[Array, ...], schedule: Schedule, seed: int, n_threads: int = 1) -> Solution:
     """`solve`, for a batch of any size. NumPy lets other threads run, so on the host several chunks go at once."""
+    X, Y, *_ = arrays
     xp = namespace(X)
     batch, n, d = X.shape
     n_points = n + Y.shape[1]
@@ -37,9 +29,8 @@ def solve_in_chunks(
 
     def solve_chunk(first: int) -> Solution:
         rows = slice(first, min(first + size, batch))
-        x, y, x_weights, y_weights, line = (None if each is None else each[rows, ...] for each in (X, Y, a, b, start))
         with ignore_overflow():  # an invalid pair gives NaN in silence
-            return solve(x, y, x_weights, y_weights, line, schedule, seed)
+            return solve(tuple(None if each is None else each[rows, ...] for each in arrays), schedule, seed)
 
     if batch == 1 and n_threads > 1:
         with one_blas_thread():  # its idle threads would spin against those of the caller's library

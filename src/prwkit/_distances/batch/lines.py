@@ -40,10 +40,9 @@ class Solution(NamedTuple):
     y_slopes: Array  # m
 
 
-def solve(
-    X: Array, Y: Array, a: Array | None, b: Array | None, start: Array | None, schedule: Schedule, seed: int
-) -> Solution:
-    """X is B × n × d, and Y is B × m × d, in one floating dtype. a and b are B × n and B × m, and `start` is B × d."""
+def solve(arrays: tuple[Array, ...], schedule: Schedule, seed: int) -> Solution:
+    """X and Y, B × n × d and B × m × d in one floating dtype; and a, b and `start`: B × n, B × m, B × d or None."""
+    X, Y, a, b, start = arrays
     xp = namespace(X)
     x, x_is_valid = checked_side(X, a)
     y, y_is_valid = checked_side(Y, b)

@@ -19,8 +19,8 @@ import numpy as np
 from ..._utils.backend import Array, cast, eye
 from ..._utils.memory import blocks
 from ..._utils.spectral import top_sum
-from ...engine._moments import independent_moment, operator_moment, plan_moment, sparse_moment
-from ...engine._reductions import data_span, importance_sample, in_basis, whole_space
+from ...engine._moments import independent_moment, operator_moment, plan_moment
+from ...engine._reductions import data_span, importance_sample, in_basis
 from ...interfaces import Problem
 from ...stiefel import orthonormalize
 from .blocks import block_plan
@@ -80,12 +80,12 @@ class Bounds:
     def _relaxed(self, U: Array, tol: float, max_rounds: float, work_per_point: float, sample_size: int) -> Relaxed:
         U = orthonormalize(cast(U, self.problem.a.dtype))
         value = self.evaluation.cost + self.problem.shift_cost(U)
-        span = data_span(self.problem) if self.problem.d > sum(self.problem.shape) else whole_space(self.problem)
+        span = data_span(self.problem)
         problem, coupling = span.problem, self.evaluation.coupling
         if coupling is None:
             best = _BestPlan(operator_moment(problem, self.evaluation.plan.apply, independent_moment(problem)), self.k)
         else:
-            best = _BestPlan(sparse_moment(problem, coupling), self.k)
+            best = _BestPlan(plan_moment(problem, coupling), self.k)
         if best.bound * (1 - tol) <= value:
             return Relaxed(best.bound, U, converged=True)
 

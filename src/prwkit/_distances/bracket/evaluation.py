@@ -35,17 +35,8 @@ def evaluation_of(coupling: SparseCoupling) -> Evaluation:
 
 def point_plan(coupling: SparseCoupling) -> Plan:
     """The plan in which each point is a cell of its own."""
-    n, m = coupling.clouds.shape
-    like = coupling.mass
-    return Plan(
-        x_cells=index_range(n, like),
-        x_shares=full(n, 1.0, like),
-        y_cells=index_range(m, like),
-        y_shares=full(m, 1.0, like),
-        rows=coupling.rows,
-        columns=coupling.columns,
-        mass=coupling.mass,
-    )
+    x_side, y_side = ((index_range(n, coupling.mass), full(n, 1.0, coupling.mass)) for n in coupling.clouds.shape)
+    return Plan(*x_side, *y_side, coupling.rows, coupling.columns, coupling.mass)
 
 
 def displacement_moment(coupling: SparseCoupling) -> Array:

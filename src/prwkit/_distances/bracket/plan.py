@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-import numpy as np
-
 from ..._transport.clouds import ProjectedClouds
 from ..._transport.line import split_among_points
 from ..._transport.sparse_plan import SparsePlan
@@ -82,13 +80,6 @@ class Plan:
         y_mass = scatter_add(self.columns, self.mass, y_count)
         return self.x_shares * xp.take(x_mass, self.x_cells), self.y_shares * xp.take(y_mass, self.y_cells)
 
-    def representatives(self) -> SparsePlan:
-        """The plan on the host, with each cell represented by its heaviest point."""
-        plan = self.on_host()
-        sources = _heaviest(plan.x_cells, plan.x_shares)
-        targets = _heaviest(plan.y_cells, plan.y_shares)
-        return SparsePlan(sources[plan.rows], targets[plan.columns], plan.mass)
-
     def between_points(self) -> SparsePlan:
         """A plan on the host, in which each point of a cell takes its own part of the cell's entries."""
         plan = self.on_host()
@@ -102,11 +93,6 @@ class Plan:
         x_side = _expand(self.x_cells, self.x_shares, has_weight(a))
         y_side = _expand(self.y_cells, self.y_shares, has_weight(b))
         return Plan(*x_side, *y_side, self.rows, self.columns, self.mass)
-
-
-def _heaviest(cells: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    order = np.lexsort((-shares, cells))
-    return order[np.searchsorted(cells[order], np.arange(cells.max() + 1))]
 
 
 def _expand(cells: Array, shares: Array, kept: Array) -> tuple[Array, Array]:

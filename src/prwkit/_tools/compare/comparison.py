@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from ..._distances.bracket.referee import cost_at
 from ..._distances.cost_function import CostFunction
+from ..._stored.states import restore_comparison
 from ..._utils.backend import Array, cast
 from ..._utils.linalg import polar_factor
 from ..._utils.modes import eager
@@ -80,16 +81,11 @@ class Comparison:
     _shared: SharedObjective | None = field(default=None, repr=False)
     _solvers: dict[Any, InnerOTSolver | None] | None = field(default=None, repr=False)  # of each label's objective
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle has no results, and its waypoints are plain triples."""
-        traces = [[Waypoint(*each) for each in trace] for trace in state["_traces"]]
-        shared = state.get("_shared") and SharedObjective(*state["_shared"])
-        vars(self).update({"results": [None] * len(traces)} | state | {"_traces": traces, "_shared": shared})
+    __setstate__ = restore_comparison
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {
-            "_traces": [list(map(tuple, trace)) for trace in self._traces],
-            "_shared": self._shared and _if_it_pickles(tuple(self._shared)),
+            "_shared": _if_it_pickles(self._shared),
             "_solvers": self._solvers and {label: _if_it_pickles(each) for label, each in self._solvers.items()},
         }
 

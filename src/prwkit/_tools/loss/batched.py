@@ -96,14 +96,11 @@ def _search(
         if X.device.type == "cpu" and type(X) is torch.Tensor:
             # The same code, on views of the same memory. NumPy sorts several times faster.
             # Inductor drops the caller's detach().
-            views = (None if each is None else np.from_dlpack(each.detach().resolve_neg()) for each in arrays)
-            x, y, x_weights, y_weights, line = views
-            on_host = solve_in_chunks(x, y, x_weights, y_weights, line, schedule, seed, torch.get_num_threads())
+            views: Any = (None if each is None else np.from_dlpack(each.detach().resolve_neg()) for each in arrays)
+            on_host = solve_in_chunks(tuple(views), schedule, seed, torch.get_num_threads())
             found = type(on_host)(*map(torch.from_numpy, on_host))
         else:
-            x, y, x_weights, y_weights, line = arrays
-            found = solve_in_chunks(x, y, x_weights, y_weights, line, schedule, seed)
-
+            found = solve_in_chunks(tuple(arrays), schedule, seed)
         U = found.line[..., None]
         gradients = [U.new_empty(len(U), 0), U.new_empty(len(U), 0)]
         if in_weights:

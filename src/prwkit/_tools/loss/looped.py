@@ -43,9 +43,9 @@ def solve_one_by_one(
     if takes_steps(state, options) and "method" not in options and not on_host(X):
         # Each pair's transport runs on the host, so the whole batch goes there, and the device is waited for once.
         x, y, a, b, start = (None if each is None else each.detach().cpu() for each in (X, Y, a, b, start))
-        found, starts = solve_one_by_one(x, y, a, b, start, state, k, options, in_weights)
+        found, ahead = solve_one_by_one(x, y, a, b, start, state, k, options, in_weights)
         solution = Solution(*(asarray_like(each, X, each.dtype) for each in found))
-        return solution, asarray_like(starts, X, widest_float(X))
+        return solution, asarray_like(ahead, X, widest_float(X))
     batch, n, _ = X.shape
 
     def solve(i: int) -> tuple[Solution, Array]:
@@ -58,9 +58,8 @@ def solve_one_by_one(
             if takes_steps(state, options):
                 plan, U, ahead = _step(*pair, U, k, state, options)
             else:
-                result = prw(
-                    *pair, k=k, exact=True, **(options if U is None else {"n_starts": 2, **options, "init": U})
-                )
+                own = options if U is None else {"n_starts": 2, **options, "init": U}
+                result = prw(*pair, k=k, exact=True, **own)
                 plan, U, ahead = result._plan, result.U, result.U
             return _along_plan(*pair, U, plan, in_weights), ahead
 
@@ -68,12 +67,10 @@ def solve_one_by_one(
     is_ordered = options.get("callback") is not None or not isinstance(options["seed"], Integral)
     # MPS can crash, and so can CUDA's first factorisation, if several threads call the device.
     suits_threads = on_host(X) and n * Y.shape[1] >= _THREADS_FROM and not is_ordered
-    solutions, ahead = zip(
-        *map_on_threads(solve, range(batch), torch.get_num_threads() if suits_threads else 1), strict=True
-    )
-    return Solution(*map(torch.stack, zip(*solutions, strict=True))), torch.stack(
-        [cast(U, widest_float(X)) for U in ahead]
-    )
+    n_threads = torch.get_num_threads() if suits_threads else 1
+    solutions, starts = zip(*map_on_threads(solve, range(batch), n_threads), strict=True)
+    ahead = torch.stack([cast(U, widest_float(X)) for U in starts])
+    return Solution(*map(torch.stack, zip(*solutions, strict=True))), ahead
 
 
 def _is_valid(X: Array, Y: Array, *weights: Array | None) -> bool:

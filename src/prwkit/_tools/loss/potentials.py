@@ -6,9 +6,9 @@ from typing import Any
 
 import torch
 
-from ..._transport.clouds import ProjectedClouds, c_transform
+from ..._transport.clouds import ProjectedClouds, extended_potentials
 from ..._utils.backend import Array, running_sum, widest_float
-from ..._utils.weightless import has_weight
+from ..._utils.weightless import with_weight
 from ...inner import NetworkSimplex
 
 _FARTHEST = 1e9  # times the clouds' radius. Rows of weight 0 may lie anywhere, and their squares must stay finite
@@ -74,13 +74,10 @@ def _levels(weights: Array) -> Array:
 
 
 def _by_simplex(x: Array, y: Array, a: Array, b: Array) -> tuple[Array, Array]:
-    """For one pair. c-transforms extend the potentials to the rows of weight 0."""
-    x_kept = has_weight(a / a.sum())
-    y_kept = has_weight(b / b.sum())
-    clouds = ProjectedClouds(x[x_kept], y[y_kept], a[x_kept] / a.sum(), b[y_kept] / b.sum())
-    g = NetworkSimplex().solve(clouds).potential()
-    f = c_transform(x, clouds.y, g)
-    return f, c_transform(y, clouds.x, f[x_kept])
+    """For one pair, and also at its rows of weight 0."""
+    (kept_x, a), (kept_y, b) = with_weight(x, a / a.sum()), with_weight(y, b / b.sum())
+    clouds = ProjectedClouds(kept_x, kept_y, a, b)
+    return extended_potentials(x, y, clouds, NetworkSimplex().solve(clouds).potential())
 
 
 def _through_normalisation(potential: Array, weights: Array, dtype: Any) -> Array:

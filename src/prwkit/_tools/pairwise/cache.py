@@ -27,6 +27,10 @@ class Outcome(NamedTuple):
     timed_out: bool = False
 
 
+def _is_final(outcome: Outcome) -> bool:
+    return outcome.search >= SEARCH and not outcome.timed_out
+
+
 class PairCache:
     def __init__(
         self, folder: str | os.PathLike[str], measures: list[tuple[Array, Array]], options: dict[str, Any]
@@ -38,15 +42,16 @@ class PairCache:
         # An exact value is the cost in some subspace, so the higher of two is the better. But any other method is run
         # for its own sake, and a held-out value is no maximum.
         self._keeps_highest = options["method"] == Search() and "held_out" not in options
-        self._old_keys = old_settings_keys(options) if self._keeps_highest else []
+        has_older_pairs = self._keeps_highest and any(self._folder.iterdir())
+        self._old_keys = old_settings_keys(options) if has_older_pairs else []
 
     def require_writable(self) -> None:
         require_writable(self._folder / "pair.json")
 
     def known(self, pairs: list[tuple[int, int]]) -> dict[tuple[int, int], Outcome]:
         """The pairs that today's search has finished."""
-        stored = ((pair, outcome) for pair in pairs for outcome in self._stored(self._key, *pair))
-        return {pair: outcome for pair, outcome in stored if outcome.search >= SEARCH and not outcome.timed_out}
+        newest = {pair: next(filter(_is_final, self._stored(self._key, *pair)), None) for pair in pairs}
+        return {pair: outcome for pair, outcome in newest.items() if outcome}
 
     def put(self, i: int, j: int, outcome: Outcome) -> Outcome:
         """Returns what is kept, which may have the value of an earlier search."""
@@ -65,7 +70,7 @@ class PairCache:
 
     def _stored(self, settings: str, i: int, j: int) -> Iterator[Outcome]:
         """The pair in either order. A damaged file counts as missing."""
-        for pair in ((j, i), (i, j)):
+        for pair in ((i, j), (j, i)):
             with suppress(AttributeError, FileNotFoundError, KeyError, TypeError, ValueError):
                 record = json.loads(self._path(settings, *pair).read_bytes())
                 flags = bool(record["exact"]), bool(record["converged"])

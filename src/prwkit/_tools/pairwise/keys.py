@@ -13,8 +13,9 @@ import itertools
 import json
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Integral, Real
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -23,7 +24,7 @@ import numpy as np
 
 from ..._utils.backend import Array, is_array, to_host
 from ...interfaces import Part
-from ...interfaces._registry import is_installed, package_versions
+from ...interfaces._registry import entry_points
 
 _WRITES = "STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"
 _APPENDS = "append", "extend"
@@ -100,14 +101,14 @@ class _Describer:
         if _is_ours_or_pythons(package) or id(value) in self._code:
             return name
         self._code[id(value)] = value
-        version = package_versions(package)
+        version = _package_versions(package)
         if isinstance(value, ModuleType) or not self._is_read(package):
             return [name, version]
         return [name, version, self._class(value) if isinstance(value, type) else self._function(value)]
 
     def _is_read(self, package: str) -> bool:
         """An installed library is known well enough by its version."""
-        return not _is_ours_or_pythons(package) and (package in self._plugins or not is_installed(package))
+        return not _is_ours_or_pythons(package) and (package in self._plugins or not _is_installed(package))
 
     def _class(self, cls: type) -> Any:
         members = {name: _function_within(member) for name, member in vars(cls).items()}
@@ -158,3 +159,20 @@ def _names(code: CodeType) -> tuple[set[str], set[str]]:
         mentioned |= inner_mentioned
         changing |= inner_changing
     return mentioned, changing
+
+
+def _is_installed(package: str) -> bool:
+    return "-packages" in (getattr(sys.modules.get(package), "__file__", None) or "")
+
+
+@cache
+def _package_versions(package: str) -> list[str]:
+    """All that says which release of a top-level package is in use. A user's own script has none."""
+    from importlib.metadata import packages_distributions, version
+
+    found = {str(getattr(sys.modules.get(package), "__version__", ""))}
+    found |= {each.dist.version for each in entry_points() if each.dist and each.module.split(".")[0] == package}
+    if found == {""} and _is_installed(package):  # this search takes seconds
+        with suppress(TypeError, ValueError, KeyError, OSError, ImportError):  # any package's metadata may be broken
+            found |= set(map(version, packages_distributions().get(package, ())))
+    return sorted(found)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, best_lines, fits_batch, suits_batch
-from ..._distances.prw import check_options, prw
+from ..._distances.many_pairs import PAIRS_PER_TASK, Measure, fits_batch, solve_pairs, suits_batch
+from ..._distances.prw import check_options
 from ..._utils.backend import Array, asarray_like, is_array, to_host
 from ..._utils.centring import check_scale
 from ..._utils.clock import time_outs
@@ -249,23 +249,16 @@ def _solve(*arguments: Any) -> dict[Pair, Outcome]:
     *needed, work = arguments
     measure_at = dict(zip(work.places, needed, strict=True))
     measures = [(measure_at[i], measure_at[j]) for i, j in work.pairs]
-    lines = best_lines(measures, work.options["seed"]) if work.as_batch else [None] * len(measures)
     options = dict(work.options)
-    is_held_out, groups = options.pop("held_out", False), options.pop("groups", None)
-    outcomes = {}
-    for pair, ((X, a), (Y, b)), line in zip(work.pairs, measures, lines, strict=True):
-        time_outs_before = time_outs.count
-        if is_held_out:
-            own_groups = groups and (groups[pair[0]], groups[pair[1]])
-            value, is_exact, converged = held_out_value(X, Y, groups=own_groups, **options), True, True
-        elif line is None:
-            result = prw(X, Y, a, b, **options)
-            value, is_exact, converged = result.value, result.exact, result.converged
-        else:
-            value, is_exact, converged = line.value, True, True
-        timed_out = time_outs.count > time_outs_before
-        outcomes[pair] = Outcome(value, is_exact, converged and not (is_held_out and timed_out), timed_out=timed_out)
-    return outcomes
+    time_outs_before = time_outs.count
+    if not options.pop("held_out", False):
+        solved = dict(zip(work.pairs, solve_pairs(measures, options, work.as_batch), strict=True))
+        return {pair: Outcome(*each, timed_out=time_outs.count > time_outs_before) for pair, each in solved.items()}
+    # A task of held-out values has one pair.
+    (pair,), ((X, _), (Y, _)), groups = work.pairs, measures[0], options.pop("groups", None)
+    value = held_out_value(X, Y, groups=groups and (groups[pair[0]], groups[pair[1]]), **options)
+    timed_out = time_outs.count > time_outs_before
+    return {pair: Outcome(value, exact=True, converged=not timed_out, timed_out=timed_out)}
 
 
 def _warn_of_doubts(outcomes: dict[Pair, Outcome], labels: list[Any], exact: bool | None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._utils.cells import name_key
+from ..._utils.tables import name_key
 from ..._utils.words import listing
 from .arrays import array_as_table
 from .binary import File, rare_library, reading
@@ -28,11 +28,17 @@ def read_anndata(file: File, wanted: str | None, decimal: Decimals, labels: Sequ
         require_own_data(opened, file.name)  # anndata follows links and references by itself
         if isinstance(opened["obs"], h5py.Dataset):
             raise Refusal(f"{file.name} was written before anndata 0.7. Read it with anndata, and write it again.")
-        parts = _Parts(anndata, file, opened)
-        part = _chosen(file.name, parts.names(), wanted)
-        matrix = parts.read(part)
-        variables = None if part.startswith("obsm/") else parts.read("raw/var" if part == "raw/X" else "var").index
-        annotations = parts.read("obs") if labels else None
+
+        def read(name: str) -> Any:
+            element = opened[name]
+            shape = element.attrs.get("shape", getattr(element, "shape", ()))  # a sparse matrix is a group of arrays
+            require_room(f"{file.name}:{name}", 8 * math.prod(map(int, shape)))
+            return (anndata.io if hasattr(anndata, "io") else anndata.experimental).read_elem(element)
+
+        part = _chosen(file.name, opened, wanted)
+        matrix = read(part)
+        variables = None if part.startswith("obsm/") else read("raw/var" if part == "raw/X" else "var").index
+        annotations = read("obs") if labels else None
 
     source = file.name if wanted is None else f"{file.name}:{wanted}"
     table = _as_table(source, matrix, variables, decimal)
@@ -44,27 +50,10 @@ def read_anndata(file: File, wanted: str | None, decimal: Decimals, labels: Sequ
     return table
 
 
-class _Parts:
-    """The parts of a file, each read when it is asked for."""
-
-    def __init__(self, anndata: Any, file: File, opened: Any) -> None:
-        self._read_element = (anndata.io if hasattr(anndata, "io") else anndata.experimental).read_elem
-        self._name = file.name
-        self._opened = opened
-
-    def names(self) -> list[str]:
-        inner = [f"{group}/{name}" for group in ("obsm", "layers") for name in self._opened.get(group, ())]
-        present = (name for name in ("X", *inner, "raw/X") if name in self._opened)
-        return [name for name in present if self._opened[name].attrs.get("encoding-type") != "null"]
-
-    def read(self, name: str) -> Any:
-        element = self._opened[name]
-        shape = element.attrs.get("shape", getattr(element, "shape", ()))  # a sparse matrix is a group of arrays
-        require_room(f"{self._name}:{name}", 8 * math.prod(map(int, shape)))
-        return self._read_element(element)
-
-
-def _chosen(name: str, parts: list[str], wanted: str | None) -> str:
+def _chosen(name: str, opened: Any, wanted: str | None) -> str:
+    inner = [f"{group}/{each}" for group in ("obsm", "layers") for each in opened.get(group, ())]
+    present = (part for part in ("X", *inner, "raw/X") if part in opened)
+    parts = [part for part in present if opened[part].attrs.get("encoding-type") != "null"]
     if wanted is None:
         fitting = ["X"] if "X" in parts else parts
         if len(fitting) == 1:
@@ -96,9 +85,8 @@ def _from_frame(source: str, frame: Any, decimal: Decimals) -> Table:
     labels = {}
     for name, column in frame.items():
         is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-        columns.append(
-            (str(name), column.to_numpy() if is_plain else column.astype(object).where(column.notna(), None))
-        )
+        cells = column.to_numpy() if is_plain else column.astype(object).where(column.notna(), None)
+        columns.append((str(name), cells))
         if column.dtype == "category":
             labels[str(name)] = CATEGORIES
     return from_columns(source, columns, decimal, labels)
@@ -107,9 +95,7 @@ def _from_frame(source: str, frame: Any, decimal: Decimals) -> Table:
 def _annotate(table: Table, annotations: Any, label: str, decimal: Decimals) -> None:
     """Append the column of `obs` that is so named."""
     offered = list(annotations.columns)
-    found = [name for name in offered if name == label] or [
-        name for name in offered if name_key(name) == name_key(label)
-    ]
+    found = [label] if label in offered else [name for name in offered if name_key(name) == name_key(label)]
     if not found:
         raise ValueError(
             f"{table.source} has no column {label!r}. Those of obs are {listing(list(map(repr, offered))) or 'none'}."

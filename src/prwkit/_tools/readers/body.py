@@ -57,8 +57,6 @@ class Body(NamedTuple):
 
     def _by_polars(self, text: str, n_lines: int) -> list[np.ndarray] | None:
         """None unless it cuts the lines into the same cells as `split_rows`, and finds numbers where they belong."""
-        import polars as pl
-
         if self.separator == " " and '"' not in text:  # columns that are aligned by spaces
             text = "".join(" ".join(filter(None, line.split(" "))) + "\n" for line in text.split("\n")[:-1])
         unquoted = self._without_quoted_cells(text)
@@ -66,16 +64,15 @@ class Body(NamedTuple):
         if has_comment or '"' in unquoted or "\0" in text or "\1" in text or not self.separator.isascii():
             return None
 
+        import polars as pl
+
         swap = _SWAPS[self.decimal]
         types = {str(j): pl.String if j in self.as_text else pl.Float64 for j in range(self.layout.width)}
         # Under a header of ours, the user's first cell cannot be taken for the mark of a packed file.
         whole = self.separator.join(types) + "\n" + text
+        encoded = (whole.translate(swap) if swap else whole).encode()
         try:
-            frame = pl.read_csv(
-                (whole.translate(swap) if swap else whole).encode(),
-                separator=self.separator.translate(swap),
-                schema=types,
-            )
+            frame = pl.read_csv(encoded, separator=self.separator.translate(swap), schema=types)
         except pl.exceptions.PolarsError:
             return None
         has_gaps = any(frame.null_count().row(0))  # Polars also fills a short row with them

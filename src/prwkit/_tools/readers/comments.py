@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from ..._utils.cells import is_missing
 from ..._utils.numbers import is_number, is_word
+from ..._utils.tables import is_missing
 from .separator import Row, Shape, sample_rows, shape_of
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._utils.cells import (
+from ..._utils.column_kinds import Kind, kind_of
+from ..._utils.tables import (
     FLAGS,
     is_count,
     is_missing,
@@ -13,7 +14,6 @@ from ..._utils.cells import (
     tell_rows_apart,
     why_an_index,
 )
-from ..._utils.column_kinds import Kind, kind_of
 from .table import Table
 
 TEXT = "text"

@@ -16,16 +16,10 @@ from .sheets import read_sheet
 from .table import Table
 
 _TEXT_TABLES = {"json": read_json, "jsonl": read_json, "ndjson": read_json, "arff": read_arff}
-_BINARY_TABLES = {
-    "parquet": read_parquet,
-    "pq": read_parquet,
-    "feather": read_feather,
-    "arrow": read_feather,
-    "arrows": read_feather,
-    "ipc": read_feather,
-}
+_PARQUET = ("parquet", "pq")
+_ARROW = ("feather", "arrow", "arrows", "ipc")
 _WORKBOOKS = ("xlsx", "xlsm")
-_KINDS = "|".join([*READERS, *_TEXT_TABLES, *_BINARY_TABLES, *_WORKBOOKS, "h5ad"])
+_KINDS = "|".join([*READERS, *_TEXT_TABLES, *_PARQUET, *_ARROW, *_WORKBOOKS, "h5ad"])
 _SPEC = re.compile(rf"(?i)(?P<path>.*\.(?P<kind>{_KINDS})(?:{PACKED_ENDING})?)(?::(?P<name>.+))?")
 
 
@@ -41,23 +35,20 @@ def read_tables(spec: str, form: Format, labels: Sequence[str], weights: str | N
     kind = match["kind"].lower()
     name = match["name"] and match["name"].lstrip("/")
 
+    single = ValueError(f"{path} holds a single table, so give no name after it.")
+    if name is not None and kind in (*_TEXT_TABLES, *_PARQUET, *_ARROW):
+        raise single
     if kind in _TEXT_TABLES:
-        _refuse_name(path, name)
         return [_TEXT_TABLES[kind](path, form.decimals, form.encoding)]
     with on_disk(path, kind) as file:
         if kind in _WORKBOOKS:
             return [read_sheet(file, name, form)]
         if kind == "h5ad":
             return [read_anndata(file, name, form.decimals, [*labels, weights] if weights else labels)]
-        if kind in _BINARY_TABLES:
-            _refuse_name(path, name)
-            return [_BINARY_TABLES[kind](file, form.decimals)]
-        if kind == "mat" and is_text(file.path):
-            _refuse_name(path, name)
-            return [read_delimited(path, form, labels)]
-        return read_arrays(file, kind, name, form.decimals, several=several)
-
-
-def _refuse_name(path: str, name: str | None) -> None:
+        if kind in (*_PARQUET, *_ARROW):
+            return [(read_parquet if kind in _PARQUET else read_feather)(file, form.decimals)]
+        if kind != "mat" or not is_text(file.path):
+            return read_arrays(file, kind, name, form.decimals, several=several)
     if name is not None:
-        raise ValueError(f"{path} holds a single table, so give no name after it.")
+        raise single
+    return [read_delimited(path, form, labels)]

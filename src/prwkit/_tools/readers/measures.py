@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.cells import is_missing, name_key
+from ..._utils.tables import is_missing, name_key
 from ..._utils.words import listing
 from .delimited import Format
 from .features import read_flags

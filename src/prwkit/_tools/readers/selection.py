@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._utils.cells import are_names, is_named_like_a_counter, name_key
 from ..._utils.column_kinds import Kind, kind_of, why_no_category
+from ..._utils.tables import are_names, is_named_like_a_counter, name_key
 from ..._utils.words import listing, plural
 from . import features as rules
 from .columns import CATEGORIES, DATES

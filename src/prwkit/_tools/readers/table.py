@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.cells import is_gap, is_missing, name_key
 from ..._utils.numbers import has_two_readings, is_number, is_word
+from ..._utils.tables import is_gap, is_missing, name_key
 from ..._utils.words import listing
 
 BY_NUMBER = re.compile(r"\s*@?(\d+)(?:-(\d+))?\s*")  # a column, or a range of them

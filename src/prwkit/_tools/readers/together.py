@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._utils.cells import name_key
+from ..._utils.tables import name_key
 from .features import why_not_a_feature
 from .table import Table
 

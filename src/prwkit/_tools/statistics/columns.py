@@ -111,9 +111,8 @@ class ColumnComparison:
     def level_of(self, place: int, value: float, label: str) -> Level:
         """Its shares of the cells that are no gaps."""
         x, y = self.known_values(place)
-        return self._level(label, np.sum(x == value), np.sum(y == value), (len(x) or 1, len(y) or 1))._replace(
-            value=value
-        )
+        level = self._level(label, np.sum(x == value), np.sum(y == value), (len(x) or 1, len(y) or 1))
+        return level._replace(value=value)
 
     def _level(self, label: str, in_x: int, in_y: int, sizes: tuple[int, int] | None = None) -> Level:
         n, m = sizes or (np.sum(self._in_x), np.sum(~self._in_x))
@@ -135,9 +134,8 @@ class ColumnComparison:
 
     def plainest_rare_levels(self, column: int, count: int) -> list[Level]:
         rare = {label for place in self.places(column) if place in self._rare for label in self._rare[place].labels}
-        return sorted((each for each in self.levels(column) if each.label in rare), key=lambda each: -each.squared_z)[
-            :count
-        ]
+        levels = (each for each in self.levels(column) if each.label in rare)
+        return sorted(levels, key=lambda each: -each.squared_z)[:count]
 
     def in_columns(self, columns: Sequence[int]) -> np.ndarray:
         """The pooled rows in those columns, with a mark for a value that sticks, and for whose a rare level is."""
@@ -192,16 +190,13 @@ class ColumnComparison:
             correlations = np.array([_rank_correlation(x), _rank_correlation(y)])
             change = np.ptp(np.arctanh(correlations.clip(-0.999, 0.999)))  # Fisher's z
             if change > _PLAIN_CHANGE * (1 / (len(x) - 3) + 1 / (len(y) - 3)) ** 0.5:
-                found[first.column, second.column] = (
-                    (left, right),
-                    {
-                        "names": (first.name, second.name),
-                        "levels": (first.level, second.level),
-                        "pvalue": pvalue,
-                        "x_correlation": float(correlations[0]),
-                        "y_correlation": float(correlations[1]),
-                    },
-                )
+                row: dict[str, Any] = {"names": (first.name, second.name), "levels": (first.level, second.level)}
+                row |= {
+                    "pvalue": pvalue,
+                    "x_correlation": correlations[0].item(),
+                    "y_correlation": correlations[1].item(),
+                }
+                found[first.column, second.column] = (left, right), row
         return sorted(found.values(), key=lambda each: -abs(each[1]["y_correlation"] - each[1]["x_correlation"]))
 
 

@@ -12,8 +12,9 @@ from ..._distances.batch.chunks import solve_in_chunks
 from ..._distances.batch.lines import Schedule
 from ..._distances.many_pairs import MOST_POINTS, is_default_line_search
 from ..._distances.prw import prw
-from ..._transport.clouds import ProjectedClouds, equally_weighted
+from ..._transport.clouds import ProjectedClouds
 from ..._transport.line import stacked_line_costs
+from ..._utils.backend import full
 from ..._utils.memory import blocks
 from ..._utils.threads import single_threaded
 from ..._utils.warnings import mute_unconverged
@@ -121,7 +122,7 @@ def _lines(pooled: np.ndarray, training: list[list[np.ndarray]], rng: np.random.
         size = min(map(len, sets))
         stacks.append(pooled[np.array([rng.permutation(rows)[:size] for rows in sets])].astype(float, copy=False))
     seed = int(rng.integers(2**32))
-    found = solve_in_chunks(stacks[0], stacks[1], None, None, None, Schedule(tuning=_SHORT_SEARCH), seed)
+    found = solve_in_chunks((*stacks, None, None, None), Schedule(tuning=_SHORT_SEARCH), seed)
     return [line[:, None] if value > 0 else None for line, value in zip(found.line, found.value, strict=True)]
 
 
@@ -142,7 +143,8 @@ def projected(rows: np.ndarray, U: np.ndarray) -> np.ndarray:
 
 
 def split(points: np.ndarray, first: np.ndarray) -> ProjectedClouds:
-    return equally_weighted(points[first], points[~first])
+    x, y = points[first], points[~first]
+    return ProjectedClouds(x, y, full(len(x), 1 / len(x), x), full(len(y), 1 / len(y), y))
 
 
 def affordable_rows(design: Design, k: int, rng: np.random.Generator) -> np.ndarray:

@@ -284,7 +284,7 @@ def diagnose(
     )
     is_flagged = np.any(found.feature_pvalues <= report._alpha) or report.changed_pairs
     flagged = report._comparison.in_columns(report._flagged_columns) if is_flagged else None
-    scores, are_in_flagged = row_scores(pooled, flagged, design, rng)
+    scores, are_in_flagged = row_scores(pooled, found.near, flagged, design, rng)
     report = replace(report, row_scores=scores, _rows_are_in_flagged=are_in_flagged)
     if design.joined_but is not None:
         report = replace(report, _joined_but=report.columns[design.joined_but]["name"])

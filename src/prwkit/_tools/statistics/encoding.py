@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._utils.backend import asarray_like, is_array, namespace, widest_float
-from ..._utils.cells import name_key
 from ..._utils.offsets import without_large_offsets
+from ..._utils.tables import name_key
 from ..._utils.validation import Measures, check_measures, common_array
 from .equal_rows import FLOAT32_BITS, rounded_to_bits
 from .schema import Column, TypedColumns, keys_of, read_schema

@@ -12,7 +12,7 @@ from ..._utils.validation import check_k, check_measures, check_seed
 from ...methods._named import resolve_method
 from .cross_fit import Fold, cross_fit
 from .equal_rows import pooled_rows, twins
-from .interval import cost_and_variance
+from .interval import fold_means
 from .relabel import Design, in_pairs
 
 FEWEST_ROWS = 4  # or groups, in each sample: two folds of two. A single row against another always gives 0
@@ -120,10 +120,8 @@ def _standard_error(folds: list[Fold], n_folds: int, rng: np.random.Generator) -
     """From the variance of one fold: the scatter of the folds, or what their rows predict if that is more."""
     scatter = np.var([fold.excess for fold in folds], ddof=1)
     # The variance of a cost grows in proportion to it, from that of the relabellings.
-    costs = [cost_and_variance(fold.points, fold.design, rng) for fold in folds]
-    per_cost = np.mean([cost.variance / (cost.value or 1.0) for cost in costs])
-    excess = max(float(np.mean([fold.excess for fold in folds])), 0.0)
-    predicted = per_cost * excess + np.mean([fold.null.var(ddof=1) for fold in folds])
+    excess, unit_variance, null_variance = fold_means(folds, rng)
+    predicted = 4 * unit_variance * max(excess, 0.0) + null_variance
     return float(_INFLATION * max(scatter, predicted) / n_folds) ** 0.5
 
 

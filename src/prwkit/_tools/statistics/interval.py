@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._distances.prw import prw
-from ..._transport.clouds import c_transform
+from ..._transport.clouds import extended_potentials
 from ..._transport.line import line_potential
 from ...inner.exact._dispatch import exact_coupling
 from .cross_fit import Fold, affordable_rows, cross_fit, projected, split
@@ -34,11 +34,10 @@ class _Cost(NamedTuple):
     value: float
     variance: float
 
-
-class _FoldResult(NamedTuple):
-    estimate: float  # the held-out cost, less the mean of its relabellings
-    unit_variance: float  # of the distance; a cost t has the variance 4 t times this
-    null_variance: float  # of the relabellings' costs
+    @property
+    def unit_variance(self) -> float:
+        """That of the distance, by the delta method. A cost t has the variance 4 t times this."""
+        return self.variance / (4 * self.value or 1.0)
 
 
 def interval(
@@ -61,7 +60,7 @@ def interval(
     rng = np.random.default_rng(seed)
 
     whole = prw(pooled[design.first], pooled[~design.first], seed=seed, **options)
-    cost_variance = cost_and_variance(projected(pooled, whole.U), design, rng).variance
+    cost_variance = _cost_and_variance(projected(pooled, whole.U), design, rng).variance
     standard_error = (cost_variance / (4 * whole.value or 1.0)) ** 0.5  # of the distance, by the delta method
     high = (whole.distance + t * standard_error) ** 2
 
@@ -71,17 +70,12 @@ def interval(
     fold_of_row = design.folds(n_folds, rng)
     held_out = [fold_of_row == fold for fold in range(n_folds)]
     folds = cross_fit(pooled, design, held_out, rng, n_jobs, options | {"n_starts": 1})
-    return min(_lower_limit([_summary(fold, rng) for fold in folds], t), whole.value), high
+    return min(_lower_limit(folds, t, rng), whole.value), high
 
 
-def _summary(fold: Fold, rng: np.random.Generator) -> _FoldResult:
-    cost = cost_and_variance(fold.points, fold.design, rng)
-    return _FoldResult(fold.excess, cost.variance / (4 * cost.value or 1.0), float(np.var(fold.null, ddof=1)))
-
-
-def _lower_limit(folds: list[_FoldResult], t: float) -> float:
+def _lower_limit(folds: list[Fold], t: float, rng: np.random.Generator) -> float:
     """The least cost c that the estimate does not reject: (estimate − c)² = 2 · slope · c + floor."""
-    estimate, unit_variance, null_variance = np.mean(folds, axis=0)
+    estimate, unit_variance, null_variance = fold_means(folds, rng)
     slope = t**2 * _INFLATION * 2 * unit_variance / len(folds)
     floor = t**2 * _INFLATION_AT_ZERO * null_variance / len(folds)
     if not estimate > floor**0.5:
@@ -89,7 +83,13 @@ def _lower_limit(folds: list[_FoldResult], t: float) -> float:
     return max(float(estimate + slope - (slope**2 + 2 * slope * estimate + floor) ** 0.5), 0.0)
 
 
-def cost_and_variance(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost:
+def fold_means(folds: list[Fold], rng: np.random.Generator) -> np.ndarray:
+    """Of the excess, of the variance of the distance, and of the variance of the relabellings' costs."""
+    unit_variances = (_cost_and_variance(fold.points, fold.design, rng).unit_variance for fold in folds)
+    return np.mean([(fold.excess, next(unit_variances), fold.null.var(ddof=1)) for fold in folds], axis=0)
+
+
+def _cost_and_variance(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost:
     """The cost between the two samples, and its variance, from the potentials' sums over groups or pairs."""
     rows = affordable_rows(design, points.shape[1], rng)
     solved = split(points[rows], design.first[rows])
@@ -101,9 +101,8 @@ def cost_and_variance(points: np.ndarray, design: Design, rng: np.random.Generat
     if solved_g is None:
         f = line_potential(x[:, 0], y[:, 0])
         g = line_potential(y[:, 0], x[:, 0])
-    else:  # c-transforms extend the potentials to the rows that were not solved for
-        f = c_transform(x, solved.y, solved_g)
-        g = c_transform(y, solved.x, c_transform(solved.x, solved.y, solved_g))
+    else:
+        f, g = extended_potentials(x, y, solved, solved_g)
 
     influence_of_row = np.empty(len(points))
     influence_of_row[design.first] = (f - f.mean()) / len(f)

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._distances.many_pairs import best_lines_between, fits_batch, suits_batch
-from ..._distances.prw import prw
+from ..._distances.many_pairs import Measure, Solved, fits_batch, solve_pairs, suits_batch
 from ..._utils.backend import Array, cast, indices_like, namespace
 from ..._utils.modes import eager
 from ..._utils.parallel import Task, in_parallel
 from ..._utils.settings import check_count
-from ..._utils.validation import check_k, check_measures, check_seed
+from ..._utils.validation import check_k, check_measures, check_seed, check_weights
 from ..._utils.warnings import warn, warn_unconverged
 from ...interfaces._registry import resolve
 from ...methods._named import resolve_method
@@ -144,15 +143,15 @@ def noise_floor(
     tasks = []
     for first in range(0, len(numbered), step):
         name = f"relabelling {first}" if first else "the pair as given"
-        tasks.append(Task(name, (0,), (numbered[first : first + step], options, as_batch)))
-    outcomes = []
+        tasks.append(Task(name, (0,), (dict(numbered[first : first + step]), options, as_batch)))
+    outcomes: dict[int, Solved] = {}
     bar = tqdm(desc="noise floor", unit=" searches", total=len(labellings), disable=not progress)
     with bar, closing(in_parallel(_search, [pooled], tasks, n_jobs)) as finished:
         for solved in finished:
-            outcomes += solved
+            outcomes |= solved
             bar.update(len(solved))
 
-    _, values, exact, converged = map(np.array, zip(*sorted(outcomes), strict=True))
+    values, exact, converged = map(np.array, zip(*map(outcomes.__getitem__, sorted(outcomes)), strict=True))
     if not converged.all():
         warn_unconverged(f"{np.sum(~converged)} of the searches of noise_floor did not converge. Run prw to see why.")
     pvalue = float(permutation_pvalue(values[0], values[1:], tie=1e-9 * values[0]))
@@ -160,20 +159,11 @@ def noise_floor(
 
 
 def _search(
-    pooled: Array, labellings: list[tuple[int, np.ndarray]], options: dict[str, Any], as_batch: bool
-) -> list[tuple[int, float, bool, bool]]:
-    """For each labelling: its number, the value, whether that is exact, and whether the search converged."""
+    pooled: Array, labellings: dict[int, np.ndarray], options: dict[str, Any], as_batch: bool
+) -> dict[int, Solved]:
+    def sample(marks: np.ndarray) -> Measure:
+        cloud = namespace(pooled).take(pooled, indices_like(np.flatnonzero(marks), pooled), axis=0)
+        return cloud, check_weights(None, "a", cloud, "X")
 
-    def sample(marks: np.ndarray) -> Array:
-        return namespace(pooled).take(pooled, indices_like(np.flatnonzero(marks), pooled), axis=0)
-
-    pairs = [(sample(first), sample(~first)) for _, first in labellings]
-    lines = best_lines_between(pairs, options["seed"]) if as_batch else [None] * len(pairs)
-    outcomes = []
-    for (number, _), (X, Y), line in zip(labellings, pairs, lines, strict=True):
-        if line is None:
-            result = prw(X, Y, **options)
-            outcomes.append((number, result.value, result.exact, result.converged))
-        else:
-            outcomes.append((number, line.value, True, True))
-    return outcomes
+    pairs = [(sample(first), sample(~first)) for first in labellings.values()]
+    return dict(zip(labellings, solve_pairs(pairs, options, as_batch), strict=True))

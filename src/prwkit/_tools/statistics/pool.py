@@ -101,7 +101,7 @@ def non_gaussian_lines(white: np.ndarray, rng: np.random.Generator) -> np.ndarra
     return np.pad(least_gaussian, [(0, 0), (0, white.shape[1] - d)])
 
 
-def nearest(points: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
+def neighbours(points: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
     """Each row's `count` nearest rows, the nearest first. Those of its own group come last, since they tell nothing."""
     count = min(count, len(points) - 1)
     found = np.empty((len(points), count), np.intp)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._transport.copies import nearest
 from ..._utils.memory import blocks
-from .pool import nearest, standardised
+from .pool import neighbours, standardised
 from .relabel import Design
 
 ROW_NEIGHBOURS = 15
@@ -17,27 +18,29 @@ _TIE_BREAK = 0.01  # the part of a score that ranks rows whose neighbours all co
 
 
 def row_scores(
-    pooled: np.ndarray, flagged: np.ndarray | None, design: Design, rng: np.random.Generator
+    pooled: np.ndarray, near: np.ndarray | None, flagged: np.ndarray | None, design: Design, rng: np.random.Generator
 ) -> tuple[tuple[np.ndarray, np.ndarray], bool]:
     """Those of X and of Y, and whether they are in the `flagged` columns alone.
 
     They are, unless the samples part clearly better in all columns. A new cluster among embeddings does so, of which
-    a few flagged columns show only a trace.
+    a few flagged columns show only a trace. `near` are the neighbours in all columns, if the test has them.
     """
     order = rng.permutation(len(pooled))  # so that ties between neighbours favour neither sample
     labellings = [design.first, *design.relabellings(4, rng)]
 
-    def scores_in(columns: np.ndarray) -> tuple[np.ndarray, float]:
+    def neighbours_in(columns: np.ndarray) -> np.ndarray:
+        return order[neighbours(standardised(columns[order])[0], design.unit[order], ROW_NEIGHBOURS)][np.argsort(order)]
+
+    def scores_by(near: np.ndarray) -> tuple[np.ndarray, float]:
         """Also how far the highest are on the way from those of random labels to 1."""
-        near = nearest(standardised(columns[order])[0], design.unit[order], ROW_NEIGHBOURS)
-        scores, *by_chance = (by_neighbours(near, first[order]) for first in labellings)
+        scores, *by_chance = (by_neighbours(near, first) for first in labellings)
         top, *tops = (np.sort(each)[-ROW_NEIGHBOURS:].mean() for each in (scores, *by_chance))
-        return scores[np.argsort(order)], float((top - np.mean(tops)) / max(1 - np.mean(tops), _CLEARLY))
+        return scores, float((top - np.mean(tops)) / max(1 - np.mean(tops), _CLEARLY))
 
     n = int(design.first.sum())
-    in_all, parting_in_all = scores_in(pooled)
+    in_all, parting_in_all = scores_by(neighbours_in(pooled) if near is None else near)
     if flagged is not None:
-        in_flagged, parting = scores_in(flagged)
+        in_flagged, parting = scores_by(neighbours_in(flagged))
         if parting >= parting_in_all - _CLEARLY:
             return _with_distances(in_flagged, flagged, n), True
     return _with_distances(in_all, pooled, n), False
@@ -76,12 +79,5 @@ def _in_deviations(pooled: np.ndarray) -> np.ndarray:
 def _gap_ratios(points: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Each point's distance to the nearest of the others, in ordinary gaps between those. A gap is at least 1."""
     others = np.unique(others[:: -(-len(others) // _REFERENCE_ROWS)], axis=0)
-    among_others = _squared_distances(others, others)
-    np.fill_diagonal(among_others, np.inf)
-    ordinary = np.quantile(among_others.min(axis=1), _ORDINARY, method="lower") if len(others) > 1 else 0.0
-    nearest = [_squared_distances(points[rows], others).min(axis=1) for rows in blocks(len(points), len(others))]
-    return np.sqrt(np.concatenate(nearest, dtype=float).clip(0) / max(float(ordinary), 1.0))
-
-
-def _squared_distances(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return np.sum(x * x, axis=1)[:, None] + np.sum(y * y, axis=1) - 2 * (x @ y.T)
+    ordinary = np.quantile(nearest(others, others).next_square, _ORDINARY, method="lower") if len(others) > 1 else 0.0
+    return np.sqrt(nearest(points, others).square.astype(float).clip(0) / max(float(ordinary), 1.0))

@@ -13,7 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._utils.backend import to_host
-from ..._utils.cells import (
+from ..._utils.column_kinds import Kind, kind_of, why_no_category
+from ..._utils.frames import Cells, as_key, column_keys, column_names, frame_columns
+from ..._utils.numbers import has_two_readings, to_number
+from ..._utils.tables import (
     FLAGS,
     are_names,
     is_count,
@@ -24,9 +27,6 @@ from ..._utils.cells import (
     spelled_like,
     why_an_index,
 )
-from ..._utils.column_kinds import Kind, kind_of, why_no_category
-from ..._utils.frames import Cells, as_key, column_keys, column_names, frame_columns
-from ..._utils.numbers import has_two_readings, to_number
 from ..._utils.validation import align_columns, check_cloud, common_array
 from ..._utils.warnings import warn
 from ..._utils.words import listing

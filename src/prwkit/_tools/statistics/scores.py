@@ -18,7 +18,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..._utils.memory import blocks
-from .pool import COMMON_VALUES, FEWEST_ROWS, common_values, nearest, non_gaussian_lines, normal_scores, principal_axes
+from .pool import (
+    COMMON_VALUES,
+    FEWEST_ROWS,
+    common_values,
+    neighbours,
+    non_gaussian_lines,
+    normal_scores,
+    principal_axes,
+)
 from .row_scores import ROW_NEIGHBOURS, by_neighbours
 
 # Each score's share of the level. A shift gets the most, since its evidence grows the slowest.
@@ -56,7 +64,7 @@ class Scorer:
         self.pair_weights = self.pairs.inverse_deviations()
         if d <= _PAIRED:  # two levels of one category exclude each other, which is no dependence between columns
             self.pair_weights[origins[:, None] == origins] = 0
-        self.near = nearest(points, group, ROW_NEIGHBOURS)
+        self.near = neighbours(points, group, ROW_NEIGHBOURS)
 
         deviations = np.sqrt(self.variances[:_WIDEST])
         to_white = self.axes[:, :_WIDEST] / deviations

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._distances.prw import prw
 from ..._transport.cells import grow_tree
-from ..._transport.clouds import ProjectedClouds, equally_weighted
+from ..._transport.clouds import ProjectedClouds
 from ..._utils.backend import Array, cast, dot, full, indices_like, namespace, scatter_add
 from ..._utils.validation import Measures
 from ..._utils.warnings import mute_unconverged
+from ..._utils.weightless import with_weight
 from ...inner.exact._dispatch import exact_coupling
 from .permutation import permutation_pvalue
 
@@ -36,10 +36,18 @@ def split_test(
     size = pooled.shape[0]
     n = x_test.shape[0]
     exact = U.shape[1] == 1 or size <= _EXACT_UP_TO
-    clouds_of = _as_points(pooled) if exact else _as_histograms(pooled)
+    # The cells are made without the labels, so the permutations stay exchangeable.
+    cells = None if exact else grow_tree(pooled, full(size, 1 / size, pooled), _CELLS)[1]
+
+    def measure(places: np.ndarray) -> tuple[Array, Array]:
+        rows, weights = indices_like(places, pooled), full(len(places), 1 / len(places), pooled)
+        if cells is None:
+            return xp.take(pooled, rows, axis=0), weights
+        return with_weight(cells.centroids, scatter_add(xp.take(cells.labels, rows), weights, cells.size))
 
     def statistic(order: np.ndarray) -> float:
-        return exact_coupling(clouds_of(indices_like(order[:n], pooled), indices_like(order[n:], pooled))).objective
+        (x, a), (y, b) = measure(order[:n]), measure(order[n:])
+        return exact_coupling(ProjectedClouds(x, y, a, b)).objective
 
     observed = statistic(np.arange(size))
     null = np.array([statistic(rng.permutation(size)) for _ in range(n_permutations)])
@@ -55,31 +63,3 @@ def _split(cloud: Array, name: str, share: float, rng: np.random.Generator) -> t
     order = indices_like(rng.permutation(n), cloud)
     n_train = min(max(round(share * n), 1), n - 1)
     return xp.take(cloud, order[:n_train], axis=0), xp.take(cloud, order[n_train:], axis=0)
-
-
-def _as_points(pooled: Array) -> Callable[[Array, Array], ProjectedClouds]:
-    xp = namespace(pooled)
-
-    def clouds_of(x_rows: Array, y_rows: Array) -> ProjectedClouds:
-        return equally_weighted(xp.take(pooled, x_rows, axis=0), xp.take(pooled, y_rows, axis=0))
-
-    return clouds_of
-
-
-def _as_histograms(pooled: Array) -> Callable[[Array, Array], ProjectedClouds]:
-    """The cells are made without the labels, so the permutations stay exchangeable."""
-    xp = namespace(pooled)
-    size = pooled.shape[0]
-    _, cells = grow_tree(pooled, full(size, 1 / size, pooled), _CELLS)
-
-    def histogram(rows: Array) -> tuple[Array, Array]:
-        mass = scatter_add(xp.take(cells.labels, rows), full(rows.shape[0], 1 / rows.shape[0], pooled), cells.size)
-        used = xp.nonzero(mass > 0)[0]
-        return xp.take(cells.centroids, used, axis=0), xp.take(mass, used)
-
-    def clouds_of(x_rows: Array, y_rows: Array) -> ProjectedClouds:
-        x, a = histogram(x_rows)
-        y, b = histogram(y_rows)
-        return ProjectedClouds(x, y, a, b)
-
-    return clouds_of

@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     strongest: str = "mean"  # the score that weighed most
     pair_pvalues: tuple[tuple[int, int, float], ...] = ()  # the pairs of columns that stand out most
     other_pvalue: float | None = None  # under the design's alternative
+    near: np.ndarray | None = None  # each row's nearest rows, if all rows were tested
 
 
 def whole_test(
@@ -48,41 +49,19 @@ def whole_test(
     rare: Sequence[RareLevels] = (),
 ) -> Outcome:
     """`origins` gives each feature the column of the caller's table that it encodes."""
-    origins = np.arange(pooled.shape[1]) if origins is None else origins
-
-    def on_comparable_rows(design: Design) -> Outcome:
-        rows = design.comparable_rows(rng)
-        points = pooled if len(rows) == len(pooled) else pooled[rows]
-        codes = {each.feature: each.codes[rows] for each in rare}
-        return _test(points, origins, codes, design.take(rows), k, n_permutations, rng, progress, n_jobs)
-
-    found = on_comparable_rows(design)
-    if design.alternative is None:
-        return found
-    return found._replace(other_pvalue=on_comparable_rows(design.alternative).pvalue)
-
-
-def _test(
-    pooled: np.ndarray,
-    origins: np.ndarray,
-    rare: dict[int, np.ndarray],
-    design: Design,
-    k: int,
-    n_permutations: int,
-    rng: np.random.Generator,
-    progress: bool,
-    n_jobs: int | None,
-) -> Outcome:
     d = pooled.shape[1]
-    order = rng.permutation(len(pooled))  # shuffled, the rows keep no trace of their labels
+    origins = np.arange(d) if origins is None else origins
+    alternative = design.alternative
+    order = design.comparable_rows(rng)
+    order = order[rng.permutation(len(order))]  # shuffled, the rows keep no trace of their labels
     design = design.take(order)
     points, deviations = standardised(pooled[order])
     varies = deviations > 0
     if not varies.any():
-        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), len(pooled))
+        return Outcome(1.0, "mean", np.eye(d, k), np.ones(d), len(order))
 
-    rare = {int(varies[:feature].sum()): codes[order] for feature, codes in rare.items() if varies[feature]}
-    scorer = Scorer(points if varies.all() else points[:, varies], origins[varies], rare, design.unit, rng)
+    codes = {int(varies[:feature].sum()): own[order] for feature, own, _ in rare if varies[feature]}
+    scorer = Scorer(points if varies.all() else points[:, varies], origins[varies], codes, design.unit, rng)
     scores = _score_all(scorer, design, n_permutations, rng, progress, n_jobs)
     evidence = {name: np.log(share) - _log_pvalues(scores[name]) for name, share in SHARES.items()}
     statistics = np.logaddexp.reduce(list(evidence.values()))
@@ -102,7 +81,11 @@ def _test(
     pair_pvalues = permutation_pvalue(pair_scores, scores["pair"][1:], tie=_tie(pair_scores))
     columns = np.flatnonzero(varies)
     pairs = zip(columns[left].tolist(), columns[right].tolist(), pair_pvalues.tolist(), strict=True)
-    return Outcome(pvalue, kind, U, feature_pvalues, len(pooled), strongest, tuple(pairs))
+    other_pvalue = None
+    if alternative is not None:
+        other_pvalue = whole_test(pooled, alternative, k, n_permutations, rng, progress, n_jobs, origins, rare).pvalue
+    near = order[scorer.near][np.argsort(order)] if len(order) == len(pooled) else None
+    return Outcome(pvalue, kind, U, feature_pvalues, len(order), strongest, tuple(pairs), other_pvalue, near)
 
 
 def _score_all(

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -32,24 +33,25 @@ class CodeCache(caching.NullCache):  # type: ignore[misc]
         self._caches = [_cache_in(folder, stamp, function) for folder in folders()]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        for cache in self._caches:
+        for each in self._caches:
             with suppress(Exception):
-                found = cache.load_overload(signature, context)
+                found = each.load_overload(signature, context)
                 if found is not None:
                     return found
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        for cache in self._caches:
+        for each in self._caches:
             with suppress(Exception):
                 try:
-                    cache.save_overload(signature, compiled)
+                    each.save_overload(signature, compiled)
                 except Exception:  # perhaps for a damaged index
-                    cache.flush()
-                    cache.save_overload(signature, compiled)
+                    each.flush()
+                    each.save_overload(signature, compiled)
                 return
 
 
+@cache
 def _stamp() -> str:
     """Of all the files of this package, also in a zip. Numba would look only at the one that holds the function."""
     sources = sorted((each for each in files(__package__).iterdir() if each.is_file()), key=lambda each: each.name)

@@ -271,7 +271,7 @@ def _compile() -> Callable[..., Any]:
         from .multiscale import SIGNATURE, transport
 
         with one_process_at_a_time():
-            transport.compile(SIGNATURE)
+            transport.compile(SIGNATURE)  # type: ignore[attr-defined]
     return transport
 
 
