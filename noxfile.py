@@ -10,7 +10,6 @@ from tempfile import TemporaryDirectory
 import nox
 
 nox.needs_version = ">=2026.10.20"
-nox.options.default_venv_backend = "venv"
 nox.options.allow_parallel = True
 nox.options.parallel = 2  # the short sessions take turns beside the tests
 
@@ -54,8 +53,8 @@ def tests(session: nox.Session) -> None:
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
     session.run("prwkit", "demo", silent=True)  # which compiles the simplex once, and not in each process
     pytest(session)
-    # torch64 is left to the session `backend`, since torch32 covers its library and the others cover its dtype.
-    backends = [f"--backend={name}" for name in OTHER_BACKENDS if name != "torch64"]
+    # These cover each library and each dtype. The other pairs of the two are left to the session `backend`.
+    backends = [f"--backend={name}" for name in ("torch32", "strict", "cupy32")]
     files = [str(path) for path in sorted(ROOT.glob("tests/**/test_*.py")) if "backend" in path.read_text("utf-8")]
     pytest(session, BRIEF, *backends, *files)
 

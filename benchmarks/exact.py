@@ -1,4 +1,4 @@
-"""Exact transport in few dimensions, beside POT's two solvers and an earlier commit, and its constants."""
+"""Exact transport, beside POT's two solvers, and its constants."""
 
 from __future__ import annotations
 
@@ -87,19 +87,27 @@ def sizes_table(sizes: list[int]) -> str:
     return markdown(["Gaussian points", "seconds", "GB of the process at its peak"], rows)
 
 
-def ways_table(shapes: list[tuple[int, int]]) -> str:
-    from prwkit.inner.exact import _network_simplex
+def matrix_table(shapes: list[tuple[int, int]]) -> str:
+    """On the matrix of costs: the seconds, and beside them the time of each other way."""
+    from prwkit._transport.simplex import matrix, solve
 
     rows = []
     for n, k in shapes:
-        times = []
-        for is_compiled in (True, False):
-            with mock.patch.object(_network_simplex, "is_compiled", return_value=is_compiled):
-                times.append(seconds(SOLVE, clouds_of("one Gaussian", n, k)))
         clouds = clouds_of("one Gaussian", n, k)
-        dense = seconds(ot.emd2, clouds.a, clouds.b, ot.dist(clouds.x, clouds.y), numItermax=10**10)
-        rows.append([f"{n:,}", f"{k}", f"{times[0] / times[1]:.2f}", f"{dense / times[1]:.2f}"])
-    return markdown(["points", "k", "compiled / shortlist", "`emd2` / shortlist"], rows)
+        clouds = replace(clouds, x=clouds.x * np.geomspace(3, 0.3, k))
+
+        def on_matrix(clouds: prwkit.ProjectedClouds = clouds) -> None:
+            solve.solve_matrix(matrix.squared_distances(clouds.x, clouds.y), clouds.a, clouds.b, None)
+
+        usual = seconds(on_matrix)
+        others = [seconds(solve.solve_exactly, replace(clouds, x=clouds.x[None], y=clouds.y[None]), [None])]
+        others.append(seconds(lambda c: ot.emd2(c.a, c.b, ot.dist(c.x, c.y), numItermax=10**10), clouds))
+        for constant, value in (("_SWEEPS", 0), ("_NEIGHBOURS", 300)):
+            with mock.patch.object(matrix, constant, value):
+                others.append(seconds(on_matrix))
+        rows.append([f"{n:,}", f"{k}", f"{usual:.3f}", *(f"{each / usual:.2f}" for each in others)])
+    header = ["points", "k", "seconds", "on the points", "`emd2`", "`_SWEEPS` = 0", "`_NEIGHBOURS` = 300"]
+    return markdown(header, rows)
 
 
 def warm_table(shapes: list[tuple[int, int]]) -> str:
@@ -157,11 +165,8 @@ if __name__ == "__main__":
     print(sizes_table([100] if quick else options.sizes), flush=True)
     print(peers_table(80 if quick else 20_000), flush=True)
     print(powers_table(50 if quick else 5000), flush=True)
-    print(
-        ways_table(
-            [(100, 2)] if quick else [(400, 5), (5000, 5), (400, 10), (400, 30), (4000, 10), (2500, 30), (1000, 128)]
-        )
-    )
+    wide = [(400, 5), (4000, 5), (400, 10), (4000, 10), (2500, 30), (1000, 128), (2000, 512)]
+    print(matrix_table([(100, 7)] if quick else wide), flush=True)
     print(warm_table([(40, 2)] if quick else [(500, 2), (3000, 2), (3000, 3), (2500, 5)]))
     if not quick:
         print(constants_table(20_000))

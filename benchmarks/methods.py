@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import sys
+import traceback
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +17,6 @@ from harness import markdown, timed
 from sklearn.datasets import load_digits
 
 import prwkit
-from prwkit._utils import backend
 from prwkit.inner import Regularized, Sinkhorn
 
 METHODS = ["auto", "rgas", "ragas", "rsgan", "rbcd", "rabcd", "irbbs", "realm"]
@@ -65,19 +66,17 @@ def reads_in_a_step(method: Any, k: int) -> str:
 
     def counted(name: str) -> Any:
         plain = getattr(kind, name)
-        return lambda *given, **more: reads.append(name) or plain(*given, **more)
 
-    def scatter_add(*arguments: Any, plain: Any = backend._standard_scatter_add) -> Any:
-        """Only this test library needs a loop for it, so its reads do not count."""
-        before, sums = len(reads), plain(*arguments)
-        del reads[before:]
-        return sums
+        def read(*given: Any, **more: Any) -> Any:
+            # Only this test library sums into bins on the host, so those reads do not count.
+            if all(frame.f_code.co_name != "scatter_add" for frame, _ in traceback.walk_stack(sys._getframe())):
+                reads.append(name)
+            return plain(*given, **more)
 
-    with (
-        mock.patch.object(backend, "_standard_scatter_add", scatter_add),
-        mock.patch.multiple(
-            kind, **{name: counted(name) for name in ("__float__", "__int__", "__bool__", "to_device")}
-        ),
+        return read
+
+    with mock.patch.multiple(
+        kind, **{name: counted(name) for name in ("__float__", "__int__", "__bool__", "to_device")}
     ):
         prwkit.prw(X, Y, k=k, method=method, init="random", callback=lambda _: counts.append(len(reads)))
     return f"{np.median(np.diff(counts)):.0f}"

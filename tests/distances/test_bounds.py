@@ -61,11 +61,14 @@ def test_the_lower_bound_is_within_a_per_cent(rng, tails):
     assert 0.99 <= result.lower_bound / ot_cost(X, Y, U=result.U) <= 1
 
 
-@pytest.mark.slow
-def test_the_upper_bound_has_no_cliff(rng):
-    X, Y = rng.standard_normal((2, 7000, 5))
+def test_the_upper_bound_has_no_cliff(rng, monkeypatch):
+    """All the sizes at which it changes its way are cut to two fifths."""
+    monkeypatch.setattr("prwkit.interfaces._problem.DENSE_PAIRS", 2000**2)
+    monkeypatch.setattr("prwkit._distances.bracket.bounds._QUICK_SAMPLE", 600)
+    monkeypatch.setattr("prwkit._distances.bracket.blocks._WHOLE_UP_TO", 6_400_000)
+    X, Y = rng.standard_normal((2, 2800, 5))
     Y[:, :2] *= 1.4
-    exact, *larger = (prwkit.prw(X[:n], Y[:n], n_starts=1).upper_bound for n in (5000, 5001, 7000))
+    exact, *larger = (prwkit.prw(X[:n], Y[:n], n_starts=1).upper_bound for n in (2000, 2001, 2800))
     assert max(larger) <= 1.1 * exact
 
 

@@ -27,3 +27,13 @@ def test_a_count_of_iterations_is_the_count(rng, count):
     plain = Sinkhorn(reg=0.1, max_iter=count, accelerate=False).solve(clouds, tol=1e-14)
     assert plain.marginal_error == pytest.approx(np.abs(v * (a / (kernel @ v) @ kernel) - b).sum())
     assert plain.iterations == Sinkhorn(reg=0.1, max_iter=count).solve(clouds, tol=1e-14).iterations == count
+
+
+def test_a_sparse_kernel_gives_the_dense_answer(rng):
+    measures = centred(*random_measures(rng, 800, 700, 2))
+    clouds, solver = prwkit.ProjectedClouds(*measures), Sinkhorn(reg=0.01)
+    dense = solver.solve(clouds, tol=1e-6)
+    sparse = solver.solve(clouds, dense.warm_start + 0.01 * rng.standard_normal(700), tol=1e-4)
+    assert (isinstance(dense._matrix, np.ndarray), isinstance(sparse._matrix, np.ndarray)) == (True, False)
+    assert sparse.objective == pytest.approx(dense.objective, rel=1e-4)
+    assert np.abs(sparse.to_dense() - dense.to_dense()).sum() < 5e-3

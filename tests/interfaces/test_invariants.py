@@ -66,14 +66,13 @@ def test_projections_are_tangent_and_orthogonal(backend, case):
 @every_retraction
 @pytest.mark.parametrize("ascent", prwkit.available("ascent_rules"))
 @given(case=cases())
-def test_every_rule_works_with_every_retraction(backend, ascent, retraction, case):
+def test_every_rule_works_with_every_retraction(ascent, retraction, case):
     (measures, U, *_), seen = case, []
     solver = prwkit.Solver(ascent=ascent, retraction=retraction, stop=prwkit.stopping.MaxIterations(3))
-    result = prwkit.prw(*map(backend, measures), k=U.shape[1], method=solver, init=backend(U), callback=seen.append)
-    assert seen or result.upper_bound == pytest.approx(result.value, rel=backend.tol)  # nothing to gain
+    result = prwkit.prw(*measures, k=U.shape[1], method=solver, init=U, callback=seen.append)
+    assert seen or result.upper_bound == pytest.approx(result.value, rel=1e-9)  # nothing to gain
     for iterate in seen:
-        moved = prwkit._utils.backend.to_host(iterate.U)
-        np.testing.assert_allclose(moved.T @ moved, np.eye(U.shape[1]), atol=backend.tol)
+        np.testing.assert_allclose(iterate.U.T @ iterate.U, np.eye(U.shape[1]), atol=1e-9)
 
 
 @pytest.mark.parametrize("initializer", prwkit.available("initializers"))

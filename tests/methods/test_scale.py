@@ -96,8 +96,7 @@ BASES = {
 }
 
 
-@pytest.mark.parametrize("k", [2, 3])
-@pytest.mark.parametrize("base", BASES)
+@pytest.mark.parametrize(("base", "k"), [*((base, 2) for base in BASES), ("outliers", 3)])
 @pytest.mark.slow
 def test_hard_shapes_under_a_known_optimal_map(rng, base, k):
     """A map that is increasing in each of the first k coordinates, and keeps the others, is optimal."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 from .._distances.prw import prw
@@ -14,19 +13,9 @@ from .._utils.warnings import warn_unconverged
 from .._utils.weightless import has_weight, restore_weightless
 from ..engine import Iterate
 from ..inner import Sinkhorn
-from ..interfaces import Problem, Progress, Stop, StoppingCriterion
+from ..interfaces import Problem
 from ..methods._solver import Solver
-from ..stopping import GradientNorm, MaxIterations
-
-
-@dataclass(frozen=True)
-class _AbsoluteGradient(StoppingCriterion):
-    threshold: float
-
-    relies_on_columns = False
-
-    def check(self, progress: Progress) -> Stop | None:
-        return Stop(True, "the gradient fell below stopThr") if progress.point.gradient_norm <= self.threshold else None
+from ..stopping import GradientNorm, MaxIterations, Stationary
 
 
 @eager
@@ -99,7 +88,8 @@ def projection_robust_wasserstein(
     check_count("maxiter", maxiter, least=0)
     measures = check_measures(X, Y, a, b)
     inner = Sinkhorn(reg=reg)
-    solver = Solver(inner=inner, stop=(_AbsoluteGradient(stopThr) & GradientNorm()) | MaxIterations(maxiter))
+    is_flat = Stationary(gradient=stopThr, marginal_error=2) & GradientNorm()  # any plan has an error of at most 2
+    solver = Solver(inner=inner, stop=is_flat | MaxIterations(maxiter))
     if U0 is not None:
         start = as_numbers(U0, "U0", measures.X)
         if start.ndim == 2:  # prw refuses any other

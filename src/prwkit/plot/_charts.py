@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -119,24 +119,19 @@ def feature_shares(result: Result, *, top: int = 10, ax: Axes | None = None) -> 
         If `result` is not that of `prw`.
     """
     shares = cost_shares(result)
-    bars = shares.top(top)
-    rest = float(to_host(shares.features).sum()) - sum(share for _, share in bars)
-    return share_bars(bars, shares.features.shape[0] - len(bars), rest, "share of the cost", ax)
-
-
-def share_bars(
-    shares: Sequence[tuple[str | int, float]], others: int, rest: float, label: str, ax: Axes | None
-) -> Axes:
-    bars = [(plain(name) if isinstance(name, str) else f"feature {name}", share) for name, share in shares]
+    bars = [(plain(name) if isinstance(name, str) else f"feature {name}", share) for name, share in shares.top(top)]
     colours = [FIRST] * len(bars)
+    others = shares.features.shape[0] - len(bars)
     if others > 0:
+        rest = float(to_host(shares.features).sum()) - sum(share for _, share in bars)
         bars.append((f"{others:,} {plural('other', others)}", max(rest, 0.0)))
         colours.append(GREY)
     names, widths = zip(*bars, strict=True)
+
     ax = axes_or_new(ax)
     ax.barh(range(len(bars)), widths, color=colours)
     ax.set_yticks(range(len(bars)), names)
-    ax.set(xlabel=label, xlim=(0, None), ylim=(len(bars) - 0.4, -0.6))
+    ax.set(xlabel="share of the cost", xlim=(0, None), ylim=(len(bars) - 0.4, -0.6))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
 

@@ -29,8 +29,9 @@ def test_it_nears_the_laws_value_from_below(rng, unit):
         pairs = unit * rng.standard_normal((5, 2, n, 16))
         return np.mean([held_out_value(X, Y + unit / 4) for X, Y in pairs]) / unit**2
 
-    assert 0.3 < mean(60) < mean(1500) < 1.05
-    assert mean(1500) > 0.87
+    few, many = mean(60), mean(1500)
+    assert 0.3 < few < many
+    assert 0.87 < many < 1.05
 
 
 @pytest.mark.parametrize("width", [1, 2])

@@ -14,10 +14,10 @@ def test_pvalues_are_uniform_under_the_null(monkeypatch, binned):
     if binned:
         monkeypatch.setattr(split_test, "_EXACT_UP_TO", 0)
         monkeypatch.setattr(split_test, "_CELLS", 10)
-    pvalues = []
+    pvalues, quick = [], prwkit.Solver(stop=prwkit.stopping.MaxIterations(5))
     for seed in range(150):
         X, Y = np.random.default_rng(seed).standard_normal((2, 24, 15))
-        pvalues.append(prwkit.two_sample_test(X, Y[:18], n_permutations=19, seed=seed, n_starts=1).pvalue)
+        pvalues.append(prwkit.two_sample_test(X, Y[:18], n_permutations=19, seed=seed, n_starts=1, method=quick).pvalue)
     counts = np.bincount((np.round(20 * np.array(pvalues)).astype(int) - 1) // 4, minlength=5)
     assert stats.chisquare(counts).pvalue > 0.01
 

@@ -41,7 +41,7 @@ Trace = list[Waypoint]
 
 
 CURVE_GROWTH = 1.25  # a curve keeps each iterate whose number is this many times that of the last one kept
-_MEDIANS = {  # of a row's key: its heading and its format
+MEDIANS = {  # of a row's key: its heading and its format
     "gradient_norm": ("gradient", ".2g"),
     "seconds": ("seconds", ".3g"),
     "cpu_seconds": ("CPU seconds", ".3g"),
@@ -50,7 +50,7 @@ _MEDIANS = {  # of a row's key: its heading and its format
     "inner_iterations": ("inner iterations", ".0f"),
     "reg": ("reg", ".3g"),
 }
-_HEADINGS = ["method", "value", "worst", *(heading for heading, _ in _MEDIANS.values()), "converged"]
+_HEADINGS = ["method", "value", "worst", *(heading for heading, _ in MEDIANS.values()), "converged"]
 _POLISHED = GradientNorm(1e-7) | MaxIterations(100)  # far beyond the methods, to find the maximum that they approach
 _SAME_REG = 1.01  # the ratio up to which two smoothings count as one
 
@@ -249,7 +249,7 @@ def _cells(runs: list[dict[str, Any]]) -> list[str]:
     return [
         median("value", ".6g"),
         f"{min(row['value'] for row in finished):.6g}" if finished else "-",
-        *(median(key, form) for key, (_, form) in _MEDIANS.items()),
+        *(median(key, form) for key, (_, form) in MEDIANS.items()),
         f"{sum(row['converged'] for row in runs)} of {len(runs)}",
     ]
 

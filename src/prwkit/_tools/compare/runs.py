@@ -30,22 +30,11 @@ from ...interfaces import Cost, Method, Penalty, Problem, StoppingCriterion
 from ...interfaces._registry import resolve
 from ...methods._named import resolve_method
 from ...methods._solver import published_reg
-from .comparison import CURVE_GROWTH, Comparison, Trace, Waypoint, thinned
+from .comparison import CURVE_GROWTH, MEDIANS, Comparison, Trace, Waypoint, thinned
 from .equal_terms import anneals, declared_reg, with_reg, with_stop
 from .objectives import shared_objective, solver_of
 
 _KEPT_ENTRIES = 2**20  # of the iterates of one run. Beyond that they thin out, at most to those of its curve
-_MEASURED = (
-    "value",
-    "exact",
-    "gradient_norm",
-    "seconds",
-    "cpu_seconds",
-    "steps",
-    "evaluations",
-    "inner_iterations",
-    "reg",
-)
 _SET_BY_COMPARE = {"X", "Y", "a", "b", "k", "cost", "penalty", "init", "seed", "callback"}
 
 
@@ -140,6 +129,7 @@ def compare(
     common: dict[str, Any] = {"k": k, "exact": exact, "time_limit": time_limit}
 
     objective = None
+    runners: dict[Any, Callable[..., Any]]
     chosen = {}
     annealing = set()
     if cost is None and penalty is None:
@@ -147,14 +137,14 @@ def compare(
         annealing = {label for label, method in chosen.items() if anneals(method)}
         reg = reg or published_reg(problem, k)
         chosen = {label: with_stop(with_reg(method, reg), criterion) for label, method in chosen.items()}
-        runners = {label: partial(_run_prw, data, common | {"method": method}) for label, method in chosen.items()}
+        runners = {label: partial(prw, *data, **common, method=method) for label, method in chosen.items()}
     else:
         if reg is not None:
             raise ValueError("reg is for the methods of prw. Under cost= or penalty=, set it in the cost itself.")
         objective = cost_function(measures, support, k, cost or Power(p=2), penalty, np.random.default_rng(0))
         common |= {"cost": objective.cost, "penalty": objective.penalty, "stop": criterion}
         runners = {
-            label: partial(_run_maximize, data, common | own) for label, own in _labelled_settings(methods).items()
+            label: partial(maximize, *data, **common | own) for label, own in _labelled_settings(methods).items()
         }
 
     prw(*np.random.default_rng(0).standard_normal((2, 320, 2)))  # so that no run pays for the imports
@@ -169,7 +159,7 @@ def compare(
                 start = next(in_turn(problem, k, rng, initializer))
             for label, runner in runners.items():
                 bar.set_postfix_str(f"{label}, seed {seed}")
-                run = _outcome(runner, start, seed)
+                run = _outcome(runner, chosen.get(label), start, seed)
                 rows.append({"method": label, "seed": int(seed), **run.row})
                 traces.append(run.trace)
                 results.append(run.result)
@@ -276,45 +266,23 @@ def _waypoint(U: Array, iteration: int, gradient_norm: float, effort: Effort) ->
     return Waypoint(effort.seconds, work, U, iteration, gradient_norm, effort.cpu_seconds, effort.evaluations)
 
 
-def _outcome(runner: Callable[[Array, int], _Outcome], init: Array, seed: int) -> _Outcome:
+def _outcome(search: Callable[..., Result | Maximum], method: Method | None, init: Array, seed: int) -> _Outcome:
     """A run that raises gets a row too, so that the others go on."""
+    row: dict[str, Any] = dict.fromkeys(["value", "exact", *MEDIANS])  # the gradient is judged once all have run
+    tracer = _Tracer(init)
     try:
         with mute_unconverged():
-            return runner(init, seed)
+            result = search(init=init, seed=seed, callback=tracer)
     except Exception as error:
         message = f"{type(error).__name__}: {error}"
-        unknown: dict[str, Any] = dict.fromkeys(_MEASURED)
-        return _Outcome(unknown | {"value": math.nan, "converged": False, "message": message, "error": message}, [])
+        return _Outcome(row | {"value": math.nan, "converged": False, "message": message, "error": message}, [])
 
-
-def _run_prw(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed: int) -> _Outcome:
-    tracer = _Tracer(init)
-    result = prw(*data, init=init, seed=seed, callback=tracer, **options)
-    regs = [climb.reg for climb in result.climbs if climb.reg is not None]
-    row = _row(result, reg=regs[-1] if regs else declared_reg(options["method"]))
-    first_norm = result.climbs[0].first_gradient_norm if result.climbs else math.nan
-    return _Outcome(row, tracer.trace(result, first_norm), result, has_annealed=len(set(regs)) > 1)
-
-
-def _run_maximize(data: tuple[Array, ...], options: dict[str, Any], init: Array, seed: int) -> _Outcome:
-    tracer = _Tracer(init)
-    best = maximize(*data, init=init, seed=seed, callback=tracer, **options)
-    return _Outcome(_row(best, reg=None), tracer.trace(best, math.nan), best)
-
-
-def _row(result: Result | Maximum, reg: float | None) -> dict[str, Any]:
-    cpu_seconds, evaluations, seconds, work = result._effort
-    return {
-        "value": result.value,
-        "exact": result.exact,
-        "gradient_norm": None,  # it is judged once all have run
-        "seconds": seconds,
-        "cpu_seconds": cpu_seconds,
+    climbs = result.climbs if isinstance(result, Result) else ()
+    regs = [climb.reg for climb in climbs if climb.reg is not None]
+    row |= result._effort._asdict() | {
         "steps": len(result.history),
-        "evaluations": evaluations,
-        "inner_iterations": work,
-        "reg": reg,
-        "converged": result.converged,
-        "message": result.message,
-        "error": None,
+        "reg": regs[-1] if regs else method and declared_reg(method),
     }
+    row |= {name: getattr(result, name) for name in ("value", "exact", "converged", "message")} | {"error": None}
+    trace = tracer.trace(result, climbs[0].first_gradient_norm if climbs else math.nan)
+    return _Outcome(row, trace, result, has_annealed=len(set(regs)) > 1)

@@ -10,7 +10,7 @@ from ..scaling import scale_kernel
 _RESOLVED_RANGE = 1e5  # of the largest square to a typical row's least, within which a matrix product is accurate
 _SAMPLE = 64  # rows, from which the smoothing is chosen
 _NEIGHBOURS = 30  # of a row, over which the kernel falls by e³. Then a few sweeps are enough, and the list is short
-_SWEEPS = 20
+_SWEEPS = 6
 
 
 def squared_distances(x: np.ndarray, y: np.ndarray) -> np.ndarray:

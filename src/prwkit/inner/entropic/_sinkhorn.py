@@ -40,7 +40,7 @@ class Sinkhorn(SmoothedSolver):
     """`sinkhorn`: entropic OT, the minimum of Σ πᵢⱼ Cᵢⱼ + reg · KL(π | a bᵀ), on an n × m kernel.
 
     Potentials are absorbed into the kernel, so no `reg` is too small to be stable. The warm start is the potential at
-    the points y. A large kernel is held in float32 while that is accurate enough for the tolerance.
+    the points y. A large kernel is held in float32, and sparse, while that is accurate enough for the tolerance.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ class Sinkhorn(SmoothedSolver):
         used = 0
         if g is not None:
             allowed = self.max_iter // 3 if may_scale else self.max_iter
-            solution = solve_at(reg, g, tol, allowed)
+            solution = solve_at(reg, g, tol, allowed, settled=True)
             used = solution.scaling.iterations
             if solution.scaling.error <= tol or used >= self.max_iter:
                 return solution
@@ -82,14 +82,16 @@ class Sinkhorn(SmoothedSolver):
             g = None if is_lost and scaling_schedule(clouds, reg) else solution.g
             del solution  # its kernel is large
 
+        settled = g is not None
         if g is None:
             g = clouds.xp.zeros_like(clouds.b)
             schedule = scaling_schedule(clouds, reg) if may_scale else []
             allowed = min(_SCALING_ITERATIONS, (self.max_iter - used) // (2 * len(schedule) or 1))
             for larger in schedule:
-                _, scaling, _, g = solve_at(larger, g, max(tol, _SCALING_TOL), allowed)
+                _, scaling, _, g = solve_at(larger, g, max(tol, _SCALING_TOL), allowed, settled=settled)
                 used += scaling.iterations
-        solution = solve_at(reg, g, tol, self.max_iter - used)
+                settled = True
+        solution = solve_at(reg, g, tol, self.max_iter - used, settled=settled)
         return solution.counting(used + solution.scaling.iterations)
 
 
@@ -123,7 +125,8 @@ class _KernelCoupling(ScaledCoupling):
         kernel, scaling, f, g = solution
         dual = dot(clouds.xp.concat([clouds.a, clouds.b]), clouds.xp.concat([f, g]))
         super().__init__(clouds, kernel, scaling.u, scaling.v, dual, warm_start=g, warning=warning)
-        self.potentials, self._potential = (f, g), g
+        self.potentials = f, g
+        self._potential = g
         self.iterations = scaling.iterations
         self.marginal_error = scaling.error
 
@@ -138,7 +141,7 @@ def _solve_symmetric(clouds: ProjectedClouds, reg: float, tol: float, max_iter: 
     norms = xp.sum(x * x, axis=1, keepdims=True)
     left = with_ones(xp.concat([2 * x, -norms], axis=1))
     right = xp.concat([with_ones(x), -norms], axis=1)
-    kernel = build_kernel(left, right, reach(clouds) / reg, tol, symmetric=True)
+    kernel = build_kernel(left, right, reach(clouds) / reg, tol, settled=True, symmetric=True)
     scaling = scale_symmetric(kernel.apply, a, tol=tol, max_iter=max_iter)
 
     # Neither marginal is exact, so the dual objective keeps its term for the total mass.
@@ -155,6 +158,7 @@ def solve_from(
     max_iter: int,
     *,
     relax: bool,
+    settled: bool,
     log_reference: Array | None = None,
 ) -> Solution:
     """Scale the kernel around the potential g, and absorb the scalings into a new one whenever they grow too large.
@@ -166,7 +170,9 @@ def solve_from(
     used = 0
     kernels_left = max_iter // _ITERATIONS_PER_KERNEL
     while True:
-        kernel = kernel_around(clouds, reg, g - xp.sum(b * g) + reg * xp.log(b), tol, log_reference=log_reference)
+        kernel = kernel_around(
+            clouds, reg, g - xp.sum(b * g) + reg * xp.log(b), tol, settled=settled, log_reference=log_reference
+        )
         v = xp.exp(at_least(kernel.column_peak, -max(_DEPTH, kernel.log_limit / 2)))
         scaling = scale_kernel(
             kernel.apply,

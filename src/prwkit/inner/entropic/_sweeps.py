@@ -86,7 +86,7 @@ def _sweep(
     """
     sweeps = 0
     while True:  # the scalings are absorbed into a new kernel whenever they grow large
-        kernel = kernel_around(clouds, reg, g, tol, log_reference=reference)
+        kernel = kernel_around(clouds, reg, g, tol, settled=False, log_reference=reference)
         u = clouds.a / (kernel.apply(clouds.xp.exp(at_least(kernel.column_peak, -2 * kernel.log_limit))))
         found = scale_kernel(
             kernel.apply_transpose,

@@ -141,7 +141,7 @@ def _minimise(problem: WholePlanProblem, start: Any, tol: float) -> Iterate:
     def iterate_at(start: Start, inner_tol: float) -> Iterate:
         G, g, _ = start
         kernel, scaling, f, g = solve_from(
-            clouds, reg, g, max(inner_tol, least_tol), _MOST_SWEEPS, relax=True, log_reference=G / -reg
+            clouds, reg, g, max(inner_tol, least_tol), _MOST_SWEEPS, relax=True, settled=False, log_reference=G / -reg
         )
         plan = scaling.u[:, None] * cast(kernel, G.dtype) * scaling.v
         penalty, slope = problem.omega(plan)
