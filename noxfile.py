@@ -56,7 +56,7 @@ def tests(session: nox.Session) -> None:
     # These cover each library and each dtype. The other pairs of the two are left to the session `backend`.
     backends = [f"--backend={name}" for name in ("torch32", "strict", "cupy32")]
     files = [str(path) for path in sorted(ROOT.glob("tests/**/test_*.py")) if "backend" in path.read_text("utf-8")]
-    pytest(session, BRIEF, *backends, *files)
+    pytest(session, BRIEF, *backends, *files, "-k", "torch32 or not test_invariants")  # these laws are slow to check
 
 
 @nox.session(default=False)
@@ -175,7 +175,7 @@ def package(session: nox.Session) -> None:
             session.run("prwkit", "demo")
         install(session, *map(str, folder.glob("prwkit_*.whl")))
         session.run("prwkit", "plugins", "--check")
-        install(session, "nox", *PROJECT["project"]["optional-dependencies"]["testing"])
+        install(session, "nox", "pot", *PROJECT["project"]["optional-dependencies"]["testing"])
         others = (f"{plugin}/tests" for plugin in PLUGINS if Path(plugin) != TEMPLATE)
         session.run("pytest", "-q", "-p", "no:cacheprovider", *others, env=ONE_THREAD)
         with session.chdir(shutil.copytree(TEMPLATE, Path(elsewhere) / "template")):

@@ -1,5 +1,6 @@
 """Settings for all tests. The option --backend and the fixture `backend` are those that plugin authors get."""
 
+import gc
 import os
 
 os.environ["POT_BACKEND_DISABLE_JAX"] = "1"  # or POT would load JAX in every process
@@ -58,6 +59,12 @@ class SkipsOptional:
 
 def pytest_configure(config):
     config.pluginmanager.register(SkipsOptional())
+
+
+def pytest_runtest_teardown():
+    """The libraries leave millions of objects. Once frozen, they are not visited by each later collection."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -62,9 +62,9 @@ def test_the_lower_bound_is_within_a_per_cent(rng, tails):
 
 
 def test_the_upper_bound_has_no_cliff(rng, monkeypatch):
-    """All the sizes at which it changes its way are cut to two fifths."""
+    """The sizes at which it changes its way are lowered, so that the test is quick."""
     monkeypatch.setattr("prwkit.interfaces._problem.DENSE_PAIRS", 2000**2)
-    monkeypatch.setattr("prwkit._distances.bracket.bounds._QUICK_SAMPLE", 600)
+    monkeypatch.setattr("prwkit._distances.bracket.bounds._QUICK_SAMPLE", 1000)
     monkeypatch.setattr("prwkit._distances.bracket.blocks._WHOLE_UP_TO", 6_400_000)
     X, Y = rng.standard_normal((2, 2800, 5))
     Y[:, :2] *= 1.4

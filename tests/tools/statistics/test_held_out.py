@@ -18,7 +18,7 @@ def z_score(values):
 
 @pytest.mark.parametrize(("n", "m", "k"), [(12, 12, 1), (9, 70, 1), pytest.param(8, 10, 2, marks=pytest.mark.slow)])
 def test_it_is_zero_on_average_within_one_law(rng, n, m, k):
-    options = {"init": "gaussian", "n_starts": 1} if k > 1 else {}  # that holds for any search, so take a short one
+    options = {"method": prwkit.Solver(stop=prwkit.stopping.MaxIterations(5))} if k > 1 else {}  # any search will do
     values = [held_out_value(rng.random((n, 8)), rng.random((m, 8)), k, **options) for _ in range(25)]
     assert abs(z_score(values)) < 3
 
