@@ -53,10 +53,12 @@ def tests(session: nox.Session) -> None:
     install_with_plugins(session, *groups("test", "pot-prw"), "-e", ".[all]")
     session.run("prwkit", "demo", silent=True)  # which compiles the simplex once, and not in each process
     pytest(session)
-    # These cover each library and each dtype. The other pairs of the two are left to the session `backend`.
-    backends = [f"--backend={name}" for name in ("torch32", "strict", "cupy32")]
+    # These cover each library and each dtype, and leave out the slowest pairs of test and library. The session
+    # `backend` runs the whole suite on any of them.
+    backends = [f"--backend={name}" for name in ("torch32", "cupy", "strict")]
+    quick = "torch32 or not (test_invariants or strict and test_conformance)"
     files = [str(path) for path in sorted(ROOT.glob("tests/**/test_*.py")) if "backend" in path.read_text("utf-8")]
-    pytest(session, BRIEF, *backends, *files, "-k", "torch32 or not test_invariants")  # these laws are slow to check
+    pytest(session, BRIEF, *backends, *files, "-k", quick)
 
 
 @nox.session(default=False)

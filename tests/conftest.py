@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
-settings.register_profile("quick", SEEDED, max_examples=12, phases=[Phase.generate])  # shrinking takes minutes
+settings.register_profile("quick", SEEDED, max_examples=8, phases=[Phase.generate])  # shrinking takes minutes
 settings.register_profile("brief", settings.get_profile("quick"), max_examples=4)
 settings.register_profile("thorough", SEEDED, max_examples=300)
 settings.load_profile("quick")

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 import prwkit
 from prwkit import diagnose
+from prwkit._tools.statistics.row_scores import row_scores
 
 
 def said(report):
@@ -154,3 +155,13 @@ def test_too_little_evidence_is_not_called_no_difference(rng, options, message):
 def test_bad_input_is_named(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         diagnose(np.eye(4), np.eye(4), **options)
+
+
+def test_row_scores_are_the_same_with_the_neighbours_that_the_test_has_found(rng, monkeypatch):
+    X, Y = rng.standard_normal((2, 150, 6))
+    Y[:15] += 3
+    with_them = prwkit.diagnose(X, Y, n_permutations=9).row_scores
+    monkeypatch.setattr(
+        "prwkit._tools.statistics.diagnose.row_scores", lambda pooled, _, *others: row_scores(pooled, None, *others)
+    )
+    np.testing.assert_allclose(prwkit.diagnose(X, Y, n_permutations=9).row_scores, with_them)
