@@ -113,6 +113,7 @@ def test_barred_pairs_get_no_mass(reg):
 
 @pytest.mark.parametrize("seed", [0, 4, 20])
 @pytest.mark.parametrize("is_warm", [False, True])
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # the reference, under SciPy 1.13
 def test_a_group_that_was_emptied_too_soon_comes_back(seed, is_warm):
     """Against two points, a plan is the share of each row that goes to the first, which SciPy optimises."""
     lasso = pytest.importorskip("prwkit_group_lasso")

@@ -10,6 +10,8 @@ scope can take it too, and your own parameter or fixture of that name comes firs
 
 from __future__ import annotations
 
+from types import ModuleType
+
 import pytest
 
 from .._utils.backend import to_host
@@ -38,13 +40,14 @@ def pytest_configure(config: pytest.Config) -> None:
 
     names = _chosen(config) or ["numpy"]
 
-    class Fixtures:
-        @pytest.fixture(scope="session", params=list(map(Backend, names)), ids=names)
-        def backend(self, request: pytest.FixtureRequest) -> Backend:
-            """Makes arrays of one library. `parametrize("backend", NAMES, indirect=True)` chooses the libraries."""
-            return request.param if isinstance(request.param, Backend) else Backend(request.param)
+    @pytest.fixture(scope="session", params=list(map(Backend, names)), ids=names)
+    def backend(request: pytest.FixtureRequest) -> Backend:
+        """Makes arrays of one library. `parametrize("backend", NAMES, indirect=True)` chooses the libraries."""
+        return request.param if isinstance(request.param, Backend) else Backend(request.param)
 
-    config.pluginmanager.register(Fixtures())
+    fixtures = ModuleType("prwkit_backends")  # a plugin of its own, since the options decide its parameters
+    vars(fixtures)["backend"] = backend
+    config.pluginmanager.register(fixtures)
 
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:

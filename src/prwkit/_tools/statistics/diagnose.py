@@ -285,9 +285,9 @@ def diagnose(
     is_flagged = np.any(found.feature_pvalues <= report._alpha) or report.changed_pairs
     flagged = report._comparison.in_columns(report._flagged_columns) if is_flagged else None
     scores, are_in_flagged = row_scores(pooled, found.near, flagged, design, rng)
-    report = replace(report, row_scores=scores, _rows_are_in_flagged=are_in_flagged)
-    if design.joined_but is not None:
-        report = replace(report, _joined_but=report.columns[design.joined_but]["name"])
+    joined_but = None if design.joined_but is None else report.columns[design.joined_but]["name"]
+    # Unlike `replace`, this keeps the columns and pairs that have just been worked out.
+    vars(report).update(row_scores=scores, _rows_are_in_flagged=are_in_flagged, _joined_but=joined_but)
     warn_of_two_verdicts(report.pvalue, report._other_pvalue, design, report._alpha, report._joined_but)
     return report if order is None else _in_callers_order(report, order)
 
