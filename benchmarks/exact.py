@@ -166,7 +166,7 @@ if __name__ == "__main__":
     print(peers_table(80 if quick else 20_000), flush=True)
     print(powers_table(50 if quick else 5000), flush=True)
     wide = [(400, 5), (4000, 5), (400, 10), (4000, 10), (2500, 30), (1000, 128), (2000, 512)]
-    print(matrix_table([(100, 7)] if quick else wide), flush=True)
+    print(matrix_table([(100, 12)] if quick else wide), flush=True)
     print(warm_table([(40, 2)] if quick else [(500, 2), (3000, 2), (3000, 3), (2500, 5)]))
     if not quick:
         print(constants_table(20_000))

@@ -55,7 +55,7 @@ class Power(_Transport):
 
     `Power()` and the name "power" have p = 1. The default cost of `maximize` is `Power(p=2)`, which is that of `prw`.
 
-    At k = 1 it sorts, so it takes millions of points. Up to k = 5 the compiled simplex solves it in linear memory.
+    At k = 1 it sorts, so it takes millions of points. Up to k = 10 the simplex solves it in linear memory.
     Beyond, large clouds need an n × m matrix.
 
     Parameters

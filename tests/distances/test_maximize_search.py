@@ -82,7 +82,9 @@ def test_too_many_pairs_give_an_estimate_that_is_still_robust(n, monkeypatch, si
         _ = best.plan
 
 
-@pytest.mark.parametrize(("n", "k", "cost"), [(300_000, 2, "partial"), (300_000, 6, "power"), (1_100_000, 2, "power")])
+@pytest.mark.parametrize(
+    ("n", "k", "cost"), [(300_000, 2, "partial"), (60_000, 6, "power"), (300_000, 11, "power"), (1_100_000, 2, "power")]
+)
 def test_exact_is_refused_at_once_if_it_cannot_fit(sizes, n, k, cost):
     with pytest.raises(MemoryError, match="Leave out exact=True"):
         prwkit.maximize(*hypercube(n, k + 1), k=k, cost=cost, exact=True)

@@ -96,7 +96,7 @@ def test_exact_solvers_match_pot(backend, rng, solver, k):
     assert solver.solve(clouds_on(backend, measures)).objective == pytest.approx(ot_cost(*measures), rel=backend.tol)
 
 
-@pytest.mark.parametrize(("n", "k"), [(420, 2), (420, 8), (90, 8)])
+@pytest.mark.parametrize(("n", "k"), [(420, 2), (420, 12), (90, 12)])
 @pytest.mark.parametrize("hint", ["none", "useless"])
 @pytest.mark.parametrize("ties", [False, True])
 def test_a_hint_never_changes_the_value(rng, n, k, hint, ties):
@@ -108,7 +108,7 @@ def test_a_hint_never_changes_the_value(rng, n, k, hint, ties):
 
 
 @pytest.mark.parametrize("n", [40, 400])
-@pytest.mark.parametrize("k", [2, 8])
+@pytest.mark.parametrize("k", [2, 12])
 def test_small_costs_are_resolved_beside_huge_ones(rng, n, k):
     x, y, weights = rng.standard_normal((n, k)), rng.standard_normal((n, k)), np.full(n, 1 / n)
     x[0] = y[0] = 1e8

@@ -28,6 +28,7 @@ from prwkit._utils import threads
 from prwkit._utils.status import LISTENER
 from prwkit.inner import NetworkSimplex
 
+DIMENSIONS = st.sampled_from([2, 12, 3, 7, 4, 20, 5])  # beyond ten, it works on the matrix
 KINDS = {
     "plain": lambda x, y, rng: (x, 2 * y + 1),
     "repeats": lambda x, y, rng: (np.round(4 * x), np.round(4 * y)),
@@ -66,7 +67,7 @@ def assert_proven(coupling, value):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@given(n=st.integers(1, 300), m=st.integers(1, 300), k=st.integers(2, 7), spread=st.sampled_from([0, 1, 5]))
+@given(n=st.integers(1, 300), m=st.integers(1, 300), k=DIMENSIONS, spread=st.sampled_from([0, 1, 5]))
 def test_against_pot_the_plan_is_optimal_and_its_potential_proves_it(kind, n, m, k, spread):
     rng = np.random.default_rng([n, m])
     x, y = KINDS[kind](rng.standard_normal((n, k)), rng.standard_normal((m, k)), rng)
@@ -82,7 +83,7 @@ def test_against_pot_the_plan_is_optimal_and_its_potential_proves_it(kind, n, m,
 @given(
     n=st.integers(1, 300),
     m=st.integers(1, 300),
-    k=st.integers(2, 7),
+    k=DIMENSIONS,
     spread=st.sampled_from([0, 2]),
     p=st.sampled_from([1, 1.01, 1.5, 2, 3]),
 )
@@ -99,7 +100,9 @@ def test_against_pot_any_power_is_exact_and_its_potential_proves_it(kind, n, m, 
         assert a @ (cost - g).min(axis=1) + b @ g == pytest.approx(value, rel=1e-6, abs=0)
 
 
-@given(p=st.sampled_from([1, 3, 40]), gap=st.sampled_from([1e3, 1e9]), n=st.integers(5, 400), k=st.sampled_from([2, 7]))
+@given(
+    p=st.sampled_from([1, 3, 40]), gap=st.sampled_from([1e3, 1e9]), n=st.integers(5, 400), k=st.sampled_from([2, 12])
+)
 def test_against_pot_no_power_loses_small_costs_beside_a_far_cluster(p, gap, n, k):
     """Each cluster moves as a whole, so by Jensen's inequality no plan costs less than that shift."""
     x = np.random.default_rng(n).standard_normal((n, k)) + gap * (np.arange(n) % 2)[:, None]

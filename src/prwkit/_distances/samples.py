@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from .._transport.clouds import ProjectedClouds
 from .._utils.backend import Array, cast, namespace
-from .._utils.limits import COMPILED_DIMENSIONS, DENSE_PAIRS
+from .._utils.limits import DENSE_PAIRS, LINEAR_DIMENSIONS
 from .._utils.memory import require_dense
 from .._utils.validation import Measures
 from .._utils.weightless import has_weight
@@ -48,7 +48,7 @@ class Samples:
         self._exact = exact
         self._k = k
         self._sorts = k == 1 and isinstance(whole.cost, Power)
-        self._needs_matrix = k > COMPILED_DIMENSIONS or not isinstance(whole.cost, Power)
+        self._needs_matrix = k > LINEAR_DIMENSIONS or not isinstance(whole.cost, Power)
         self._first_size = _FIRST_SORTED_SIZE if self._sorts else _FIRST_SIZE
         self._sizes = self._plan_sizes()
         self._size = 0  # of the current sample, once one has been entered

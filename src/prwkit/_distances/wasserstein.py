@@ -49,7 +49,7 @@ class WassersteinResult:
 
 @eager
 def wasserstein(X: Any, Y: Any, a: Any = None, b: Any = None) -> WassersteinResult:
-    """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d ≤ 5.
+    """The 2-Wasserstein distance in the full space. It is always exact, so it needs an n × m matrix unless d ≤ 10.
 
     Parameters
     ----------

@@ -16,7 +16,7 @@ import numpy as np
 from ..._utils.backend import ignore_overflow
 from ..._utils.clock import cpu_time, wall_time
 from ..._utils.forks import delay_forks
-from ..._utils.limits import COMPILED_DIMENSIONS
+from ..._utils.limits import LINEAR_DIMENSIONS
 from ..._utils.status import report
 from ..._utils.threads import share_among_threads
 from ..clouds import ProjectedClouds
@@ -92,7 +92,7 @@ def solve_matrix(squares: np.ndarray, a: np.ndarray, b: np.ndarray, warm_start: 
     no_points = ProjectedClouds(np.zeros((1, len(a), 1)), np.zeros((1, len(b), 1)), a, b)
     nodes = _MatrixNodes(no_points, power, squares, warm_start if isinstance(warm_start, np.ndarray) else None)
     (basis,), (points,) = _near_bases([warm_start], nodes), nodes.points
-    (solved,) = _on_threads([partial(_proven, nodes, points, basis)], no_points, COMPILED_DIMENSIONS * len(points))
+    (solved,) = _on_threads([partial(_proven, nodes, points, basis)], no_points, LINEAR_DIMENSIONS * len(points))
     (potential,) = nodes.at_y([solved])
     return nodes.exact(solved, potential - potential @ b, points)
 

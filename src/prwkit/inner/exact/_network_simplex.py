@@ -10,7 +10,7 @@ from ..._transport.clouds import ProjectedClouds, one_of
 from ..._transport.simplex.matrix import squared_distances
 from ..._transport.simplex.solve import Exact, Rough, solve_between_cells, solve_exactly, solve_matrix
 from ..._utils.backend import Array, asarray_like, cast, is_array, to_host
-from ..._utils.limits import COMPILED_DIMENSIONS, COMPILED_POINTS
+from ..._utils.limits import COMPILED_POINTS, LINEAR_DIMENSIONS
 from ..._utils.memory import TAKE_A_SAMPLE, memory_limit, require_dense
 from ..._utils.settings import check_count
 from ...interfaces import InnerOTSolver, SparseCoupling
@@ -24,8 +24,9 @@ _BYTES_PER_POINT = 1500  # of the compiled simplex, with its list of arcs at its
 class NetworkSimplex(InnerOTSolver):
     """`network_simplex`: exact OT by the network simplex. This is the one solver that moves data to the host.
 
-    In up to five dimensions it goes from coarse cells to points, and needs memory that is linear in the
-    points. The problems of a stack are then solved on threads. In more dimensions it works on the n × m matrix.
+    In up to ten dimensions it goes from coarse cells to points, and needs memory that is linear in the points. The
+    problems of a stack are then solved on threads. In more dimensions it works on the n × m matrix of costs.
+
 
     The warm start is the last basis, which is used if the points have moved little. A potential at the points y is
     accepted too, and helps on the matrix. Neither changes the value.
@@ -69,7 +70,7 @@ class NetworkSimplex(InnerOTSolver):
 
         require_exact_fits(*clouds.shape, clouds.k)
         host = on_host(clouds)
-        if clouds.k <= COMPILED_DIMENSIONS:
+        if clouds.k <= LINEAR_DIMENSIONS:
             solved = solve_exactly(host, warm_starts)
         else:
             hints = (to_host(each).astype(float) if is_array(each) else each for each in warm_starts)
@@ -105,10 +106,10 @@ def _planless(clouds: ProjectedClouds, solved: Rough) -> PlanlessCoupling:
 
 
 def require_exact_fits(n: int, m: int, k: int, instead: str = TAKE_A_SAMPLE) -> None:
-    if k > COMPILED_DIMENSIONS:
+    if k > LINEAR_DIMENSIONS:
         require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", instead)
     elif n + m > 100_000:  # fewer fit anywhere
-        most = min(COMPILED_POINTS, memory_limit() // _BYTES_PER_POINT)
+        most = min(COMPILED_POINTS[k], memory_limit() // _BYTES_PER_POINT)
         if n + m > most:
             raise MemoryError(
                 f"Exact optimal transport needs {(n + m) * _BYTES_PER_POINT / 1e9:,.1f} GB for {n:,} × {m:,} points, "

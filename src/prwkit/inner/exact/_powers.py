@@ -13,7 +13,7 @@ from ..._transport.simplex.matrix import squared_distances
 from ..._transport.simplex.solve import Exact, solve_exactly, solve_matrix
 from ..._transport.sparse_plan import SparsePlan
 from ..._utils.backend import Array, dot, largest, namespace
-from ..._utils.limits import COMPILED_DIMENSIONS
+from ..._utils.limits import LINEAR_DIMENSIONS
 from ..._utils.memory import TAKE_A_SAMPLE, require_dense
 from ._network_simplex import BYTES_PER_ENTRY, on_host, require_exact_fits
 
@@ -32,7 +32,7 @@ def optimal_plan(clouds: ProjectedClouds, p: float, mass: float, warm_start: Pow
         return PowerPlan(monotone_plan(clouds.x[:, 0], clouds.y[:, 0], clouds.a, clouds.b))
     basis = warm_start and warm_start.basis
     host = on_host(clouds)
-    if mass == 1 and clouds.k <= COMPILED_DIMENSIONS:
+    if mass == 1 and clouds.k <= LINEAR_DIMENSIONS:
         require_exact_fits(*clouds.shape, clouds.k)
         (solved,) = solve_exactly(host, [basis], p)
     else:
