@@ -88,8 +88,8 @@ def prw(
     exact : bool, optional
         By default `value` is exact for k = 1, up to 50,000 points a cloud at k = 2, 15,000 at k = 3, and about 5,000 at
         any k. Beyond that it is an estimate, unless the distance is too small for an estimate to resolve. True insists
-        on exact OT, which takes up to a million points a cloud at k ≤ 5, and otherwise what fits in memory. False
-        allows the estimate at any size.
+        on exact OT, which takes up to a million points a cloud at k ≤ 5, 50,000 at k ≤ 10, and otherwise what fits
+        in memory. False allows the estimate at any size.
     time_limit : float, optional
         Seconds after which the search ends with its best subspace so far. The step under way and the final evaluation
         of `value` come on top.
