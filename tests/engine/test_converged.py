@@ -106,6 +106,15 @@ def test_projected_cost_refuses_what_float32_cannot_hold():
 
 
 def test_projected_cost_advises_no_argument_that_it_lacks(rng):
-    X = rng.standard_normal((200_000, 6))
-    with pytest.raises(MemoryError, match=r"GB\. Take a sample of the points\.$"):
-        prwkit.projected_cost(X, X + 1, np.eye(6))
+    for k in (6, 11):  # too many pairs, and too large a matrix
+        X = rng.standard_normal((200_000, k))
+        with pytest.raises(MemoryError, match=r"\. Take a sample of the points\.$"):
+            prwkit.projected_cost(X, X + 1, np.eye(k))
+
+
+def test_a_large_cloud_against_a_small_one_is_not_too_many_pairs(rng):
+    X, Y = rng.standard_normal((100_002, 6)), rng.standard_normal((2, 6))
+    # Each of the two points takes half of X: the first one takes the half that prefers it most.
+    to_first, to_second = (((X - y) ** 2).sum(axis=1) for y in Y)
+    expected = to_second.mean() + np.sort(to_first - to_second)[: len(X) // 2].sum() / len(X)
+    assert prwkit.projected_cost(X, Y, np.eye(6)) == pytest.approx(expected, rel=1e-9)

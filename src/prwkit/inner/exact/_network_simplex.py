@@ -10,7 +10,7 @@ from ..._transport.clouds import ProjectedClouds, one_of
 from ..._transport.simplex.matrix import squared_distances
 from ..._transport.simplex.solve import Exact, Rough, solve_between_cells, solve_exactly, solve_matrix
 from ..._utils.backend import Array, asarray_like, cast, is_array, to_host
-from ..._utils.limits import COMPILED_POINTS, LINEAR_DIMENSIONS
+from ..._utils.limits import COMPILED_PAIRS, COMPILED_POINTS, LINEAR_DIMENSIONS, QUICK_COMPILED
 from ..._utils.memory import TAKE_A_SAMPLE, memory_limit, require_dense
 from ..._utils.settings import check_count
 from ...interfaces import InnerOTSolver, SparseCoupling
@@ -26,7 +26,6 @@ class NetworkSimplex(InnerOTSolver):
 
     In up to ten dimensions it goes from coarse cells to points, and needs memory that is linear in the points. The
     problems of a stack are then solved on threads. In more dimensions it works on the n × m matrix of costs.
-
 
     The warm start is the last basis, which is used if the points have moved little. A potential at the points y is
     accepted too, and helps on the matrix. Neither changes the value.
@@ -108,8 +107,13 @@ def _planless(clouds: ProjectedClouds, solved: Rough) -> PlanlessCoupling:
 def require_exact_fits(n: int, m: int, k: int, instead: str = TAKE_A_SAMPLE) -> None:
     if k > LINEAR_DIMENSIONS:
         require_dense(n, m, BYTES_PER_ENTRY, "Exact optimal transport", instead)
+    elif k > max(QUICK_COMPILED) and n * m > COMPILED_PAIRS:
+        raise MemoryError(
+            f"Exact optimal transport in {k} dimensions takes at most {COMPILED_PAIRS:,} pairs of points, "
+            f"and these clouds have {n:,} × {m:,}. {instead}"
+        )
     elif n + m > 100_000:  # fewer fit anywhere
-        most = min(COMPILED_POINTS[k], memory_limit() // _BYTES_PER_POINT)
+        most = min(COMPILED_POINTS, memory_limit() // _BYTES_PER_POINT)
         if n + m > most:
             raise MemoryError(
                 f"Exact optimal transport needs {(n + m) * _BYTES_PER_POINT / 1e9:,.1f} GB for {n:,} × {m:,} points, "
