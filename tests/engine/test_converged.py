@@ -106,9 +106,9 @@ def test_projected_cost_refuses_what_float32_cannot_hold():
 
 
 def test_projected_cost_advises_no_argument_that_it_lacks(rng):
-    for k in (6, 11):  # too many pairs, and too large a matrix
+    for k, size in ((6, "200,000"), (11, "GB")):  # too many pairs, and too large a matrix
         X = rng.standard_normal((200_000, k))
-        with pytest.raises(MemoryError, match=r"\. Take a sample of the points\.$"):
+        with pytest.raises(MemoryError, match=rf"{size}\. Take a sample of the points\.$"):
             prwkit.projected_cost(X, X + 1, np.eye(k))
 
 

@@ -101,9 +101,7 @@ def _fields(arrays: dict[str, np.ndarray], like: Array) -> dict[str, Any]:
 
 def _step(start: float, stage: float, value: float, gradient_norm: float, *records: float) -> Step:
     seconds, work, error = (None if math.isnan(each) else each for each in records)
-    known: dict[str, Any] = {
-        "seconds": seconds,
-        "inner_iterations": None if work is None else int(work),
-        "marginal_error": error,
-    }
-    return Step(int(start), int(stage), value, gradient_norm, **known)
+    count = None if work is None else int(work)
+    return Step(
+        int(start), int(stage), value, gradient_norm, seconds=seconds, inner_iterations=count, marginal_error=error
+    )

@@ -29,7 +29,12 @@ _limits = _Limits()
 _this_thread = threading.local()
 
 
-at_fork(after_in_child=lambda: globals().update(_limits=_Limits()))  # the child has none of the other threads
+def _forget_other_threads() -> None:
+    global _limits
+    _limits = _Limits()
+
+
+at_fork(after_in_child=_forget_other_threads)
 
 
 def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], n_threads: int) -> list[Any]:

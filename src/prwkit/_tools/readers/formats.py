@@ -35,9 +35,8 @@ def read_tables(spec: str, form: Format, labels: Sequence[str], weights: str | N
     kind = match["kind"].lower()
     name = match["name"] and match["name"].lstrip("/")
 
-    single = ValueError(f"{path} holds a single table, so give no name after it.")
-    if name is not None and kind in (*_TEXT_TABLES, *_PARQUET, *_ARROW):
-        raise single
+    if kind in (*_TEXT_TABLES, *_PARQUET, *_ARROW):
+        _refuse_name(path, name)
     if kind in _TEXT_TABLES:
         return [_TEXT_TABLES[kind](path, form.decimals, form.encoding)]
     with on_disk(path, kind) as file:
@@ -49,6 +48,10 @@ def read_tables(spec: str, form: Format, labels: Sequence[str], weights: str | N
             return [(read_parquet if kind in _PARQUET else read_feather)(file, form.decimals)]
         if kind != "mat" or not is_text(file.path):
             return read_arrays(file, kind, name, form.decimals, several=several)
-    if name is not None:
-        raise single
+    _refuse_name(path, name)
     return [read_delimited(path, form, labels)]
+
+
+def _refuse_name(path: str, name: str | None) -> None:
+    if name is not None:
+        raise ValueError(f"{path} holds a single table, so give no name after it.")

@@ -190,8 +190,9 @@ class ColumnComparison:
             correlations = np.array([_rank_correlation(x), _rank_correlation(y)])
             change = np.ptp(np.arctanh(correlations.clip(-0.999, 0.999)))  # Fisher's z
             if change > _PLAIN_CHANGE * (1 / (len(x) - 3) + 1 / (len(y) - 3)) ** 0.5:
-                row: dict[str, Any] = {"names": (first.name, second.name), "levels": (first.level, second.level)}
-                row |= {
+                row = {
+                    "names": (first.name, second.name),
+                    "levels": (first.level, second.level),
                     "pvalue": pvalue,
                     "x_correlation": correlations[0].item(),
                     "y_correlation": correlations[1].item(),

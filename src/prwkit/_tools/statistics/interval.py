@@ -85,8 +85,11 @@ def _lower_limit(folds: list[Fold], t: float, rng: np.random.Generator) -> float
 
 def fold_means(folds: list[Fold], rng: np.random.Generator) -> np.ndarray:
     """Of the excess, of the variance of the distance, and of the variance of the relabellings' costs."""
-    unit_variances = (_cost_and_variance(fold.points, fold.design, rng).unit_variance for fold in folds)
-    return np.mean([(fold.excess, next(unit_variances), fold.null.var(ddof=1)) for fold in folds], axis=0)
+    rows = [
+        (fold.excess, _cost_and_variance(fold.points, fold.design, rng).unit_variance, fold.null.var(ddof=1))
+        for fold in folds
+    ]
+    return np.mean(rows, axis=0)
 
 
 def _cost_and_variance(points: np.ndarray, design: Design, rng: np.random.Generator) -> _Cost:

@@ -151,7 +151,7 @@ def noise_floor(
             outcomes |= solved
             bar.update(len(solved))
 
-    values, exact, converged = map(np.array, zip(*map(outcomes.__getitem__, sorted(outcomes)), strict=True))
+    values, exact, converged = map(np.array, zip(*(outcomes[number] for number in sorted(outcomes)), strict=True))
     if not converged.all():
         warn_unconverged(f"{np.sum(~converged)} of the searches of noise_floor did not converge. Run prw to see why.")
     pvalue = float(permutation_pvalue(values[0], values[1:], tie=1e-9 * values[0]))

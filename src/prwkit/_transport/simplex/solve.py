@@ -250,12 +250,12 @@ def _proven(nodes: _Nodes, points: np.ndarray, basis: tuple[np.ndarray, np.ndarr
     raise RuntimeError("The network simplex did not end. Please report the clouds that cause this.")
 
 
-def _transport(*arguments: Any) -> _Solved:
-    """`transport`, with room for what it fills in."""
-    *given, potential = arguments
-    points, cap = given[0], given[4]
+def _transport(points: np.ndarray, mass: np.ndarray, n_rows: int, power: float, cap: float, *rest: Any) -> _Solved:
+    """`transport`, with room for what it fills in. `rest` holds its further inputs, and last the potential."""
+    *given, potential = rest
     arcs, flow, moves = np.zeros((len(points) - 1, 2), np.uint32), np.zeros(len(points) - 1), np.zeros(points.shape)
-    n_arcs, cost, rounding, is_proven = _compiled()(*given, arcs, flow, potential, moves)
+    problem = points, mass, n_rows, power, cap
+    n_arcs, cost, rounding, is_proven = _compiled()(*problem, *given, arcs, flow, potential, moves)
     return _Solved(arcs[:n_arcs], flow[:n_arcs], cost, rounding, is_proven, potential, moves, cap)
 
 

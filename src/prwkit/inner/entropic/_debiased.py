@@ -86,7 +86,6 @@ class _DebiasedCoupling(Coupling):
         super().__init__(cross.clouds, objective, warm_start=warm_start, warning=cross.warning)
         self.iterations = cross.iterations
         self.marginal_error = cross.marginal_error
-        self._potential = cross.potential()
         self._cross = cross
         self._displacements = displacements
 
@@ -98,3 +97,6 @@ class _DebiasedCoupling(Coupling):
 
     def displacements(self) -> tuple[Array, Array]:
         return self._displacements
+
+    def potential(self) -> Array | None:
+        return self._cross.potential()

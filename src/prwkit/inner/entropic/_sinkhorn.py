@@ -126,9 +126,11 @@ class _KernelCoupling(ScaledCoupling):
         dual = dot(clouds.xp.concat([clouds.a, clouds.b]), clouds.xp.concat([f, g]))
         super().__init__(clouds, kernel, scaling.u, scaling.v, dual, warm_start=g, warning=warning)
         self.potentials = f, g
-        self._potential = g
         self.iterations = scaling.iterations
         self.marginal_error = scaling.error
+
+    def potential(self) -> Array:
+        return self.potentials[1]
 
 
 def _solve_symmetric(clouds: ProjectedClouds, reg: float, tol: float, max_iter: int) -> Solution:
